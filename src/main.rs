@@ -1,0 +1,3 @@
+//! The `ringpsi` command.
+
+fn main() {}
