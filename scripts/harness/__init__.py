@@ -1,0 +1,1 @@
+"""What every script needs: options, processes, node files, key files and tables."""
