@@ -1,0 +1,1 @@
+"""Slow and distant links between network namespaces on one machine."""
