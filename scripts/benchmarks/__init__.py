@@ -1,0 +1,1 @@
+"""Measuring rings, and comparing the figures with the paper and with our targets."""

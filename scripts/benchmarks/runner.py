@@ -1,0 +1,88 @@
+"""Measures one case, with ringpsi or with SecretFlow."""
+
+import argparse
+import json
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+
+from benchmarks.results import SECRETFLOW, Case, Measurement, add_results_option, describe_setting
+from harness import cli
+from harness.cli import ScriptError
+from harness.keyfiles import KeyFiles, key_files
+from harness.processes import Process
+from harness.ring import Host, RingUsage, loopback_hosts, require_success, run_folder, run_ring
+
+# A longer run is steady enough to be timed once.
+SHORT_RUN_SECONDS = 2.0
+
+
+def add_measuring_options(parser: argparse.ArgumentParser) -> None:
+    cli.add_ring_options(parser)
+    add_results_option(parser)
+    parser.add_argument(
+        "--sizes", nargs="+", type=cli.set_size, help="keys a party, such as 2^16 or 65536"
+    )
+    parser.add_argument("--parties", nargs="+", type=cli.party_count, help="ring lengths")
+    parser.add_argument(
+        "--repeats",
+        type=cli.positive_int,
+        help="runs of each case, of which the median counts (default: 3 if short, otherwise 1)",
+    )
+    parser.add_argument(
+        "--saved", action="store_true", help="measure nothing; print the newest saved figures"
+    )
+
+
+class Runner:
+    def __init__(self, args: argparse.Namespace) -> None:
+        self.binary = cli.find_binary(args.binary)
+        self._work_dir: Path = args.work_dir
+        self._repeats: int | None = args.repeats
+        self._setting = describe_setting(self.binary)
+
+    def measure(self, case: Case, hosts: Sequence[Host] | None = None) -> Measurement:
+        files = key_files(self._work_dir, case.sizes, csv=case.csv)
+        runs = [self._run(case, files, hosts)]
+        repeats = self._repeats or (3 if runs[0].seconds < SHORT_RUN_SECONDS else 1)
+        runs += [self._run(case, files, hosts) for _ in range(repeats - 1)]
+        median = sorted(runs, key=lambda run: run.seconds)[len(runs) // 2]
+        cli.progress(f"{case}: {median.seconds:.3f} s")
+        return Measurement(
+            case,
+            seconds=median.seconds,
+            cpu_seconds=sum(party.cpu_seconds for party in median.parties),
+            traffic_bytes=sum(party.bytes_sent for party in median.parties),
+            result_bytes=median.result_bytes,
+            all_seconds=[run.seconds for run in runs],
+            parties=median.parties,
+            setting=self._setting,
+        )
+
+    def measure_secretflow(self, case: Case, python: Path) -> Measurement:
+        files = key_files(self._work_dir, case.sizes, csv=True)
+        with run_folder(self._work_dir) as folder:
+            result = folder / "result.csv"
+            command: list[str | Path] = [python, cli.SCRIPTS / "secretflow_peer.py"]
+            with Process(SECRETFLOW, [*command, "--out", result, *files.inputs], folder) as peer:
+                require_success([peer])
+            # SecretFlow is spared the sorting of its result, and quotes what it writes.
+            found = sorted(result.read_text().replace('"', "").split())
+            if found != sorted(files.expected.read_text().split()):
+                raise ScriptError(f"wrong result: {result} differs from {files.expected}")
+            usage = json.loads(peer.stdout.read_text().splitlines()[-1])
+        cli.progress(f"{case}: {usage['seconds']:.3f} s")
+        return Measurement(
+            case,
+            **usage,
+            result_bytes=files.expected.stat().st_size,
+            all_seconds=[usage["seconds"]],
+            parties=[],
+            setting=self._setting,
+        )
+
+    def _run(self, case: Case, files: KeyFiles, hosts: Sequence[Host] | None) -> RingUsage:
+        *others, last = hosts or loopback_hosts(self.binary, len(case.sizes))
+        if case.last_threads:
+            last = replace(last, flags=["--threads", str(case.last_threads)])
+        return run_ring(self.binary, self._work_dir, case.protocol, files, [*others, last])
