@@ -1,0 +1,186 @@
+#!/usr/bin/env python3
+"""Start a ring over ssh, from a folder of node files as `ringpsi init --dir` writes them.
+
+Each party runs on the host that its neighbours know it by, where ringpsi and its input must
+already be. A key that lies beside its node file is lent to the host for the run; any other must
+be there too. Each party's log, report and standard output are collected as NAME.log, NAME.json
+and NAME.out. If one party fails, or on Ctrl-C, all are stopped.
+
+Flags after `--` go to every `ringpsi run`, with {name} replaced by the party's name:
+
+    launch.py ring --ssh 'ssh -l psi' -- --input '{name}.csv' --column email
+"""
+
+import argparse
+import base64
+import contextlib
+import shlex
+import sys
+import tomllib
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from harness import cli
+from harness.cli import ScriptError
+from harness.processes import Process, as_they_end, wait_for
+
+REPORT_MARK = "--- ringpsi report ---"
+# No prompts, which parallel logins cannot share, and no endless wait for a host that is gone.
+SSH_OPTIONS = ["-T", "-oBatchMode=yes", "-oConnectTimeout=15", "-oServerAliveInterval=10"]
+SSH_FAILED, NOT_FOUND, OWN_FAULT, RING_FAILED = 255, 127, 2, 3
+HINTS = {
+    SSH_FAILED: "ssh failed; it must log in without a prompt (see --ssh and --host)",
+    NOT_FOUND: "ringpsi was not found on the host; name it with --remote-binary",
+}
+# After a failure, the others get this long to end by themselves and log why.
+EXPLAIN_SECONDS = 2
+STOP_SECONDS = 10
+
+
+@dataclass(frozen=True)
+class Node:
+    path: Path
+    name: str
+    key: str
+    ring: list[str]
+    neighbour_addresses: dict[str, str]
+
+
+def read_node(path: Path) -> Node:
+    try:
+        tables = tomllib.loads(path.read_text())
+        name, ring = tables["node"]["name"], tables["ring"]["parties"]
+        if name not in ring:
+            raise ScriptError(f"{path}: ring.parties lacks {name!r}; add it")
+        neighbours = {
+            ring[(ring.index(name) + step) % len(ring)]: tables[side]["address"]
+            for side, step in (("predecessor", -1), ("successor", 1))
+            if "address" in tables[side]
+        }
+        return Node(path, name, tables["node"]["key"], ring, neighbours)
+    except (ValueError, KeyError, TypeError) as error:
+        raise ScriptError(
+            f"{path} is not a node file ({error!r}); `ringpsi check --config {path}` says more"
+        ) from error
+
+
+def read_ring(folder: Path) -> list[Node]:
+    nodes = [read_node(path) for path in sorted(folder.glob("*.toml"))]
+    if not nodes:
+        raise ScriptError(f"{folder} has no node files; write them with `ringpsi init --dir`")
+    ring, names = nodes[0].ring, sorted(node.name for node in nodes)
+    if names != sorted(ring):
+        raise ScriptError(
+            f"the ring is {', '.join(ring)}, but {folder} has node files for {', '.join(names)}; "
+            "it needs exactly one for each party"
+        )
+    return sorted(nodes, key=lambda node: ring.index(node.name))
+
+
+def ssh_destinations(nodes: Sequence[Node], overrides: Sequence[str]) -> dict[str, str]:
+    destinations = {
+        name: address.rpartition(":")[0].strip("[]")
+        for node in nodes
+        for name, address in node.neighbour_addresses.items()
+    }
+    names = [node.name for node in nodes]
+    for override in overrides:
+        name, _, destination = override.partition("=")
+        if name not in names or not destination:
+            raise ScriptError(f"--host {override}: write NAME=HOST, with one of {', '.join(names)}")
+        destinations[name] = destination
+    for name in names:
+        if not destinations.get(name):
+            raise ScriptError(f"no node file has an address for {name}; add --host {name}=HOST")
+    return destinations
+
+
+def ssh_command(node: Node, destination: str, args: argparse.Namespace) -> list[str]:
+    script = (cli.SCRIPTS / "remote_party.sh").read_text()
+    remote = ["exec", "sh", "-c", script, "remote_party", args.remote_dir, node.key, REPORT_MARK]
+    remote += [args.remote_binary, "run", *args.run_flags]
+    remote = [word.replace("{name}", node.name) for word in remote]
+    return [*shlex.split(args.ssh), *SSH_OPTIONS, "--", destination, shlex.join(remote)]
+
+
+def send_files(node: Node, session: Process) -> None:
+    key = node.path.parent / node.key
+    lend_key = key.parent == node.path.parent and key.is_file()
+    # If ssh has already failed, its exit status will say so.
+    with contextlib.suppress(BrokenPipeError):
+        for content in (node.path.read_bytes(), key.read_bytes() if lend_key else b""):
+            session.stdin.write(base64.b64encode(content) + b"\n")
+        session.stdin.flush()
+
+
+def stop_and_collect(sessions: Sequence[Process]) -> None:
+    for session in sessions:
+        session.close_stdin()
+    for session in wait_for(sessions, STOP_SECONDS):
+        cli.progress(f"{session.name}'s host does not answer; it stops once it sees ssh is gone")
+    for session in sessions:
+        log, marked, report = session.log.read_bytes().rpartition(f"{REPORT_MARK}\n".encode())
+        report_path = session.log.with_suffix(".json")
+        report_path.unlink(missing_ok=True)
+        if marked:
+            session.log.write_bytes(log)
+            report_path.write_bytes(report)
+
+
+def parse_args() -> argparse.Namespace:
+    parser = cli.new_parser(__doc__)
+    parser.add_argument("folder", type=Path, help="holds one node file per party")
+    parser.add_argument("--out-dir", type=Path, help="for what is collected (default: FOLDER/logs)")
+    parser.add_argument("--ssh", default="ssh", help="the ssh command, with any options")
+    parser.add_argument(
+        "--host",
+        action="append",
+        default=[],
+        metavar="NAME=[USER@]HOST",
+        help="where to log in for one party (repeatable)",
+    )
+    parser.add_argument(
+        "--remote-dir",
+        default=".",
+        help="the folder on each host that paths are relative to; may hold {name} (default: home)",
+    )
+    parser.add_argument("--remote-binary", default="ringpsi", help="default: %(default)s")
+    words = sys.argv[1:]
+    split = words.index("--") if "--" in words else len(words)
+    return parser.parse_args(words[:split], argparse.Namespace(run_flags=words[split + 1 :]))
+
+
+def main() -> int:
+    args = parse_args()
+    nodes = read_ring(args.folder)
+    destinations = ssh_destinations(nodes, args.host)
+    out_dir = args.out_dir or args.folder / "logs"
+    out_dir.mkdir(parents=True, exist_ok=True)
+    sessions: list[Process] = []
+    with contextlib.ExitStack() as stack:
+        try:
+            for node in nodes:
+                cli.progress(f"starting {node.name} on {destinations[node.name]}")
+                command = ssh_command(node, destinations[node.name], args)
+                sessions.append(stack.enter_context(Process(node.name, command, out_dir)))
+                send_files(node, sessions[-1])
+            if any(session.status != 0 for session in as_they_end(sessions, timeout=None)):
+                wait_for(sessions, EXPLAIN_SECONDS)
+            failed = [session for session in sessions if session.status]
+        finally:
+            stop_and_collect(sessions)
+
+    for session in failed:
+        cli.progress(session.describe_end())
+        if session.status in HINTS:
+            cli.progress(f"    {HINTS[session.status]}")
+    outcome = "the ring failed, and every party is stopped" if failed else "every party finished"
+    cli.progress(f"{outcome}; logs, reports and output are in {out_dir}")
+    if not failed:
+        return 0
+    return OWN_FAULT if any(session.status == OWN_FAULT for session in failed) else RING_FAILED
+
+
+if __name__ == "__main__":
+    cli.run_script(main)
