@@ -1,0 +1,1 @@
+"""Random rings, and the things that go wrong with them."""

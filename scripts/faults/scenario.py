@@ -1,0 +1,106 @@
+"""A ring's random shape, inputs, start order and fault, all drawn from one seed."""
+
+import random
+from collections.abc import Sequence
+from dataclasses import dataclass
+from enum import StrEnum
+
+from harness.keyfiles import random_key_lines
+
+MAX_PARTIES = 8
+MAX_START_DELAY_SECONDS = 0.4
+IDLE_TIMEOUTS = (1.5, 2.0, 3.0)
+SET_SIZE_LIMITS = (1, 30, 1000, 1000, 20_000)
+EMPTY_SET_CHANCE = 0.04
+# A link's opening holds the handshakes and the hello; its ending, the last confirmation.
+OPENING_BYTES, ENDING_BYTES = 6000, 200
+
+
+class Fault(StrEnum):
+    NONE = "none"
+    STRANGERS = "strangers"
+    KILL = "kill"
+    FREEZE = "freeze"
+    SIGTERM = "sigterm"
+    CUT = "cut"
+    STALL = "stall"
+    FLIP = "flip"
+
+
+@dataclass(frozen=True)
+class Party:
+    keys: list[str]  # Lines of the input file, some of them repeated.
+    start_delay: float
+    idle_timeout: float
+    dials_predecessor: bool
+
+
+@dataclass(frozen=True)
+class Scenario:
+    seed: int
+    parties: list[Party]
+    terms: dict[str, object]
+    fault: Fault
+    link: int  # The fault concerns the link from this party to its successor.
+    victim: int  # The end of that link that gets a signal.
+
+    @property
+    def expected(self) -> str:
+        return "".join(sorted(set.intersection(*(set(party.keys) for party in self.parties))))
+
+    def learns_result(self, position: int) -> bool:
+        return position == 0 or self.terms["reveal"] == "all"
+
+    def strike_point(self, link_bytes: Sequence[int]) -> tuple[int, int]:
+        """The direction and the byte at which to strike, given the bytes each direction carries."""
+        source = random.Random(f"strike {self.seed}")
+        direction = source.randrange(len(link_bytes))
+        offsets = range(link_bytes[direction])
+        stretch = source.choice(
+            [offsets, offsets, offsets[:OPENING_BYTES], offsets[-ENDING_BYTES:]]
+        )
+        return direction, source.choice(stretch)
+
+    def __str__(self) -> str:
+        sizes = [len(set(party.keys)) for party in self.parties]
+        return f"seed {self.seed}: sizes {sizes}, {self.terms}, fault {self.fault}"
+
+
+def draw_scenario(seed: int, protocols: Sequence[str], faults: Sequence[Fault]) -> Scenario:
+    source = random.Random(seed)
+    count = source.randint(2, MAX_PARTIES)
+    parties = [
+        Party(
+            keys,
+            start_delay=source.choice([0, source.uniform(0, MAX_START_DELAY_SECONDS)]),
+            idle_timeout=source.choice(IDLE_TIMEOUTS),
+            dials_predecessor=source.random() < 0.3,
+        )
+        for keys in _draw_sets(source, count)
+    ]
+    terms: dict[str, object] = {
+        "protocol": source.choice(protocols),
+        "reveal": source.choice(["leader", "all"]),
+    }
+    if source.random() < 0.25:
+        largest = max(1, *(len(set(party.keys)) for party in parties))
+        terms["pad_to"] = largest + source.choice([0, source.randrange(2000)])
+    link = source.randrange(count)
+    victim = (link + source.randrange(2)) % count
+    return Scenario(seed, parties, terms, source.choice(faults), link, victim)
+
+
+def _draw_sets(source: random.Random, count: int) -> list[list[str]]:
+    def fresh_keys(limit: int) -> list[str]:
+        return random_key_lines(source, source.randint(0, limit)).splitlines(keepends=True)
+
+    common = fresh_keys(source.choice(SET_SIZE_LIMITS))
+    sets = [common + fresh_keys(source.choice(SET_SIZE_LIMITS)) for _ in range(count)]
+    for lacking in range(count):
+        near_misses = fresh_keys(4)
+        for keys in sets[:lacking] + sets[lacking + 1 :]:
+            keys += near_misses
+    for keys in sets:
+        keys += keys[: source.randrange(3)]
+        source.shuffle(keys)
+    return [[] if source.random() < EMPTY_SET_CHANCE else keys for keys in sets]

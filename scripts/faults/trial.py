@@ -1,0 +1,168 @@
+"""Runs one scenario with real processes, and judges how every party ended."""
+
+import contextlib
+import shutil
+import signal
+import threading
+import time
+from collections.abc import Iterator
+from dataclasses import dataclass
+from enum import StrEnum
+from pathlib import Path
+
+from faults.proxy import Proxy, Strike
+from faults.scenario import IDLE_TIMEOUTS, Fault, Scenario
+from faults.strangers import strangers
+from harness.nodes import Link, free_loopback_addresses, write_node_files
+from harness.processes import Process, wait_for
+from harness.ring import new_run_folder
+
+CONNECT_TIMEOUT_SECONDS = 5
+# Well past every timeout that the parties are given.
+HANG_SECONDS = CONNECT_TIMEOUT_SECONDS + max(IDLE_TIMEOUTS) + 10
+DONE, RING_FAILED = 0, 3
+SIGNALS = {Fault.KILL: signal.SIGKILL, Fault.FREEZE: signal.SIGSTOP, Fault.SIGTERM: signal.SIGTERM}
+VICTIM_STATUS = {Fault.KILL: -signal.SIGKILL, Fault.SIGTERM: 128 + signal.SIGTERM}
+
+
+class Flaw(StrEnum):
+    WRONG_RESULT = "wrong results"
+    HANG = "hangs"
+    EXIT_STATUS = "unexpected exit statuses"
+
+
+@dataclass(frozen=True)
+class Outcome:
+    scenario: Scenario
+    flaws: dict[Flaw, str]  # With the first case of each.
+    completed: bool  # Every party exited 0.
+    seconds_after_strike: float | None  # Until the last survivor had ended.
+    link_bytes: list[int]
+
+
+def run_scenario(binary: Path, work_dir: Path, scenario: Scenario) -> Outcome:
+    """A first run, with no strike, shows how many bytes there are to strike at."""
+    rehearsal = _Trial(binary, work_dir, scenario, strike=None).run()
+    if rehearsal.flaws or scenario.fault in (Fault.NONE, Fault.STRANGERS):
+        return rehearsal
+    strike = Strike(scenario.fault, *scenario.strike_point(rehearsal.link_bytes))
+    return _Trial(binary, work_dir, scenario, strike).run()
+
+
+class _Trial:
+    def __init__(
+        self, binary: Path, work_dir: Path, scenario: Scenario, strike: Strike | None
+    ) -> None:
+        self._binary = binary
+        self._scenario = scenario
+        self._strike = strike
+        self._folder = new_run_folder(work_dir, prefix=f"soak-{scenario.seed}-")
+        self._processes: dict[int, Process] = {}
+        self._starting = threading.Lock()
+
+        count = len(scenario.parties)
+        *addresses, proxy_address = free_loopback_addresses(count + 1)
+        links = [
+            Link(
+                backwards=scenario.parties[(position + 1) % count].dials_predecessor,
+                via=proxy_address if position == scenario.link else None,
+            )
+            for position in range(count)
+        ]
+        self._nodes = write_node_files(binary, self._folder, addresses, scenario.terms, links)
+        for node, party in zip(self._nodes, scenario.parties, strict=True):
+            node.with_suffix(".txt").write_text("".join(party.keys))
+
+        ends = (scenario.link, (scenario.link + 1) % count)
+        backwards = links[scenario.link].backwards
+        self._dialler, acceptor = reversed(ends) if backwards else ends
+        self._dialled_side = "predecessor" if backwards else "successor"
+        self._dialled = addresses[acceptor]
+        self._proxy = Proxy(proxy_address, self._dialled, strike, self._signal_victim)
+
+    def run(self) -> Outcome:
+        scenario = self._scenario
+        with self._proxy, contextlib.ExitStack() as stack:
+            self._start_all(stack)
+            everyone = list(self._processes.values())
+            victim = self._processes[scenario.victim] if scenario.fault in SIGNALS else None
+            survivors = [process for process in everyone if process is not victim]
+            wait_for(survivors, HANG_SECONDS)
+            hung = [process for process in survivors if process.status is None]
+            if victim and not hung:
+                # Once thawed, a frozen party must find that it is alone.
+                victim.send_signal(signal.SIGCONT)
+                hung = wait_for([victim], HANG_SECONDS)
+            flaws: dict[Flaw, str] = {}
+            for flaw, detail in self._find_flaws(hung):
+                flaws.setdefault(flaw, f"{detail}; {self._strike or 'no strike'}; {self._folder}")
+        if not flaws:
+            shutil.rmtree(self._folder)
+        struck_at = self._proxy.struck_at
+        last_end = max(process.ended for process in survivors)
+        return Outcome(
+            scenario,
+            flaws,
+            completed=all(process.status == DONE for process in everyone),
+            seconds_after_strike=None if struck_at is None else max(0.0, last_end - struck_at),
+            link_bytes=self._proxy.carried,
+        )
+
+    def _start_all(self, stack: contextlib.ExitStack) -> None:
+        delays = [party.start_delay for party in self._scenario.parties]
+        # Strangers are sure to find a party waiting if its real neighbour starts after them.
+        held_back = self._dialler if self._scenario.fault is Fault.STRANGERS else None
+        began = time.monotonic()
+        for position in sorted(range(len(delays)), key=lambda p: (p == held_back, delays[p])):
+            time.sleep(max(0.0, began + delays[position] - time.monotonic()))
+            node = self._nodes[position]
+            if position == held_back:
+                stack.enter_context(
+                    strangers(self._binary, self._dialled, node, self._dialled_side)
+                )
+            # The strike may need this process before the constructor has returned it.
+            with self._starting:
+                process = Process(node.stem, self._command(position), self._folder)
+                self._processes[position] = stack.enter_context(process)
+
+    def _command(self, position: int) -> list[str | Path]:
+        node, party = self._nodes[position], self._scenario.parties[position]
+        command: list[str | Path] = [self._binary, "run", "--config", node]
+        command += ["--input", node.with_suffix(".txt"), "--idle-timeout", str(party.idle_timeout)]
+        command += ["--connect-timeout", str(CONNECT_TIMEOUT_SECONDS)]
+        if self._scenario.learns_result(position):
+            command += ["--output", node.with_suffix(".result")]
+        return command
+
+    def _signal_victim(self) -> None:
+        if self._scenario.fault in SIGNALS:
+            with self._starting:
+                self._processes[self._scenario.victim].send_signal(SIGNALS[self._scenario.fault])
+
+    def _find_flaws(self, hung: list[Process]) -> Iterator[tuple[Flaw, str]]:
+        for process in hung:
+            yield Flaw.HANG, f"{process.name} still ran after {HANG_SECONDS:g} s"
+        expected = self._scenario.expected.encode()
+        for position, process in self._processes.items():
+            if process.status is None:
+                continue
+            if process.status not in self._allowed_statuses(position):
+                yield Flaw.EXIT_STATUS, f"{process.name} exited with status {process.status}"
+            result = self._nodes[position].with_suffix(".result")
+            # Even a party that fails may leave only the whole result or none.
+            if result.exists() and result.read_bytes() != expected:
+                yield Flaw.WRONG_RESULT, f"{result.name} is not the intersection"
+            must_have_result = process.status == DONE and self._scenario.learns_result(position)
+            if must_have_result and not result.exists():
+                yield Flaw.WRONG_RESULT, f"{process.name} exited 0 without a result"
+            if process.stdout.stat().st_size:
+                yield Flaw.WRONG_RESULT, f"{process.name} wrote to standard output"
+
+    def _allowed_statuses(self, position: int) -> set[int]:
+        if self._proxy.struck_at is None:
+            return {DONE}
+        # A strike may come too late to stop everyone, or early enough for a second dial.
+        allowed = {DONE, RING_FAILED}
+        if position == self._scenario.victim and self._scenario.fault in VICTIM_STATUS:
+            allowed.add(VICTIM_STATUS[self._scenario.fault])
+        return allowed
