@@ -1,1 +1,3 @@
 //! Multi-party private set intersection over a ring.
+
+mod records;

@@ -1,0 +1,115 @@
+//! The distinct hashes of an input, in the order they first appear.
+//!
+//! A general hash set would hold each hash again, or wait for memory once per key. This
+//! open-addressed index has four bytes a slot and fetches a group's slots together.
+
+use std::hint::black_box;
+
+use crate::records::KeyHash;
+
+const VACANT: u32 = u32::MAX;
+
+/// How many slots are fetched before any of them is needed.
+const GROUP: usize = 64;
+
+#[derive(Default)]
+pub(super) struct DistinctHashes {
+    hashes: Vec<KeyHash>,
+    /// A power of two of slots. Each holds an index into `hashes` in its low bits, and in
+    /// the rest more bits of that hash, which settle nearly all collisions.
+    slots: Vec<u32>,
+}
+
+impl DistinctHashes {
+    pub fn len(&self) -> usize {
+        self.hashes.len()
+    }
+
+    /// Adds hashes, and appends to `indices` where each is found among the distinct ones.
+    pub fn extend(&mut self, hashes: &[KeyHash], indices: &mut Vec<u32>) {
+        self.make_room(self.hashes.len() + hashes.len());
+        for group in hashes.chunks(GROUP) {
+            prefetch(&self.slots, group);
+            indices.extend(group.iter().map(|hash| self.insert(hash)));
+        }
+    }
+
+    pub fn into_hashes(mut self) -> Vec<KeyHash> {
+        self.hashes.shrink_to_fit();
+        self.hashes
+    }
+
+    #[inline]
+    fn insert(&mut self, hash: &KeyHash) -> u32 {
+        let next = self.hashes.len() as u32;
+        let index = find_or_claim(&mut self.slots, hash, next, |index| {
+            self.hashes[index as usize] == *hash
+        });
+        if index == next {
+            self.hashes.push(*hash);
+        }
+        index
+    }
+
+    fn make_room(&mut self, keys: usize) {
+        const SMALL_TABLE: usize = 1 << 21;
+        let needed = keys + keys / 2 + 1;
+        if needed <= self.slots.len() {
+            return;
+        }
+        // Small tables grow fourfold, which saves rebuilding and costs little memory.
+        let size = needed
+            .next_power_of_two()
+            .max((self.slots.len() * 4).min(SMALL_TABLE));
+        // The old table goes first, so that the two are never in memory together.
+        self.slots = Vec::new();
+        self.slots = vec![VACANT; size];
+        for (first, group) in (0..).step_by(GROUP).zip(self.hashes.chunks(GROUP)) {
+            prefetch(&self.slots, group);
+            for (offset, hash) in (0..).zip(group) {
+                find_or_claim(&mut self.slots, hash, first + offset, |_| false);
+            }
+        }
+    }
+}
+
+#[inline]
+fn words(hash: &KeyHash) -> [u64; 4] {
+    bytemuck::cast(*hash)
+}
+
+/// Loads that do not depend on each other wait for memory at the same time.
+#[inline]
+fn prefetch(slots: &[u32], group: &[KeyHash]) {
+    let mask = slots.len() - 1;
+    black_box(
+        group
+            .iter()
+            .fold(0, |sum, hash| sum ^ slots[words(hash)[0] as usize & mask]),
+    );
+}
+
+#[inline]
+fn find_or_claim(
+    slots: &mut [u32],
+    hash: &KeyHash,
+    index: u32,
+    is_same: impl Fn(u32) -> bool,
+) -> u32 {
+    let mask = slots.len() - 1;
+    let index_bits = u32::try_from(mask).unwrap_or(u32::MAX);
+    let [home, tag, ..] = words(hash);
+    let tag = tag as u32 & !index_bits;
+    let mut position = home as usize & mask;
+    loop {
+        let slot = slots[position];
+        if slot == VACANT {
+            slots[position] = tag | index;
+            return index;
+        }
+        if slot & !index_bits == tag && is_same(slot & index_bits) {
+            return slot & index_bits;
+        }
+        position = (position + 1) & mask;
+    }
+}
