@@ -1,3 +1,62 @@
 //! Multi-party private set intersection over a ring.
+//!
+//! Each of 2 to 256 parties holds a set of keys and talks only to its two neighbours. The leader
+//! learns which keys all of them hold. Everyone learns each set's size, and nothing else, as long as
+//! all parties follow the protocol and no coalition forms that the chosen [`Protocol`] excludes.
+//!
+//! Make a [`Party`] from a node file or over two streams, then call [`Party::intersect`]. The library
+//! prints nothing and never exits; it emits `tracing` events.
+//!
+//! ```
+//! use ringpsi::{Party, Terms};
+//!
+//! # #[tokio::main(flavor = "current_thread")]
+//! # async fn main() -> Result<(), ringpsi::Error> {
+//! let terms = Terms::new(["bank", "telco"]);
+//! let (bank_out, telco_in) = tokio::io::duplex(1 << 16);
+//! let (telco_out, bank_in) = tokio::io::duplex(1 << 16);
+//! let bank = Party::over_streams("bank", terms.clone(), bank_in, bank_out);
+//! let telco = Party::over_streams("telco", terms, telco_in, telco_out);
+//!
+//! let (bank, telco) = tokio::try_join!(
+//!     bank.intersect(["C-1041", "C-2210", "C-3377"]),
+//!     telco.intersect(["C-3377", "C-1041", "C-9002"]),
+//! )?;
+//! assert_eq!(bank.matches, Some(vec![0, 2]));
+//! assert_eq!(telco.matches, None);
+//! # Ok(())
+//! # }
+//! ```
 
+mod bounds;
+mod cli;
+mod config;
+mod crypto;
+mod error;
+#[cfg(feature = "internals")]
+#[doc(hidden)]
+pub mod internals;
+mod memory;
+mod net;
+mod node;
+mod okvs;
+mod os;
+mod ot;
+mod party;
+mod progress;
+mod protocol;
 mod records;
+mod runner;
+#[cfg(test)]
+mod testing;
+mod workers;
+
+/// The body of the `ringpsi` binary. It is not part of the library's API.
+#[doc(hidden)]
+pub use cli::main as command_main;
+pub use config::Terms;
+pub use error::{Error, ErrorKind};
+pub use party::{Intersection, Key, OprfOutput, OprfValue, Party, RunInfo};
+pub use progress::{Phase, Progress};
+pub use protocol::{Protocol, Reveal};
+pub use records::Rule;

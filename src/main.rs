@@ -1,3 +1,5 @@
 //! The `ringpsi` command.
 
-fn main() {}
+fn main() -> std::process::ExitCode {
+    ringpsi::command_main()
+}

@@ -1,0 +1,189 @@
+//! `ringpsi check`
+
+use clap::{Args, ValueEnum};
+use indicatif::BinaryBytes;
+
+use super::flags::NodeFlags;
+use super::interrupt::{self, Signals};
+use super::logging::Console;
+use super::summary::counted;
+use super::{Failure, print};
+use crate::config::{NodeConfig, key_file, word_for};
+use crate::error::Result;
+use crate::net::{Fingerprint, Side};
+use crate::node::Keys;
+use crate::protocol::{Parameters, Protocol, Reveal, Session};
+use crate::runner::{Runner, Task, Transport};
+
+/// Another ring order is worth a word if it saves a quarter of the bytes, and at least this many.
+const NOTABLE_SAVING: u64 = 100 << 10;
+
+#[derive(Args)]
+pub struct Flags {
+    /// Also link up with the ring, whose parties must all do the same, and show sizes and traffic
+    #[arg(long)]
+    connect: bool,
+    #[command(flatten)]
+    node: NodeFlags,
+}
+
+pub async fn run(flags: Flags, console: &Console) -> Result<(), Failure> {
+    let mut signals = Signals::catch()?;
+    let config = flags.node.resolve()?;
+    console.speak_for(&config.name);
+    let runner = Runner::new(
+        &config.name,
+        config.terms.clone(),
+        config.limits,
+        console.observer(),
+    )?;
+    let identity = key_file::load(&config.key)?;
+    super::run::check_outputs(&runner, &config, &flags.node)?;
+    let show = |text: String| {
+        console.clear_progress();
+        print(text)
+    };
+
+    let work = async {
+        show(describe_node(&config, &runner, identity.fingerprint()))?;
+        let mut keys = 0;
+        if let Some(path) = &config.input {
+            let Keys { input, hashes } = Keys::read(&runner, path, &config.read_options).await?;
+            keys = hashes.len();
+            show(format!("input: {}\n{}", path.display(), input.summary()))?;
+        } else {
+            show("input: none named, so this party counts as having no keys".to_owned())?;
+        }
+        if flags.connect {
+            let transport = Transport::with_identity(&config, identity);
+            let completed = runner
+                .take_part(transport, Task::Check, keys, async |_, _| Ok(()))
+                .await?;
+            show(describe_ring(&completed.session))?;
+        }
+        Ok(())
+    };
+    interrupt::unless(signals.received(), &runner.alarm, work).await
+}
+
+fn describe_node(config: &NodeConfig, runner: &Runner, fingerprint: Fingerprint) -> String {
+    let parties = &runner.plan.parties;
+    let terms = config
+        .terms
+        .settings()
+        .map(|(key, value)| format!("{key} = {value}"))
+        .join(", ");
+    let mut lines = vec![
+        format!(
+            "party: {}, number {} of {} (leader: {})",
+            config.name,
+            runner.plan.position + 1,
+            parties.len(),
+            parties[0]
+        ),
+        format!("fingerprint: {fingerprint}"),
+        format!("terms: {terms}"),
+    ];
+    for side in Side::BOTH {
+        let name = &parties[side.of(runner.plan.position, parties.len())];
+        let route = match (&config.neighbours[side as usize].dial, &config.listen) {
+            (Some(address), _) => format!("which this party dials at {address}"),
+            (None, Some(address)) => format!("which dials this party on {address}"),
+            (None, None) => unreachable!("a party that accepts a link has a listening address"),
+        };
+        lines.push(format!("{}: {name}, {route}", side.name()));
+    }
+    lines.join("\n")
+}
+
+fn describe_ring(session: &Session) -> String {
+    let (plan, sizes) = (&session.plan, &session.sizes);
+    let mut lines = vec![format!(
+        "ring: all {} parties are linked and agree",
+        sizes.len()
+    )];
+    lines.extend(
+        plan.parties
+            .iter()
+            .zip(sizes)
+            .map(|(name, &size)| format!("  {name}: {}", counted(size as u64, "key"))),
+    );
+    lines.push("expected traffic:".to_owned());
+    for protocol in Protocol::value_variants() {
+        let sent = Parameters::traffic(*protocol, sizes);
+        let (all, own) = (
+            BinaryBytes(sent.iter().sum()),
+            BinaryBytes(sent[plan.position]),
+        );
+        let chosen = if *protocol == plan.protocol {
+            " (chosen)"
+        } else {
+            ""
+        };
+        lines.push(format!(
+            "  {}: {all} in all, {own} from this party{chosen}",
+            word_for(protocol)
+        ));
+    }
+    if let Some((order, bytes)) = cheaper_order(plan.protocol, plan.reveal, sizes) {
+        let names: Vec<&String> = order
+            .iter()
+            .map(|&position| &plan.parties[position])
+            .collect();
+        lines.push(format!(
+            "a cheaper ring order: parties = {names:?} would send {} in all",
+            BinaryBytes(bytes)
+        ));
+    }
+    lines.join("\n")
+}
+
+/// An order that sends much less, with its bytes. The leader changes only if all learn the result.
+fn cheaper_order(protocol: Protocol, reveal: Reveal, sizes: &[usize]) -> Option<(Vec<usize>, u64)> {
+    let bytes = |order: &[usize]| -> u64 {
+        Parameters::traffic(
+            protocol,
+            &order.iter().map(|&at| sizes[at]).collect::<Vec<_>>(),
+        )
+        .iter()
+        .sum()
+    };
+    let current: Vec<usize> = (0..sizes.len()).collect();
+    let is_notable = |before: u64, after: u64| after + NOTABLE_SAVING.max(before / 4) <= before;
+    let (mut best, mut least) = (None, bytes(&current));
+    for fixed in if reveal == Reveal::All {
+        &[1, 0][..]
+    } else {
+        &[1]
+    } {
+        let mut order = current.clone();
+        order[*fixed..].sort_by_key(|&at| sizes[at]);
+        let cost = bytes(&order);
+        if is_notable(least, cost) {
+            (best, least) = (Some(order), cost);
+        }
+    }
+    best.map(|order| (order, least))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_largest_set_is_advised_last() {
+        let advice = |reveal, sizes: [usize; 3]| {
+            cheaper_order(Protocol::Soprf, reveal, &sizes).map(|(order, _)| order)
+        };
+        assert_eq!(
+            advice(Reveal::Leader, [1000, 1_000_000, 2000]),
+            Some(vec![0, 2, 1])
+        );
+        assert_eq!(advice(Reveal::Leader, [1000, 2000, 1_000_000]), None);
+        assert_eq!(advice(Reveal::Leader, [1_000_000, 2000, 1000]), None);
+        assert_eq!(
+            advice(Reveal::All, [1_000_000, 2000, 1000]),
+            Some(vec![2, 1, 0])
+        );
+    }
+}

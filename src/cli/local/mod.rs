@@ -1,0 +1,133 @@
+//! `ringpsi local`: a whole ring on one machine.
+//!
+//! The parent starts itself once for each file, with the same arguments and a control socket. Each
+//! child reads its file, makes a key and binds a free port; the parent then introduces neighbours.
+//! No key touches the disk, and a child ends as soon as its control socket does.
+
+mod child;
+mod control;
+mod parent;
+
+use std::path::{Path, PathBuf};
+
+use clap::Args;
+
+use super::Failure;
+use super::flags::{LimitFlags, ReadFlags, TermFlags};
+use super::logging::Console;
+use crate::config::{Terms, check_name};
+use crate::error::{Error, Result};
+use crate::protocol::Reveal;
+use crate::records::ReadOptions;
+
+#[derive(Args)]
+pub struct Flags {
+    /// One input for each party, in ring order, the leader's first
+    #[arg(required = true, num_args = 1.., value_name = "FILE")]
+    files: Vec<PathBuf>,
+    /// Where the leader's result goes [default: standard output, unless --output-dir is given]
+    #[arg(long, value_name = "FILE")]
+    output: Option<PathBuf>,
+    /// Write 1-NAME.csv, 2-NAME.csv… here, for each party that learns the result
+    #[arg(long, value_name = "DIR")]
+    output_dir: Option<PathBuf>,
+    /// Write a JSON report of all parties
+    #[arg(long, value_name = "FILE")]
+    report: Option<PathBuf>,
+    #[command(flatten)]
+    read: ReadFlags,
+    #[command(flatten)]
+    terms: TermFlags,
+    #[command(flatten)]
+    limits: LimitFlags,
+}
+
+pub async fn run(flags: Flags, console: &Console) -> Result<(), Failure> {
+    let options = flags.read.over(ReadOptions::default());
+    let terms = flags
+        .terms
+        .for_parties(party_names(&flags.files))?
+        .for_key_columns(options.key_columns());
+    options.validate(&terms.normalize).map_err(Error::config)?;
+    match control::from_parent()? {
+        Some((position, control)) => {
+            child::run(&flags, terms, &options, position, control, console).await
+        }
+        None => parent::run(&flags, &terms).await,
+    }
+}
+
+impl Flags {
+    /// Where the result of the party at `position` goes; `-` is standard output.
+    fn outputs(&self, terms: &Terms, position: usize) -> Vec<PathBuf> {
+        let learns = position == 0 || terms.reveal == Reveal::All;
+        let name = format!("{}-{}.csv", position + 1, stem(&self.files[position]));
+        let in_folder = self
+            .output_dir
+            .as_ref()
+            .filter(|_| learns)
+            .map(|folder| folder.join(name));
+        let by_default = in_folder.is_none().then(|| PathBuf::from("-"));
+        let of_leader = self.output.clone().or(by_default).filter(|_| position == 0);
+        of_leader.into_iter().chain(in_folder).collect()
+    }
+}
+
+/// A file's name without its folder and endings.
+fn stem(file: &Path) -> String {
+    if file == Path::new("-") {
+        return "stdin".to_owned();
+    }
+    let is_compressed = file
+        .extension()
+        .is_some_and(|extension| extension.eq_ignore_ascii_case("gz"));
+    let file = if is_compressed {
+        file.with_extension("")
+    } else {
+        file.to_owned()
+    };
+    file.file_stem()
+        .unwrap_or_default()
+        .to_string_lossy()
+        .into_owned()
+}
+
+/// Names each party after its file, as far as that gives valid and distinct names.
+fn party_names(files: &[PathBuf]) -> Vec<String> {
+    let mut names: Vec<String> = Vec::new();
+    for (number, file) in (1..).zip(files) {
+        let stem = stem(file).replace(|c: char| !c.is_alphanumeric() && !"-_.".contains(c), "_");
+        let candidates = [stem.clone(), format!("{stem}-{number}")]
+            .into_iter()
+            .chain((number..).map(|n| format!("party-{n}")));
+        names.extend(
+            candidates
+                .filter(|name| check_name(name).is_ok() && !names.contains(name))
+                .take(1)
+                .collect::<Vec<_>>(),
+        );
+    }
+    names
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn parties_are_named_after_their_files() {
+        let files = [
+            "in/bank.csv.gz",
+            "other/bank.csv",
+            "My list.txt",
+            "-",
+            ".hidden",
+            "party-5",
+        ]
+        .map(PathBuf::from);
+        assert_eq!(
+            party_names(&files),
+            ["bank", "bank-2", "My_list", "stdin", "party-5", "party-5-6"]
+        );
+    }
+}

@@ -1,0 +1,136 @@
+//! The process that the user started: it introduces the children and reports for all of them.
+
+use std::path::{Path, PathBuf};
+use std::time::Duration;
+
+use futures_util::stream::{FuturesUnordered, StreamExt};
+use serde::Serialize;
+use serde::de::DeserializeOwned;
+use tokio::time::{Instant, timeout_at};
+
+use super::Flags;
+use super::control::{Contact, Control, start_child};
+use crate::cli::interrupt::Signals;
+use crate::cli::{Failure, summary};
+use crate::config::Terms;
+use crate::error::{Error, Result};
+use crate::net::Side;
+use crate::node::{Report, ReportFile};
+
+/// Time for the children to remove partial files before they are killed.
+const GRACE: Duration = Duration::from_millis(1500);
+
+#[derive(Serialize)]
+struct RingReport<'a> {
+    parties: &'a [Report],
+}
+
+pub async fn run(flags: &Flags, terms: &Terms) -> Result<(), Failure> {
+    let mut signals = Signals::catch()?;
+    let report_file = prepare_files(flags, terms)?;
+    let started = (0..flags.files.len())
+        .map(start_child)
+        .collect::<Result<Vec<_>, _>>();
+    let (mut children, mut controls): (Vec<_>, Vec<_>) = started
+        .map_err(|error| Error::config(format!("cannot start a process for each file: {error}")))?
+        .into_iter()
+        .unzip();
+
+    let outcome = tokio::select! {
+        biased;
+        failure = signals.received() => Err(failure),
+        outcome = supervise(&mut controls, &terms.parties) => outcome,
+    };
+    drop(controls);
+    let deadline = Instant::now() + GRACE;
+    for child in &mut children {
+        if timeout_at(deadline, child.wait()).await.is_err() {
+            // It may have ended by itself just now.
+            let _ = child.kill().await;
+        }
+    }
+
+    let reports = outcome?;
+    report_file.map_or(Ok(()), |file| file.write(&RingReport { parties: &reports }))?;
+    tracing::info!("{}", summary::of_ring(&reports));
+    Ok(())
+}
+
+fn prepare_files(flags: &Flags, terms: &Terms) -> Result<Option<ReportFile>> {
+    if flags
+        .files
+        .iter()
+        .filter(|file| *file == Path::new("-"))
+        .count()
+        > 1
+    {
+        return Err(Error::config("only one party can read standard input")
+            .with_hint("give the others files"));
+    }
+    if let Some(folder) = &flags.output_dir {
+        std::fs::create_dir_all(folder).map_err(|error| {
+            Error::output(format!("{}: cannot be made: {error}", folder.display()))
+                .with_hint("give --output-dir a folder that you may write to")
+        })?;
+    }
+    let results: Vec<PathBuf> = (0..flags.files.len())
+        .flat_map(|position| flags.outputs(terms, position))
+        .collect();
+    flags
+        .report
+        .as_ref()
+        .map(|path| ReportFile::check(path, &flags.files, &results))
+        .transpose()
+}
+
+async fn supervise(controls: &mut [Control], names: &[String]) -> Result<Vec<Report>, Failure> {
+    let mut contacts: Vec<Contact> = Vec::new();
+    for (control, name) in controls.iter_mut().zip(names) {
+        contacts.push(hear_from(control, name).await?);
+    }
+    for (position, control) in controls.iter_mut().enumerate() {
+        control
+            .send(&Side::BOTH.map(|side| contacts[side.of(position, names.len())]))
+            .await;
+    }
+
+    let mut outcomes = FuturesUnordered::from_iter(controls.iter_mut().zip(names).enumerate().map(
+        |(position, (control, name))| async move { (position, hear_from(control, name).await) },
+    ));
+    let (mut reports, mut failures) = (Vec::new(), Vec::new());
+    let mut deadline = None;
+    // After the first failure the others follow at once, unless a child is frozen.
+    while let Some((position, outcome)) = next_before(deadline, outcomes.next()).await {
+        match outcome {
+            Ok(report) => reports.push((position, report)),
+            Err(failure) => {
+                failures.push(failure);
+                deadline.get_or_insert(Instant::now() + GRACE / 3);
+            }
+        }
+    }
+    // A party's own fault is the cause, and what the others say of it only the effect.
+    if let Some(cause) = failures.into_iter().min_by_key(|failure| failure.status) {
+        return Err(cause);
+    }
+    reports.sort_by_key(|(position, _)| *position);
+    Ok(reports.into_iter().map(|(_, report)| report).collect())
+}
+
+async fn next_before<T>(
+    deadline: Option<Instant>,
+    next: impl Future<Output = Option<T>>,
+) -> Option<T> {
+    match deadline {
+        Some(deadline) => timeout_at(deadline, next).await.ok()?,
+        None => next.await,
+    }
+}
+
+async fn hear_from<T: DeserializeOwned>(control: &mut Control, name: &str) -> Result<T, Failure> {
+    let killed = || Failure {
+        status: Failure::RING_FAILED,
+        message: format!("the process of {name} was killed, or ran out of memory"),
+    };
+    control.receive().await.unwrap_or_else(|| Err(killed()))
+}

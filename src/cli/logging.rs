@@ -1,0 +1,133 @@
+//! Standard error: short lines beside a progress bar on a terminal, plain or JSON lines elsewhere.
+
+use std::fmt::{Debug, Write as _};
+use std::io::{self, IsTerminal, Write as _};
+use std::sync::{Arc, OnceLock};
+
+use clap::{ArgAction, Args, ValueEnum};
+use tracing::field::Field;
+use tracing::{Event, Level, Subscriber};
+use tracing_subscriber::fmt::format::Writer;
+use tracing_subscriber::fmt::time::{FormatTime, SystemTime};
+use tracing_subscriber::layer::{Context, Layer, SubscriberExt};
+use tracing_subscriber::util::SubscriberInitExt;
+use tracing_subscriber::{EnvFilter, registry};
+
+use super::progress::Bar;
+use crate::progress::Observer;
+
+#[derive(Args)]
+#[command(next_help_heading = "Logs")]
+pub struct LogFlags {
+    /// Show only errors
+    #[arg(short, long, global = true, conflicts_with = "verbose")]
+    quiet: bool,
+    /// Show more; twice for still more. RUST_LOG applies if neither this nor -q is given
+    #[arg(short, long, global = true, action = ArgAction::Count)]
+    verbose: u8,
+    /// The form of log lines
+    #[arg(
+        long,
+        global = true,
+        value_enum,
+        value_name = "FORMAT",
+        default_value = "text"
+    )]
+    log_format: LogFormat,
+}
+
+#[derive(Clone, Copy, PartialEq, ValueEnum)]
+enum LogFormat {
+    Text,
+    Json,
+}
+
+#[derive(Clone)]
+pub struct Console {
+    format: LogFormat,
+    is_terminal: bool,
+    bar: Option<Bar>,
+    /// The party that this process runs, once that is known.
+    party: Arc<OnceLock<String>>,
+}
+
+impl Console {
+    pub fn install(flags: &LogFlags) -> Self {
+        let filter = match (flags.quiet, flags.verbose) {
+            (true, _) => EnvFilter::new("error"),
+            (false, 0) => EnvFilter::builder()
+                .with_default_directive(Level::INFO.into())
+                .from_env_lossy(),
+            (false, 1) => EnvFilter::new("debug"),
+            (false, _) => EnvFilter::new("trace"),
+        };
+        let is_terminal = io::stderr().is_terminal();
+        let draws = is_terminal && !flags.quiet && flags.log_format == LogFormat::Text;
+        let console = Self {
+            format: flags.log_format,
+            is_terminal,
+            bar: draws.then(Bar::new),
+            party: Arc::default(),
+        };
+        registry().with(filter).with(console.clone()).init();
+        console
+    }
+
+    /// Names the party on every later line.
+    pub fn speak_for(&self, party: &str) {
+        self.party.get_or_init(|| party.to_owned());
+    }
+
+    pub fn observer(&self) -> Option<Observer> {
+        let bar = self.bar.clone()?;
+        Some(Arc::new(move |progress| bar.show(progress)))
+    }
+
+    pub fn clear_progress(&self) {
+        self.bar.iter().for_each(Bar::clear);
+    }
+
+    /// Says why the command failed, whatever the log filter.
+    pub fn fail(&self, message: &str) {
+        self.clear_progress();
+        self.write(Level::ERROR, message);
+    }
+
+    fn write(&self, level: Level, message: &str) {
+        let mut time = String::new();
+        let _ = SystemTime.format_time(&mut Writer::new(&mut time));
+        let party = self
+            .party
+            .get()
+            .map_or(String::new(), |name| format!("[{name}] "));
+        let line = match (self.format, self.is_terminal, level) {
+            (LogFormat::Json, ..) => {
+                let (level, party) = (level.as_str(), self.party.get());
+                serde_json::json!({"timestamp": time, "level": level, "party": party, "message": message}).to_string()
+            }
+            (_, false, _) => format!("{time} {level:5} {party}{message}"),
+            (_, true, Level::ERROR) => format!("{party}error: {message}"),
+            (_, true, Level::WARN) => format!("{party}warning: {message}"),
+            (_, true, _) => format!("{party}{message}"),
+        };
+        // One write keeps the lines of `local`'s processes apart. Without a log, the run goes on.
+        let write = |prefix| drop(io::stderr().write_all(format!("{prefix}{line}\n").as_bytes()));
+        match &self.bar {
+            Some(bar) => bar.above(write),
+            None => write(""),
+        }
+    }
+}
+
+impl<S: Subscriber> Layer<S> for Console {
+    fn on_event(&self, event: &Event<'_>, _: Context<'_, S>) {
+        let mut message = String::new();
+        event.record(&mut |field: &Field, value: &dyn Debug| {
+            let _ = match field.name() {
+                "message" => write!(message, "{value:?}"),
+                name => write!(message, " {name}={value:?}"),
+            };
+        });
+        self.write(*event.metadata().level(), &message);
+    }
+}

@@ -1,0 +1,52 @@
+//! The closing line of a run.
+
+use indicatif::{BinaryBytes, HumanCount};
+
+use crate::node::Report;
+
+pub fn counted(count: u64, noun: &str) -> String {
+    format!(
+        "{} {noun}{}",
+        HumanCount(count),
+        if count == 1 { "" } else { "s" }
+    )
+}
+
+/// The rows, keys and matches of one party.
+fn findings(report: &Report) -> String {
+    let matches = match report.intersection {
+        Some(common) => format!("{} common to all parties", counted(common as u64, "key")),
+        None => "only the leader learns the matches".to_owned(),
+    };
+    format!(
+        "{}, {}; {matches}",
+        counted(report.rows, "row"),
+        counted(report.items, "distinct key")
+    )
+}
+
+pub fn of_party(report: &Report) -> String {
+    let (sent, received) = (
+        BinaryBytes(report.bytes_sent),
+        BinaryBytes(report.bytes_received),
+    );
+    format!(
+        "done in {:.2} s: {}; sent {sent}, received {received}",
+        report.seconds,
+        findings(report)
+    )
+}
+
+pub fn of_ring(reports: &[Report]) -> String {
+    let (leader, sent) = (
+        &reports[0],
+        BinaryBytes(reports.iter().map(|report| report.bytes_sent).sum()),
+    );
+    format!(
+        "done in {:.2} s: {} has {}; {} parties sent {sent}",
+        leader.seconds,
+        leader.name,
+        findings(leader),
+        reports.len()
+    )
+}

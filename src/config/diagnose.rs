@@ -1,0 +1,126 @@
+//! Reads a node file's text, and words its faults with the line and the fix.
+
+use std::fmt::Display;
+use std::fs::File;
+use std::io::Read;
+use std::path::Path;
+
+use encoding_rs::{DecoderResult, Encoding, UTF_8, UTF_16BE, UTF_16LE};
+use serde::de::DeserializeOwned;
+
+use crate::error::{Error, Result, printable};
+
+const LARGEST_FILE: u64 = 1 << 20;
+
+pub struct Document<'a> {
+    pub path: &'a Path,
+    text: String,
+}
+
+impl<'a> Document<'a> {
+    pub fn read(path: &'a Path) -> Result<Self> {
+        let refuse = |fault: String| Error::config(format!("{}: {fault}", path.display()));
+        let mut bytes = Vec::new();
+        File::open(path)
+            .and_then(|file| file.take(LARGEST_FILE + 1).read_to_end(&mut bytes))
+            .map_err(|error| {
+                refuse(format!("cannot read the node file: {error}"))
+                    .with_hint("`ringpsi init` writes one")
+            })?;
+        if bytes.len() as u64 > LARGEST_FILE {
+            return Err(refuse("a node file may be at most 1 MiB".to_owned())
+                .with_hint("check that this is the right file"));
+        }
+
+        let encoding = match (Encoding::for_bom(&bytes), bytes.as_slice()) {
+            (Some((marked, _)), _) => marked,
+            (None, [1..=255, 0, ..]) => UTF_16LE,
+            (None, [0, 1..=255, ..]) => UTF_16BE,
+            (None, _) => UTF_8,
+        };
+        let mut text = String::with_capacity(3 * bytes.len() + 16);
+        let (outcome, _) = encoding
+            .new_decoder()
+            .decode_to_string_without_replacement(&bytes, &mut text, true);
+        let document = Self {
+            path,
+            text: text.replace("\r\n", "\n").replace('\r', "\n"),
+        };
+        match outcome {
+            DecoderResult::InputEmpty => Ok(document),
+            _ => Err(document
+                .fault_at(
+                    document.text.len(),
+                    format!("the text is not valid {}", encoding.name()),
+                )
+                .with_hint("save the file as UTF-8")),
+        }
+    }
+
+    pub fn parse<T: DeserializeOwned>(&self) -> Result<T> {
+        toml::from_str(&self.text).map_err(|error: toml::de::Error| {
+            let offset = error.span().map_or(0, |span| span.start);
+            let message = error.message().trim();
+            let fault = self.fault_at(
+                offset,
+                message
+                    .replace(" field `", " key `")
+                    .replace(" variant `", " value `"),
+            );
+            let line = self
+                .text
+                .lines()
+                .nth(self.line_of(offset) - 1)
+                .unwrap_or_default();
+            match fix_for(message, line) {
+                Some(fix) => fault.with_hint(fix),
+                None => fault,
+            }
+        })
+    }
+
+    pub fn fault_at(&self, offset: usize, fault: impl Display) -> Error {
+        let fault = printable(&fault.to_string());
+        Error::config(format!(
+            "{}, line {}: {fault}",
+            self.path.display(),
+            self.line_of(offset)
+        ))
+    }
+
+    fn line_of(&self, offset: usize) -> usize {
+        1 + self
+            .text
+            .bytes()
+            .take(offset)
+            .filter(|&byte| byte == b'\n')
+            .count()
+    }
+}
+
+fn fix_for(message: &str, line: &str) -> Option<String> {
+    // serde lists the unknown word and then the known ones, each between backticks.
+    let mut words = message.split('`').skip(1).step_by(2);
+    if message.starts_with("unknown ") {
+        let unknown = words.next()?.to_lowercase();
+        let likeness = |known: &str| strsim::normalized_damerau_levenshtein(&unknown, known);
+        let nearest = words.max_by(|one, other| likeness(one).total_cmp(&likeness(other)))?;
+        return Some(format!("did you mean `{nearest}`?"));
+    }
+    let fix = if message.starts_with("missing field") {
+        "add it; `ringpsi init` writes a complete file"
+    } else if line.contains(['“', '”', '‘', '’']) {
+        "use straight quotes, not curly ones"
+    } else if line.contains('\u{a0}') {
+        "replace the no-break spaces on that line with plain ones"
+    } else if line.contains('\\') {
+        "put a path that has backslashes between 'single quotes'"
+    } else if message.contains("expected a sequence") {
+        "write a list in brackets, like [\"one\", \"two\"]"
+    } else if message.contains("duplicate") {
+        "remove one of the two"
+    } else {
+        return None;
+    };
+    Some(fix.to_owned())
+}

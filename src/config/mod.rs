@@ -1,0 +1,78 @@
+//! What a party is told: the ring's terms, its node file and its key file.
+
+mod diagnose;
+pub mod key_file;
+mod node_file;
+pub mod template;
+mod terms;
+#[cfg(test)]
+mod tests;
+
+use std::num::NonZeroUsize;
+use std::path::PathBuf;
+use std::time::Duration;
+
+pub use terms::{Terms, check_name, word_for};
+
+use crate::net::{Address, Neighbour};
+use crate::records::ReadOptions;
+
+/// A node file that has been checked, with its paths resolved.
+#[derive(Clone, Debug)]
+pub struct NodeConfig {
+    pub name: String,
+    pub key: PathBuf,
+    /// Set just when a neighbour calls this party.
+    pub listen: Option<Address>,
+    /// By [`crate::net::Side`].
+    pub neighbours: [Neighbour; 2],
+    pub terms: Terms,
+    pub limits: Limits,
+    pub input: Option<PathBuf>,
+    pub read_options: ReadOptions,
+    pub output: Option<PathBuf>,
+    pub report: Option<PathBuf>,
+}
+
+/// The threads and the time that a party spends. Parties may differ in these.
+#[derive(Clone, Copy, Debug)]
+pub struct Limits {
+    /// `None` for all cores.
+    pub threads: Option<NonZeroUsize>,
+    pub connect_timeout: Duration,
+    pub idle_timeout: Duration,
+}
+
+impl Default for Limits {
+    fn default() -> Self {
+        Self {
+            threads: None,
+            connect_timeout: Duration::from_secs(600),
+            idle_timeout: Duration::from_secs(60),
+        }
+    }
+}
+
+impl Limits {
+    const SHORTEST_TIMEOUT: Duration = Duration::from_millis(200);
+    const LONGEST_TIMEOUT: Duration = Duration::from_secs(365 * 24 * 60 * 60);
+    const MOST_THREADS: usize = 1024;
+
+    pub fn timeout(seconds: f64) -> Result<Duration, String> {
+        let allowed = Self::SHORTEST_TIMEOUT..=Self::LONGEST_TIMEOUT;
+        let timeout = Duration::try_from_secs_f64(seconds)
+            .ok()
+            .filter(|timeout| allowed.contains(timeout));
+        timeout.ok_or_else(|| "a timeout must be from 0.2 seconds to a year".to_owned())
+    }
+
+    pub fn threads(count: usize) -> Result<NonZeroUsize, String> {
+        let threads = NonZeroUsize::new(count).filter(|_| count <= Self::MOST_THREADS);
+        threads.ok_or_else(|| {
+            format!(
+                "the number of threads must be from 1 to {}",
+                Self::MOST_THREADS
+            )
+        })
+    }
+}

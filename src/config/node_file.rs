@@ -1,0 +1,267 @@
+//! The node file's sections, and the checks that span more than one key.
+
+use std::path::{Path, PathBuf};
+
+use serde::Deserialize;
+use toml::Spanned;
+
+use super::diagnose::Document;
+use super::{Limits, NodeConfig, Terms};
+use crate::error::Result;
+use crate::net::{Address, Fingerprint, Neighbour, Side};
+use crate::protocol::{Protocol, Reveal};
+use crate::records::{Duplicates, Format, ReadOptions, Rule};
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+struct NodeFile {
+    node: Spanned<NodeSection>,
+    predecessor: Spanned<NeighbourSection>,
+    successor: Spanned<NeighbourSection>,
+    ring: RingSection,
+    input: Option<Spanned<InputSection>>,
+    #[serde(default)]
+    output: OutputSection,
+}
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+struct NodeSection {
+    name: Spanned<String>,
+    role: Spanned<Role>,
+    listen: Option<Address>,
+    key: PathBuf,
+    threads: Option<Spanned<usize>>,
+    connect_timeout: Option<Spanned<f64>>,
+    idle_timeout: Option<Spanned<f64>>,
+}
+
+#[derive(Deserialize, PartialEq)]
+#[serde(rename_all = "lowercase")]
+enum Role {
+    Leader,
+    Assistant,
+}
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+struct NeighbourSection {
+    address: Option<Address>,
+    fingerprint: Spanned<Fingerprint>,
+    connect: Option<Connect>,
+}
+
+#[derive(Clone, Copy, Deserialize)]
+#[serde(rename_all = "lowercase")]
+enum Connect {
+    Dial,
+    Accept,
+}
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+struct RingSection {
+    parties: Spanned<Vec<String>>,
+    #[serde(default)]
+    protocol: Protocol,
+    #[serde(default)]
+    reveal: Reveal,
+    #[serde(default)]
+    normalize: Vec<Rule>,
+    pad_to: Option<Spanned<u64>>,
+}
+
+#[derive(Default, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+struct InputSection {
+    path: Option<PathBuf>,
+    columns: Vec<NameOrNumber>,
+    no_header: bool,
+    delimiter: Option<String>,
+    encoding: Option<String>,
+    format: Option<Format>,
+    sheet: Option<NameOrNumber>,
+    comment: Option<String>,
+    duplicates: Duplicates,
+    date_format: Option<String>,
+    phone_region: Option<String>,
+}
+
+#[derive(Deserialize)]
+#[serde(untagged, expecting = "expected a name in quotes, or a number from 1")]
+enum NameOrNumber {
+    Name(String),
+    Number(u64),
+}
+
+#[derive(Default, Deserialize)]
+#[serde(deny_unknown_fields)]
+struct OutputSection {
+    path: Option<PathBuf>,
+    report: Option<PathBuf>,
+}
+
+impl NodeConfig {
+    pub fn load(path: &Path) -> Result<Self> {
+        let document = Document::read(path)?;
+        let file: NodeFile = document.parse()?;
+        let terms = file.terms(&document)?;
+        let neighbours = file.neighbours(&document)?;
+        let listen = file.listen(&document, &neighbours)?;
+        let limits = file.node.get_ref().limits(&document)?;
+
+        let input_offset = file.input.as_ref().map_or(0, |input| input.span().start);
+        let (node, mut input) = (
+            file.node.into_inner(),
+            file.input.map(Spanned::into_inner).unwrap_or_default(),
+        );
+        let (input_path, read_options) = (input.path.take(), ReadOptions::from(input));
+        // Flags may yet change the columns, so their number is held against the rules only later.
+        let any_rules = vec![Rule::default(); read_options.key_columns()];
+        read_options
+            .validate(&any_rules)
+            .map_err(|fault| document.fault_at(input_offset, format!("in [input]: {fault}")))?;
+
+        let folder = path.parent().unwrap_or(Path::new(""));
+        let resolve = |path: PathBuf| {
+            if path == Path::new("-") {
+                path
+            } else {
+                folder.join(path)
+            }
+        };
+        Ok(Self {
+            name: node.name.into_inner(),
+            key: folder.join(node.key),
+            listen,
+            neighbours,
+            terms,
+            limits,
+            input: input_path.map(resolve),
+            read_options,
+            output: file.output.path.map(resolve),
+            report: file.output.report.map(resolve),
+        })
+    }
+}
+
+impl Document<'_> {
+    /// Places the fault of a `check`, if it has one, on the line of `value`.
+    fn locate<T, V>(&self, value: &Spanned<V>, check: Result<T, String>) -> Result<T> {
+        check.map_err(|fault| self.fault_at(value.span().start, fault))
+    }
+}
+
+impl NodeFile {
+    fn terms(&self, document: &Document) -> Result<Terms> {
+        let (ring, node) = (&self.ring, self.node.get_ref());
+        let mut terms = Terms::new(ring.parties.get_ref())
+            .protocol(ring.protocol)
+            .reveal(ring.reveal)
+            .normalize(ring.normalize.clone());
+        document.locate(&ring.parties, terms.check_parties())?;
+        if let Some(bound) = &ring.pad_to {
+            terms = terms.pad_to(*bound.get_ref());
+            document.locate(bound, terms.check_pad_to())?;
+        }
+        let (name, leader) = (node.name.get_ref(), &terms.parties[0]);
+        let leads = document.locate(&node.name, terms.position_of(name))? == 0;
+        if leads != (*node.role.get_ref() == Role::Leader) {
+            let role = if leads { "leader" } else { "assistant" };
+            let fault = format!(
+                "node.role disagrees with ring.parties, whose first name, {leader}, is the leader; \
+                 give {name} role = \"{role}\", or change the order at every party"
+            );
+            return document.locate(&node.role, Err(fault));
+        }
+        Ok(terms)
+    }
+
+    fn neighbours(&self, document: &Document) -> Result<[Neighbour; 2]> {
+        let neighbour = |side: Side, spanned: &Spanned<NeighbourSection>, usual: Connect| {
+            let section = spanned.get_ref();
+            let dial = match (section.connect.unwrap_or(usual), &section.address) {
+                (Connect::Accept, _) => Ok(None),
+                (Connect::Dial, Some(address)) => Ok(Some(address.clone())),
+                (Connect::Dial, None) => Err(format!(
+                    "this party dials its {}; give its address, or connect = \"accept\"",
+                    side.name()
+                )),
+            };
+            document.locate(spanned, dial).map(|dial| Neighbour {
+                fingerprint: *section.fingerprint.get_ref(),
+                dial,
+            })
+        };
+        let predecessor = neighbour(Side::Predecessor, &self.predecessor, Connect::Accept)?;
+        let successor = neighbour(Side::Successor, &self.successor, Connect::Dial)?;
+        if self.ring.parties.get_ref().len() == 2
+            && predecessor.fingerprint != successor.fingerprint
+        {
+            let fault = "in a ring of two, both neighbours are the same party; give both the same fingerprint";
+            return document.locate(&self.successor.get_ref().fingerprint, Err(fault.to_owned()));
+        }
+        Ok([predecessor, successor])
+    }
+
+    fn listen(&self, document: &Document, neighbours: &[Neighbour; 2]) -> Result<Option<Address>> {
+        if neighbours.iter().all(|neighbour| neighbour.dial.is_some()) {
+            return Ok(None);
+        }
+        let missing =
+            "a neighbour dials this party; add listen = \"0.0.0.0:PORT\", or dial both neighbours";
+        document.locate(
+            &self.node,
+            self.node
+                .get_ref()
+                .listen
+                .clone()
+                .map(Some)
+                .ok_or(missing.to_owned()),
+        )
+    }
+}
+
+impl NodeSection {
+    fn limits(&self, document: &Document) -> Result<Limits> {
+        let mut limits = Limits::default();
+        if let Some(threads) = &self.threads {
+            limits.threads = Some(document.locate(threads, Limits::threads(*threads.get_ref()))?);
+        }
+        for (seconds, timeout) in [
+            (&self.connect_timeout, &mut limits.connect_timeout),
+            (&self.idle_timeout, &mut limits.idle_timeout),
+        ] {
+            if let Some(seconds) = seconds {
+                *timeout = document.locate(seconds, Limits::timeout(*seconds.get_ref()))?;
+            }
+        }
+        Ok(limits)
+    }
+}
+
+impl From<NameOrNumber> for String {
+    fn from(value: NameOrNumber) -> Self {
+        match value {
+            NameOrNumber::Name(name) => name,
+            NameOrNumber::Number(number) => number.to_string(),
+        }
+    }
+}
+
+impl From<InputSection> for ReadOptions {
+    fn from(input: InputSection) -> Self {
+        Self {
+            columns: input.columns.into_iter().map(String::from).collect(),
+            no_header: input.no_header,
+            delimiter: input.delimiter,
+            encoding: input.encoding,
+            format: input.format,
+            sheet: input.sheet.map(String::from),
+            comment: input.comment,
+            duplicates: input.duplicates,
+            date_format: input.date_format,
+            phone_region: input.phone_region,
+        }
+    }
+}

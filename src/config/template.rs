@@ -1,0 +1,112 @@
+//! Writes the commented node files of a ring.
+
+use std::net::IpAddr;
+
+use super::Terms;
+use crate::net::{Address, Fingerprint, Side};
+
+/// One party, as its neighbours know it.
+pub struct Entry {
+    pub address: Address,
+    pub fingerprint: Fingerprint,
+    /// It takes no incoming connections.
+    pub dials_only: bool,
+}
+
+/// The node file of the party at `position`. `entries` are in the order of the terms' parties.
+pub fn node_file(terms: &Terms, entries: &[Entry], position: usize) -> String {
+    let name = &terms.parties[position];
+    let role = if position == 0 { "leader" } else { "assistant" };
+    let listen = match &entries[position] {
+        Entry {
+            dials_only: true, ..
+        } => "# It dials both neighbours, so it listens nowhere.".to_owned(),
+        Entry { address, .. } => format!("listen = \"{}\"", listening_address(address)),
+    };
+    let [predecessor, successor] = Side::BOTH.map(|side| neighbour(terms, entries, position, side));
+    let [protocol, reveal, normalize, pad_to] = terms
+        .settings()
+        .map(|(key, value)| format!("{key} = {value}"));
+    let normalize = if terms.normalize.is_empty() {
+        "# normalize = [\"text\"]".to_owned()
+    } else {
+        normalize
+    };
+    let pad_to = if terms.pad_to.is_none() {
+        "# pad_to = 1000000".to_owned()
+    } else {
+        pad_to
+    };
+    let parties = &terms.parties;
+    format!(
+        r#"# The node file of {name}. Paths are relative to this file.
+# Try it with `ringpsi check --config {name}.toml`, then use `ringpsi run`.
+
+[node]
+name = "{name}"
+role = "{role}"
+{listen}
+key = "{name}.key"
+
+{predecessor}
+
+{successor}
+
+# The same at every party, and checked before any key is used.
+[ring]
+# In ring order, leader first. The largest set is cheapest last.
+parties = {parties:?}
+# "soprf" or "okvs"
+{protocol}
+# "leader", or "all" to give every party its own matching rows
+{reveal}
+# A rule for each key column: text, exact, casefold, email, phone, number, date or ip
+{normalize}
+# A size to announce instead of the real one
+{pad_to}
+
+# Flags such as --input, --column and --output override these.
+# [input]
+# path = "customers.csv"
+# columns = ["email"]
+
+# [output]
+# path = "matches.csv"
+"#
+    )
+}
+
+fn neighbour(terms: &Terms, entries: &[Entry], position: usize, side: Side) -> String {
+    let at = side.of(position, entries.len());
+    let (
+        name,
+        Entry {
+            address,
+            fingerprint,
+            dials_only,
+        },
+    ) = (&terms.parties[at], &entries[at]);
+    let dials = match side {
+        Side::Predecessor => entries[position].dials_only,
+        Side::Successor => !dials_only,
+    };
+    let (connect, remark) = if dials {
+        ("dial", "This party calls")
+    } else {
+        ("accept", "This party is called by")
+    };
+    let side = side.name();
+    format!(
+        "# {remark} {name}.\n[{side}]\naddress = \"{address}\"\nfingerprint = \"{fingerprint}\"\nconnect = \"{connect}\""
+    )
+}
+
+/// All interfaces, since a public address is often not the machine's own; but a trial stays on loopback.
+fn listening_address(public: &Address) -> String {
+    match public.host().trim_matches(['[', ']']).parse::<IpAddr>() {
+        Ok(ip) if ip.is_loopback() => public.to_string(),
+        Ok(IpAddr::V6(_)) => format!("[::]:{}", public.port()),
+        _ if public.host() == "localhost" => public.to_string(),
+        _ => format!("0.0.0.0:{}", public.port()),
+    }
+}

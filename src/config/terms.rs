@@ -1,0 +1,169 @@
+//! The `[ring]` terms, which every party must share.
+
+use clap::ValueEnum;
+
+use crate::error::{Error, Result};
+use crate::protocol::{MOST_KEYS, MOST_PARTIES, Plan, Protocol, Reveal};
+use crate::records::Rule;
+
+const LONGEST_NAME: usize = 64;
+
+/// What all parties of a ring must agree on. A difference stops the run before any key is used.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Terms {
+    pub(crate) parties: Vec<String>,
+    pub(crate) protocol: Protocol,
+    pub(crate) reveal: Reveal,
+    /// Empty for the default rule on every key column.
+    pub(crate) normalize: Vec<Rule>,
+    pub(crate) pad_to: Option<u64>,
+}
+
+impl Terms {
+    /// The default terms for 2 to 256 `parties`, named in ring order, leader first.
+    pub fn new(parties: impl IntoIterator<Item = impl Into<String>>) -> Self {
+        Self {
+            parties: parties.into_iter().map(Into::into).collect(),
+            protocol: Protocol::default(),
+            reveal: Reveal::default(),
+            normalize: Vec::new(),
+            pad_to: None,
+        }
+    }
+
+    /// Chooses the protocol.
+    #[must_use]
+    pub fn protocol(self, protocol: Protocol) -> Self {
+        Self { protocol, ..self }
+    }
+
+    /// Chooses who learns the intersection.
+    #[must_use]
+    pub fn reveal(self, reveal: Reveal) -> Self {
+        Self { reveal, ..self }
+    }
+
+    /// Gives the rule for each part of a key. The default is one part, under [`Rule::Text`].
+    #[must_use]
+    pub fn normalize(self, rules: impl IntoIterator<Item = Rule>) -> Self {
+        Self {
+            normalize: rules.into_iter().collect(),
+            ..self
+        }
+    }
+
+    /// Has every party announce `keys` instead of its real size, which may not be greater.
+    #[must_use]
+    pub fn pad_to(self, keys: u64) -> Self {
+        Self {
+            pad_to: Some(keys),
+            ..self
+        }
+    }
+
+    /// Fills in the default rule for each of a party's key columns.
+    pub(crate) fn for_key_columns(mut self, columns: usize) -> Self {
+        if self.normalize.is_empty() {
+            self.normalize = vec![Rule::default(); columns];
+        }
+        self
+    }
+
+    pub(crate) fn check_parties(&self) -> Result<(), String> {
+        if !(2..=MOST_PARTIES).contains(&self.parties.len()) {
+            return Err(format!(
+                "a ring has 2 to {MOST_PARTIES} parties, and this one has {}",
+                self.parties.len()
+            ));
+        }
+        for (position, name) in self.parties.iter().enumerate() {
+            check_name(name)?;
+            if self.parties[..position].contains(name) {
+                return Err(format!(
+                    "{name:?} is in the ring twice; give each party a name of its own"
+                ));
+            }
+        }
+        Ok(())
+    }
+
+    pub(crate) fn check_pad_to(&self) -> Result<(), String> {
+        match self.pad_to {
+            Some(bound) if !(1..=MOST_KEYS).contains(&bound) => Err(format!(
+                "pad_to is {bound}; make it from 1 to 2^32, or leave it out"
+            )),
+            _ => Ok(()),
+        }
+    }
+
+    pub(crate) fn position_of(&self, name: &str) -> Result<usize, String> {
+        let position = self.parties.iter().position(|party| party == name);
+        position
+            .ok_or_else(|| format!("{name:?} is not in the ring; use one of {:?}", self.parties))
+    }
+
+    /// Checks the terms, and places the party called `name` in them.
+    pub(crate) fn plan_for(&self, name: &str) -> Result<Plan> {
+        self.check_parties()
+            .and(self.check_pad_to())
+            .map_err(Error::config)?;
+        Ok(Plan {
+            parties: self.parties.clone(),
+            position: self.position_of(name).map_err(Error::config)?,
+            protocol: self.protocol,
+            reveal: self.reveal,
+            pad_to: self.pad_to.map(|bound| bound as usize),
+        })
+    }
+
+    /// Refuses a set that the agreed bound cannot hide.
+    pub(crate) fn check_size(&self, keys: usize, source: impl std::fmt::Display) -> Result<()> {
+        match self.pad_to {
+            Some(bound) if keys as u64 > bound => {
+                let message = format!(
+                    "{source}: {keys} distinct keys are more than pad_to, which is {bound}"
+                );
+                Err(Error::input(message).with_hint("agree on a greater pad_to with all parties"))
+            }
+            _ => Ok(()),
+        }
+    }
+
+    /// The terms other than the order, each with its value as a node file has it.
+    pub(crate) fn settings(&self) -> [(&'static str, String); 4] {
+        let rules: Vec<String> = self.normalize.iter().map(word_for).collect();
+        [
+            ("protocol", format!("{:?}", word_for(&self.protocol))),
+            ("reveal", format!("{:?}", word_for(&self.reveal))),
+            ("normalize", format!("{rules:?}")),
+            (
+                "pad_to",
+                self.pad_to
+                    .map_or("none".to_owned(), |bound| bound.to_string()),
+            ),
+        ]
+    }
+}
+
+/// How flags and node files spell a choice.
+pub fn word_for(choice: &impl ValueEnum) -> String {
+    choice
+        .to_possible_value()
+        .map(|value| value.get_name().to_owned())
+        .unwrap_or_default()
+}
+
+/// Names end up in file names and log lines, so they are kept plain.
+pub fn check_name(name: &str) -> Result<(), String> {
+    let is_plain = name.starts_with(char::is_alphanumeric)
+        && name
+            .chars()
+            .all(|c| c.is_alphanumeric() || "-_.".contains(c));
+    if is_plain && name.len() <= LONGEST_NAME {
+        return Ok(());
+    }
+    Err(format!(
+        "{name:?} cannot name a party; use up to {LONGEST_NAME} bytes of letters, digits, '-', '_' and '.', \
+         starting with a letter or a digit"
+    ))
+}

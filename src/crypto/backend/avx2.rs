@@ -1,0 +1,69 @@
+//! Bit transposition and band sums for x86-64 CPUs with AVX2.
+
+use std::arch::x86_64::*;
+
+use bytemuck::cast;
+
+use super::{BAND_CELLS, Band, portable};
+
+pub fn is_supported() -> bool {
+    is_x86_feature_detected!("avx2")
+}
+
+#[target_feature(enable = "avx2")]
+pub fn transpose_group(group: &mut [u8]) {
+    if group.len() < 8 * 32 {
+        return portable::transpose_group(group);
+    }
+    let (vectors, _) = group.as_chunks_mut::<32>();
+    let stride = vectors.len() / 8;
+    for at in 0..stride {
+        let mut slice = [_mm256_setzero_si256(); 8];
+        for (plane, vector) in slice.iter_mut().enumerate() {
+            *vector = cast(vectors[plane * stride + at]);
+        }
+        swap_bits::<1>(&mut slice, 0x55);
+        swap_bits::<2>(&mut slice, 0x33);
+        swap_bits::<4>(&mut slice, 0x0f);
+        for (plane, vector) in slice.into_iter().enumerate() {
+            vectors[plane * stride + at] = cast(vector);
+        }
+    }
+}
+
+/// One round of an 8 × 8 transposition: swaps the off-diagonal squares of side `DISTANCE`.
+#[inline]
+#[target_feature(enable = "avx2")]
+fn swap_bits<const DISTANCE: i32>(slice: &mut [__m256i; 8], low_halves: i8) {
+    for upper in 0..8 {
+        let lower = upper | DISTANCE as usize;
+        if lower != upper {
+            let differing =
+                _mm256_xor_si256(_mm256_srli_epi64::<DISTANCE>(slice[upper]), slice[lower]);
+            let swapped = _mm256_and_si256(differing, _mm256_set1_epi8(low_halves));
+            slice[upper] = _mm256_xor_si256(slice[upper], _mm256_slli_epi64::<DISTANCE>(swapped));
+            slice[lower] = _mm256_xor_si256(slice[lower], swapped);
+        }
+    }
+}
+
+#[target_feature(enable = "avx2")]
+pub fn band_sum(band: &Band, cells: &[u64; BAND_CELLS]) -> u64 {
+    let zero = _mm256_setzero_pd();
+    let mut sums = [zero; 2];
+    // From the top down: back-substitution has only just stored the lowest cells.
+    for (&word, cells) in band.iter().zip(cells.as_chunks::<64>().0).rev() {
+        // Each lane's sign bit selects that lane's cell.
+        let mut selectors = _mm256_sllv_epi64(
+            _mm256_set1_epi64x(word as i64),
+            _mm256_set_epi64x(0, 1, 2, 3),
+        );
+        for (at, four) in cells.as_chunks::<4>().0.iter().enumerate().rev() {
+            let selected = _mm256_blendv_pd(zero, cast(*four), _mm256_castsi256_pd(selectors));
+            sums[at % 2] = _mm256_xor_pd(sums[at % 2], selected);
+            selectors = _mm256_slli_epi64::<4>(selectors);
+        }
+    }
+    let lanes: [u64; 4] = cast(_mm256_xor_pd(sums[0], sums[1]));
+    lanes[0] ^ lanes[1] ^ lanes[2] ^ lanes[3]
+}

@@ -1,0 +1,98 @@
+//! AES-128 under one key, with the kernels that are built round it.
+
+use aes::Aes128Enc;
+use aes::cipher::KeyInit;
+
+use super::{Backend, portable};
+#[cfg(target_arch = "x86_64")]
+use super::{Path, vaes};
+use crate::crypto::Block;
+
+/// An expanded key, wiped when dropped. It is boxed so that a move leaves no copy behind.
+pub struct Aes(Schedule);
+
+enum Schedule {
+    /// The `aes` crate, which uses AES-NI or the ARMv8 instructions where they exist.
+    Library(Box<Aes128Enc>),
+    /// Made only on the VAES path, whose features have been detected.
+    #[cfg(target_arch = "x86_64")]
+    Vaes(Box<vaes::RoundKeys>),
+}
+
+impl Aes {
+    pub fn new(key: &Block) -> Self {
+        Self::on(Backend::active(), key)
+    }
+
+    pub fn on(backend: Backend, key: &Block) -> Self {
+        Self(match backend.0 {
+            // SAFETY: this path is made only once VAES and AVX2 have been detected.
+            #[cfg(target_arch = "x86_64")]
+            Path::Vaes => Schedule::Vaes(unsafe { vaes::expand(key) }),
+            _ => Schedule::Library(Box::new(Aes128Enc::new(key.into()))),
+        })
+    }
+
+    pub fn encrypt(&self, blocks: &mut [Block]) {
+        match &self.0 {
+            Schedule::Library(cipher) => portable::encrypt(cipher, blocks),
+            // SAFETY: this schedule exists only where the kernel's features do.
+            #[cfg(target_arch = "x86_64")]
+            Schedule::Vaes(keys) => unsafe { vaes::encrypt(keys, blocks) },
+        }
+    }
+
+    /// XORs in the encryptions of the little-endian counters `nonce << 64`, `nonce << 64 | 1`, ….
+    pub fn xor_keystream(&self, nonce: u64, bytes: &mut [u8]) {
+        match &self.0 {
+            Schedule::Library(cipher) => portable::xor_keystream(cipher, nonce, bytes),
+            // SAFETY: this schedule exists only where the kernel's features do.
+            #[cfg(target_arch = "x86_64")]
+            Schedule::Vaes(keys) => unsafe { vaes::xor_keystream(keys, nonce, bytes) },
+        }
+    }
+
+    /// Clears each item's cell in every column of a group held by row.
+    pub fn clear_cells(&self, digests: &[Block], group: &mut [u8]) {
+        self.probe::<true, false>(digests, group, &[], &mut []);
+    }
+
+    /// Reads each item's eight cells of a group held by row, a byte an item.
+    pub fn read_cells(&self, digests: &[Block], group: &[u8], read: &mut [u8]) {
+        self.probe::<false, true>(digests, &mut [], group, read);
+    }
+
+    /// Clears cells of one group and reads those of another in a single pass of the PRF.
+    pub fn clear_and_read_cells(
+        &self,
+        digests: &[Block],
+        cleared: &mut [u8],
+        source: &[u8],
+        read: &mut [u8],
+    ) {
+        assert_eq!(cleared.len(), source.len());
+        self.probe::<true, true>(digests, cleared, source, read);
+    }
+
+    fn probe<const CLEAR: bool, const READ: bool>(
+        &self,
+        digests: &[Block],
+        cleared: &mut [u8],
+        source: &[u8],
+        read: &mut [u8],
+    ) {
+        let rows = cleared.len().max(source.len());
+        assert!(rows.is_power_of_two() && rows <= 1 << 16);
+        assert!(!READ || read.len() == digests.len());
+        match &self.0 {
+            Schedule::Library(cipher) => {
+                portable::probe::<CLEAR, READ>(cipher, digests, cleared, source, read);
+            }
+            // SAFETY: this schedule exists only where the kernel's features do.
+            #[cfg(target_arch = "x86_64")]
+            Schedule::Vaes(keys) => unsafe {
+                vaes::probe::<CLEAR, READ>(keys, digests, cleared, source, read);
+            },
+        }
+    }
+}

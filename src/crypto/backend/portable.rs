@@ -1,0 +1,119 @@
+//! The kernels in plain Rust: the reference for the SIMD ones, and the path for all other CPUs.
+
+use aes::Aes128Enc;
+use aes::cipher::BlockCipherEncrypt;
+use sha2::block_api::compress256;
+
+use super::{BAND_CELLS, Band, GROUP_COLUMNS};
+use crate::crypto::{Block, xor};
+
+const TILE: usize = 128;
+
+pub fn encrypt(cipher: &Aes128Enc, blocks: &mut [Block]) {
+    cipher.encrypt_blocks(aes::Block::cast_slice_from_core_mut(blocks));
+}
+
+pub fn counter_block(nonce: u64, position: usize) -> Block {
+    (u128::from(nonce) << 64 | position as u128).to_le_bytes()
+}
+
+pub fn xor_keystream(cipher: &Aes128Enc, nonce: u64, bytes: &mut [u8]) {
+    let mut tile = [[0; 16]; TILE];
+    for (index, bytes) in bytes.chunks_mut(16 * TILE).enumerate() {
+        let keystream = &mut tile[..bytes.len().div_ceil(16)];
+        for (at, block) in keystream.iter_mut().enumerate() {
+            *block = counter_block(nonce, index * TILE + at);
+        }
+        encrypt(cipher, keystream);
+        xor(bytes, &keystream.as_flattened()[..bytes.len()]);
+    }
+}
+
+pub fn probe<const CLEAR: bool, const READ: bool>(
+    cipher: &Aes128Enc,
+    digests: &[Block],
+    cleared: &mut [u8],
+    source: &[u8],
+    read: &mut [u8],
+) {
+    let mut tile = [[0; 16]; TILE];
+    for (index, digests) in digests.chunks(TILE).enumerate() {
+        let indices = &mut tile[..digests.len()];
+        indices.copy_from_slice(digests);
+        encrypt(cipher, indices);
+        if CLEAR {
+            clear_cells(indices, cleared);
+        }
+        if READ {
+            read_cells(indices, source, &mut read[index * TILE..]);
+        }
+    }
+}
+
+/// The row in each column of a group of `rows` rows.
+#[inline]
+fn rows_of(indices: &Block, rows: usize) -> [usize; GROUP_COLUMNS] {
+    let pairs: [[u8; 2]; GROUP_COLUMNS] = bytemuck::cast(*indices);
+    pairs.map(|pair| usize::from(u16::from_le_bytes(pair)) & (rows - 1))
+}
+
+pub fn clear_cells(indices: &[Block], group: &mut [u8]) {
+    assert!(!group.is_empty());
+    for indices in indices {
+        for (column, row) in rows_of(indices, group.len()).into_iter().enumerate() {
+            group[row] &= !(1 << column);
+        }
+    }
+}
+
+pub fn read_cells(indices: &[Block], group: &[u8], read: &mut [u8]) {
+    assert!(!group.is_empty());
+    for (indices, read) in indices.iter().zip(read) {
+        let rows = rows_of(indices, group.len());
+        *read = (0..GROUP_COLUMNS).fold(0, |bits, column| bits | group[rows[column]] & 1 << column);
+    }
+}
+
+pub fn transpose_group(group: &mut [u8]) {
+    let (words, _) = group.as_chunks_mut::<8>();
+    let stride = words.len() / 8;
+    for at in 0..stride {
+        let mut slice = std::array::from_fn(|plane| u64::from_le_bytes(words[plane * stride + at]));
+        transpose_words(&mut slice, 1);
+        for (plane, word) in slice.into_iter().enumerate() {
+            words[plane * stride + at] = word.to_le_bytes();
+        }
+    }
+}
+
+/// Transposes 8 × 8 matrices whose rows lie in the eight words and whose entries have `entry_bits`.
+#[inline]
+pub fn transpose_words(words: &mut [u64; 8], entry_bits: usize) {
+    for distance in [1, 2, 4] {
+        let shift = distance * entry_bits;
+        let low_halves = u64::MAX / ((1 << shift) + 1);
+        for upper in 0..8 {
+            if upper & distance == 0 {
+                let swapped = (words[upper] >> shift ^ words[upper + distance]) & low_halves;
+                words[upper] ^= swapped << shift;
+                words[upper + distance] ^= swapped;
+            }
+        }
+    }
+}
+
+pub fn band_sum(band: &Band, cells: &[u64; BAND_CELLS]) -> u64 {
+    let mut sum = 0;
+    for (word, cells) in band.iter().zip(cells.as_chunks::<64>().0) {
+        for (bit, cell) in cells.iter().enumerate() {
+            sum ^= cell & (word >> bit & 1).wrapping_neg();
+        }
+    }
+    sum
+}
+
+pub fn sha256_compress_each(states: &mut [[u32; 8]], blocks: &[[u8; 64]]) {
+    for (state, block) in states.iter_mut().zip(blocks) {
+        compress256(state, std::slice::from_ref(block));
+    }
+}

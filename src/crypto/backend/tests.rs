@@ -1,0 +1,152 @@
+//! Every kernel against its portable twin, and the twins against their definitions.
+
+use super::*;
+use crate::crypto::Block;
+use crate::testing::noise;
+
+const KEY: Block = *b"sixteen byte key";
+const COUNTS: [usize; 9] = [0, 1, 7, 8, 9, 16, 31, 129, 1000];
+
+fn blocks(seed: u64, count: usize) -> Vec<Block> {
+    noise(seed, 16 * count).as_chunks().0.to_vec()
+}
+
+fn assert_all_agree<T: PartialEq + std::fmt::Debug>(expected: T, kernel: impl Fn(Backend) -> T) {
+    for backend in Backend::available() {
+        assert_eq!(kernel(backend), expected, "{}", backend.name());
+    }
+}
+
+fn encrypted(backend: Backend, mut blocks: Vec<Block>) -> Vec<Block> {
+    Aes::on(backend, &KEY).encrypt(&mut blocks);
+    blocks
+}
+
+#[test]
+fn aes_matches_the_fips_197_example() {
+    assert_all_agree("69c4e0d86a7b0430d8cdb78070b4c55a".to_owned(), |backend| {
+        let mut block = [std::array::from_fn(|at| 0x11 * at as u8)];
+        Aes::on(backend, &std::array::from_fn(|at| at as u8)).encrypt(&mut block);
+        hex::encode(block[0])
+    });
+}
+
+#[test]
+fn batches_encrypt_alike() {
+    for count in COUNTS {
+        let kernel = |backend| encrypted(backend, blocks(1, count));
+        assert_all_agree(kernel(Backend::PORTABLE), kernel);
+    }
+}
+
+#[test]
+fn the_keystream_is_the_encrypted_counter() {
+    let nonce = 0xfedc_ba98_7654_3210;
+    for length in [0, 1, 16, 255, 256, 257, 2048, 5003] {
+        let counters = (0..400)
+            .map(|at| (u128::from(nonce) << 64 | at).to_le_bytes())
+            .collect();
+        let mut expected = noise(2, length);
+        crate::crypto::xor(
+            &mut expected,
+            &encrypted(Backend::PORTABLE, counters).concat()[..length],
+        );
+        assert_all_agree(expected, |backend| {
+            let mut bytes = noise(2, length);
+            Aes::on(backend, &KEY).xor_keystream(nonce, &mut bytes);
+            bytes
+        });
+    }
+}
+
+#[test]
+fn items_clear_and_read_the_cells_that_the_prf_names() {
+    for (rows, count) in [128, 4096, 1 << 16]
+        .into_iter()
+        .flat_map(|rows| COUNTS.map(|n| (rows, n)))
+    {
+        let (digests, source) = (blocks(3, count), noise(4, rows));
+        let mut expected = (vec![0xff_u8; rows], vec![0_u8; count]);
+        for (item, indices) in encrypted(Backend::PORTABLE, digests.clone())
+            .iter()
+            .enumerate()
+        {
+            for column in 0..8 {
+                let row =
+                    (indices[2 * column] as usize + 256 * indices[2 * column + 1] as usize) % rows;
+                expected.0[row] &= !(1 << column);
+                expected.1[item] |= source[row] & 1 << column;
+            }
+        }
+        for in_one_pass in [false, true] {
+            assert_all_agree(expected.clone(), |backend| {
+                let cipher = Aes::on(backend, &KEY);
+                let (mut cleared, mut read) = (vec![0xff; rows], vec![0xaa; count]);
+                if in_one_pass {
+                    cipher.clear_and_read_cells(&digests, &mut cleared, &source, &mut read);
+                } else {
+                    cipher.clear_cells(&digests, &mut cleared);
+                    cipher.read_cells(&digests, &source, &mut read);
+                }
+                (cleared, read)
+            });
+        }
+    }
+}
+
+#[test]
+fn transposition_swaps_the_two_layouts() {
+    for rows in [128, 256, 512, 16384] {
+        let (by_column, stride) = (noise(5, rows), rows / 8);
+        let cell = |row: usize, column: usize| {
+            by_column[column * stride + row % stride] >> (row / stride) & 1
+        };
+        let by_row: Vec<u8> = (0..rows)
+            .map(|row| (0..8).map(|c| cell(row, c) << c).sum())
+            .collect();
+        for (from, to) in [(&by_column, &by_row), (&by_row, &by_column)] {
+            assert_all_agree(to.clone(), |backend| {
+                let mut group = from.clone();
+                backend.transpose_group(&mut group);
+                group
+            });
+        }
+    }
+}
+
+#[test]
+fn bytes_transpose() {
+    let mut words =
+        std::array::from_fn(|row| u64::from_le_bytes(std::array::from_fn(|c| (8 * row + c) as u8)));
+    transpose_bytes(&mut words);
+    for (row, word) in words.into_iter().enumerate() {
+        assert_eq!(
+            word.to_le_bytes(),
+            std::array::from_fn(|c| (8 * c + row) as u8)
+        );
+    }
+}
+
+#[test]
+fn band_sums_take_the_selected_cells() {
+    for seed in 0..50 {
+        let band: Band = bytemuck::pod_read_unaligned(&noise(seed, 32));
+        let cells: [u64; BAND_CELLS] = bytemuck::pod_read_unaligned(&noise(100 + seed, 2048));
+        let selected = (0..BAND_CELLS).filter(|at| band[at / 64] >> (at % 64) & 1 == 1);
+        assert_all_agree(selected.fold(0, |sum, at| sum ^ cells[at]), |b| {
+            b.band_sum(&band, &cells)
+        });
+    }
+}
+
+#[test]
+fn sha256_compresses_alike() {
+    for count in COUNTS {
+        let kernel = |backend: Backend| {
+            let mut states: Vec<[u32; 8]> = bytemuck::pod_collect_to_vec(&noise(6, 32 * count));
+            backend.sha256_compress_each(&mut states, noise(7, 64 * count).as_chunks().0);
+            states
+        };
+        assert_all_agree(kernel(Backend::PORTABLE), kernel);
+    }
+}

@@ -1,0 +1,186 @@
+//! AES kernels for x86-64 CPUs with VAES, two blocks to a register.
+
+use std::arch::x86_64::*;
+
+use bytemuck::cast;
+use zeroize::Zeroize;
+
+use super::portable;
+use crate::crypto::{Block, xor};
+
+pub fn is_supported() -> bool {
+    is_x86_feature_detected!("vaes") && is_x86_feature_detected!("aes")
+}
+
+pub struct RoundKeys([Block; 11]);
+
+impl Drop for RoundKeys {
+    fn drop(&mut self) {
+        self.0.zeroize();
+    }
+}
+
+#[target_feature(enable = "aes,avx2")]
+pub fn expand(key: &Block) -> Box<RoundKeys> {
+    let mut keys = Box::new(RoundKeys([*key; 11]));
+    let round_constants = [0x01, 0x02, 0x04, 0x08, 0x10, 0x20, 0x40, 0x80, 0x1b, 0x36];
+    for (round, constant) in round_constants.into_iter().enumerate() {
+        let mut key: __m128i = cast(keys.0[round]);
+        let substituted = _mm_shuffle_epi32::<0xff>(_mm_aeskeygenassist_si128::<0>(key));
+        key = _mm_xor_si128(key, _mm_slli_si128::<4>(key));
+        key = _mm_xor_si128(key, _mm_slli_si128::<8>(key));
+        key = _mm_xor_si128(key, _mm_xor_si128(substituted, _mm_set1_epi32(constant)));
+        keys.0[round + 1] = cast(key);
+    }
+    keys
+}
+
+#[inline]
+#[target_feature(enable = "vaes,avx2")]
+fn encrypt_registers<const N: usize>(keys: &RoundKeys, mut state: [__m256i; N]) -> [__m256i; N] {
+    for round in 0..11 {
+        let key = _mm256_broadcastsi128_si256(cast(keys.0[round]));
+        for pair in &mut state {
+            *pair = match round {
+                0 => _mm256_xor_si256(*pair, key),
+                10 => _mm256_aesenclast_epi128(*pair, key),
+                _ => _mm256_aesenc_epi128(*pair, key),
+            };
+        }
+    }
+    state
+}
+
+#[target_feature(enable = "vaes,avx2")]
+pub fn encrypt(keys: &RoundKeys, blocks: &mut [Block]) {
+    let (tiles, rest) = blocks.as_chunks_mut::<16>();
+    for tile in tiles {
+        *tile = cast(encrypt_registers::<8>(keys, cast(*tile)));
+    }
+    for block in rest {
+        [*block, _] = cast::<_, [Block; 2]>(encrypt_registers::<1>(keys, cast([*block; 2])));
+    }
+}
+
+#[target_feature(enable = "vaes,avx2")]
+pub fn xor_keystream(keys: &RoundKeys, nonce: u64, bytes: &mut [u8]) {
+    let mut counters: __m256i = cast([0, 1].map(|at| portable::counter_block(nonce, at)));
+    let mut next_keystream = || {
+        let mut state = [counters; 8];
+        for pair in &mut state {
+            *pair = counters;
+            counters = _mm256_add_epi64(counters, _mm256_set_epi64x(0, 2, 0, 2));
+        }
+        encrypt_registers(keys, state)
+    };
+    let (tiles, rest) = bytes.as_chunks_mut::<256>();
+    for tile in tiles {
+        for (bytes, keystream) in tile
+            .as_chunks_mut::<32>()
+            .0
+            .iter_mut()
+            .zip(next_keystream())
+        {
+            *bytes = cast(_mm256_xor_si256(cast(*bytes), keystream));
+        }
+    }
+    if !rest.is_empty() {
+        xor(rest, &bytemuck::bytes_of(&next_keystream())[..rest.len()]);
+    }
+}
+
+/// Items to a step. Their AES rounds fit in the CPU's window beside the last step's memory accesses.
+const STEP: usize = 8;
+
+/// The row indices of a step's items, two to a word.
+type Indices = [[u32; 4]; STEP];
+
+#[target_feature(enable = "vaes,avx2")]
+pub fn probe<const CLEAR: bool, const READ: bool>(
+    keys: &RoundKeys,
+    digests: &[Block],
+    cleared: &mut [u8],
+    source: &[u8],
+    read: &mut [u8],
+) {
+    let rows = if CLEAR { cleared.len() } else { source.len() };
+    assert!(rows > 0 && (!READ || source.len() == rows));
+    let row_mask = _mm256_set1_epi16((rows - 1) as i16);
+    let (steps, rest) = digests.as_chunks::<STEP>();
+
+    // AES runs two steps ahead of the cells, so that neither waits for the other.
+    let mut pending: [Indices; 4] = Default::default();
+    for ahead in 0..steps.len() + 2 {
+        if let Some(digests) = steps.get(ahead) {
+            let mut indices = encrypt_registers::<{ STEP / 2 }>(keys, cast(*digests));
+            for pair in &mut indices {
+                *pair = _mm256_and_si256(*pair, row_mask);
+            }
+            pending[ahead % 4] = cast(indices);
+        }
+        let Some(step) = ahead.checked_sub(2) else {
+            continue;
+        };
+        if CLEAR {
+            // SAFETY: `row_mask` keeps every index under `rows`, the length of `cleared`.
+            unsafe { clear_step(&pending[step % 4], cleared) };
+        }
+        if READ {
+            // SAFETY: `row_mask` keeps every index under `rows`, the length of `source`.
+            let cells = unsafe { read_step(&pending[step % 4], source) };
+            read[step * STEP..][..STEP].copy_from_slice(&cells);
+        }
+    }
+
+    let indices = &mut [[0; 16]; STEP][..rest.len()];
+    indices.copy_from_slice(rest);
+    encrypt(keys, indices);
+    if CLEAR {
+        portable::clear_cells(indices, cleared);
+    }
+    if READ {
+        portable::read_cells(indices, source, &mut read[steps.len() * STEP..]);
+    }
+}
+
+/// # Safety
+/// Every 16-bit index must be less than `group.len()`.
+#[inline]
+unsafe fn clear_step(indices: &Indices, group: &mut [u8]) {
+    for item in indices {
+        for (at, &pair) in item.iter().enumerate() {
+            // SAFETY: the caller vouches for both indices.
+            unsafe {
+                *group.get_unchecked_mut((pair & 0xffff) as usize) &= !(1 << (2 * at));
+                *group.get_unchecked_mut((pair >> 16) as usize) &= !(2 << (2 * at));
+            }
+        }
+    }
+}
+
+/// # Safety
+/// Every 16-bit index must be less than `group.len()`.
+#[inline]
+#[target_feature(enable = "avx2")]
+unsafe fn read_step(indices: &Indices, group: &[u8]) -> [u8; STEP] {
+    let own_column = _mm_set1_epi64x(0x8040_2010_0804_0201_u64 as i64);
+    let mut cells = [[0; 2]; STEP / 2];
+    for (cells, two_items) in cells
+        .iter_mut()
+        .zip(indices.as_flattened().as_chunks::<8>().0)
+    {
+        let mut rows = [[0; 2]; 8];
+        for (rows, &pair) in rows.iter_mut().zip(two_items) {
+            // SAFETY: the caller vouches for both indices.
+            *rows = unsafe {
+                [
+                    *group.get_unchecked((pair & 0xffff) as usize),
+                    *group.get_unchecked((pair >> 16) as usize),
+                ]
+            };
+        }
+        let set = _mm_cmpeq_epi8(_mm_and_si128(cast(rows), own_column), own_column);
+        *cells = (_mm_movemask_epi8(set) as u16).to_le_bytes();
+    }
+    cast(cells)
+}

@@ -1,0 +1,168 @@
+//! Every use of SHA-256. Each has a label of its own and, H1 aside, is bound to the run.
+
+use std::sync::LazyLock;
+
+use sha2::block_api::compress256;
+use sha2::{Digest as _, Sha256};
+use zeroize::Zeroizing;
+
+use super::Seed;
+use super::backend::Backend;
+
+pub type Hash = [u8; 32];
+
+/// What a hash is for. The numbers are part of the wire version.
+#[derive(Clone, Copy, Debug)]
+pub enum Label {
+    Key = 1,
+    RunId = 2,
+    Link = 3,
+    BaseOt = 4,
+    ExtendedOt = 5,
+    DigestKey = 6,
+    BlockKey = 7,
+    ColumnGroupKey = 8,
+    MatrixMask = 9,
+    OprfValue = 10,
+    TableRowKey = 11,
+    TagSeed = 12,
+    TableMask = 13,
+    TaggedItem = 14,
+    TaggedOprf = 15,
+}
+
+/// What hashes are bound to: a run, or one part of a run.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Scope(Hash);
+
+impl Scope {
+    const UNBOUND: Self = Self([0; 32]);
+
+    /// The scope of the run whose hello is `transcript`. Its bytes are the run id.
+    pub fn of_run(transcript: &[u8]) -> Self {
+        Self::UNBOUND.within(Label::RunId, transcript)
+    }
+
+    pub fn within(&self, label: Label, part: &[u8]) -> Self {
+        Self(self.hash(label, &[part]))
+    }
+
+    pub fn as_bytes(&self) -> &Hash {
+        &self.0
+    }
+
+    pub fn seed(&self, label: Label, parts: &[&[u8]]) -> Seed {
+        let hash = Zeroizing::new(self.hash(label, parts));
+        Zeroizing::new(std::array::from_fn(|at| hash[at]))
+    }
+
+    pub fn hasher(&self, label: Label) -> BatchHasher {
+        let mut state = SHA256_INITIAL_STATE;
+        compress256(&mut state, &[self.prefix(label)]);
+        BatchHasher {
+            after_prefix: state,
+        }
+    }
+
+    fn hash(&self, label: Label, parts: &[&[u8]]) -> Hash {
+        let mut hasher = Sha256::new_with_prefix(self.prefix(label));
+        for part in parts {
+            hasher.update((part.len() as u64).to_le_bytes());
+            hasher.update(part);
+        }
+        hasher.finalize().into()
+    }
+
+    /// Fills one SHA-256 block exactly, so that a batch pays for it once.
+    fn prefix(&self, label: Label) -> [u8; 64] {
+        let mut block = [0; 64];
+        block[..7].copy_from_slice(b"ringpsi");
+        block[7] = label as u8;
+        block[32..].copy_from_slice(&self.0);
+        block
+    }
+}
+
+/// H1: hashes a batch of encoded keys.
+pub fn hash_keys(keys: &[&[u8]], hashes: &mut [Hash]) {
+    static H1: LazyLock<BatchHasher> = LazyLock::new(|| Scope::UNBOUND.hasher(Label::Key));
+    H1.hash_each(keys.iter().copied(), hashes);
+}
+
+const SHA256_INITIAL_STATE: [u32; 8] = [
+    0x6a09e667, 0xbb67ae85, 0x3c6ef372, 0xa54ff53a, 0x510e527f, 0x9b05688c, 0x1f83d9ab, 0x5be0cd19,
+];
+
+/// SHA-256 of many short messages behind one label and scope.
+#[derive(Clone)]
+pub struct BatchHasher {
+    after_prefix: [u32; 8],
+}
+
+impl BatchHasher {
+    /// Hashes the next `hashes.len()` messages.
+    pub fn hash_each<'a>(&self, mut messages: impl Iterator<Item = &'a [u8]>, hashes: &mut [Hash]) {
+        const BATCH: usize = 32;
+        let backend = Backend::active();
+        for hashes in hashes.chunks_mut(BATCH) {
+            let mut states = [self.after_prefix; BATCH];
+            let mut last_blocks = [[0; 64]; BATCH];
+            let states = &mut states[..hashes.len()];
+            for (state, last_block) in states.iter_mut().zip(&mut last_blocks) {
+                let message = messages.next().expect("a message for each hash");
+                absorb_all_but_last_block(state, message, last_block);
+            }
+            backend.sha256_compress_each(states, &last_blocks[..hashes.len()]);
+            for (hash, state) in hashes.iter_mut().zip(states) {
+                *hash = bytemuck::cast(state.map(u32::to_be_bytes));
+            }
+        }
+    }
+}
+
+/// Pads `message` as SHA-256 does, leaving its final block in the zeroed `last_block`.
+#[inline]
+fn absorb_all_but_last_block(state: &mut [u32; 8], message: &[u8], last_block: &mut [u8; 64]) {
+    let (whole, rest) = message.as_chunks::<64>();
+    if !whole.is_empty() {
+        compress256(state, whole);
+    }
+    last_block[..rest.len()].copy_from_slice(rest);
+    last_block[rest.len()] = 0x80;
+    if rest.len() >= 56 {
+        compress256(state, &[*last_block]);
+        *last_block = [0; 64];
+    }
+    let bits_with_prefix = (64 + message.len() as u64) * 8;
+    last_block[56..].copy_from_slice(&bits_with_prefix.to_be_bytes());
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn batches_equal_plain_sha256_at_every_length() {
+        let scope = Scope::of_run(b"run");
+        let text: Vec<u8> = (0..=200).collect();
+        let mut hashes = vec![[0; 32]; text.len()];
+        let messages = (0..text.len()).map(|length| &text[..length]);
+        scope
+            .hasher(Label::OprfValue)
+            .hash_each(messages.clone(), &mut hashes);
+        for (message, hash) in messages.zip(hashes) {
+            let plain =
+                Sha256::new_with_prefix(scope.prefix(Label::OprfValue)).chain_update(message);
+            assert_eq!(hash, Hash::from(plain.finalize()));
+        }
+    }
+
+    #[test]
+    fn seeds_depend_on_run_label_and_part_boundaries() {
+        let (run, other_run) = (Scope::of_run(b"one"), Scope::of_run(b"two"));
+        let seed = run.seed(Label::TagSeed, &[b"ab", b"c"]);
+        assert_ne!(seed, other_run.seed(Label::TagSeed, &[b"ab", b"c"]));
+        assert_ne!(seed, run.seed(Label::TableMask, &[b"ab", b"c"]));
+        assert_ne!(seed, run.seed(Label::TagSeed, &[b"a", b"bc"]));
+    }
+}

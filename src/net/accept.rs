@@ -1,0 +1,122 @@
+//! Answers the listening port for the whole run: lets the neighbours in, and drops everyone else.
+
+use std::collections::VecDeque;
+use std::io;
+use std::net::SocketAddr;
+use std::sync::Arc;
+use std::time::Duration;
+
+use tokio::net::{TcpListener, TcpStream};
+use tokio::task::{AbortHandle, JoinSet};
+use tokio::time::{sleep, timeout};
+
+use super::greeting::Opening;
+use super::join::{Arrival, HANDSHAKE_TIMEOUT, Joiner};
+use super::tls::{self, KeyFault};
+use super::{Fingerprint, Side};
+
+/// Handshakes in progress. The oldest gives way, so silent callers cannot keep a neighbour out.
+const MOST_CALLERS: usize = 128;
+
+pub async fn accept(joiner: Arc<Joiner>, listener: TcpListener) {
+    let mut handshakes = JoinSet::new();
+    let mut callers: VecDeque<(AbortHandle, SocketAddr)> = VecDeque::new();
+    loop {
+        let (socket, caller) = match listener.accept().await {
+            Ok(accepted) => accepted,
+            Err(error) => {
+                tracing::debug!("cannot accept a connection: {error}");
+                sleep(Duration::from_millis(20)).await;
+                continue;
+            }
+        };
+        while handshakes.try_join_next().is_some() {}
+        callers.retain(|(handshake, _)| !handshake.is_finished());
+        if callers.len() == MOST_CALLERS
+            && let Some((oldest, caller)) = callers.pop_front()
+        {
+            oldest.abort();
+            log_dropped(caller, "too many callers are waiting");
+        }
+        callers.push_back((
+            handshakes.spawn(answer(joiner.clone(), socket, caller)),
+            caller,
+        ));
+    }
+}
+
+async fn answer(joiner: Arc<Joiner>, socket: TcpStream, caller: SocketAddr) {
+    let Err(error) = timeout(HANDSHAKE_TIMEOUT, greet(&joiner, socket))
+        .await
+        .unwrap_or_else(|late| Err(late.into()))
+    else {
+        return;
+    };
+    let reason = match (KeyFault::behind(&error), error.kind()) {
+        (Some(KeyFault::Theirs(seen)), _) => {
+            format!("its key has the fingerprint {seen}, which is no neighbour's")
+        }
+        (Some(KeyFault::Ours), _) => format!(
+            "it expects another key than this party's, {}",
+            joiner.identity.fingerprint()
+        ),
+        (None, io::ErrorKind::TimedOut) => "it stayed silent".to_owned(),
+        (None, io::ErrorKind::UnexpectedEof | io::ErrorKind::ConnectionReset) => {
+            "it hung up".to_owned()
+        }
+        (None, _) => error.to_string(),
+    };
+    log_dropped(caller, &reason);
+    if KeyFault::behind(&error).is_some() {
+        for side in Side::BOTH.into_iter().filter(|side| !joiner.dials(*side)) {
+            joiner.note_obstacle(side, format!("{caller} called, but {reason}"));
+        }
+    }
+}
+
+fn log_dropped(caller: SocketAddr, reason: &str) {
+    tracing::warn!("dropped a connection from {caller}: {reason}");
+}
+
+async fn greet(joiner: &Joiner, socket: TcpStream) -> io::Result<()> {
+    // Both neighbours may speak, even one that this party dials, so that crossed settings get named.
+    let pins = Side::BOTH.map(|side| joiner.neighbour(side).fingerprint);
+    let (mut connection, key) = tls::accept(socket, &joiner.identity, &pins).await?;
+    let opening = Opening::read(&mut connection.stream).await?;
+    let side = side_of(joiner, key, &opening);
+    if joiner.has_arrived(side) {
+        // A neighbour that is already on its next run will call again.
+        return Err(io::Error::other(format!(
+            "the link to the {} is already up",
+            side.name()
+        )));
+    }
+    let greeting = joiner.introduction.greeting(side, joiner.dials(side));
+    greeting.write(&mut connection.stream).await?;
+    joiner.report(
+        side,
+        Ok(Arrival {
+            connection,
+            peer_idle_timeout: greeting.agree_with(&opening),
+        }),
+    );
+    Ok(())
+}
+
+/// The key tells the neighbours apart, except in a ring of two.
+fn side_of(joiner: &Joiner, key: Fingerprint, opening: &Opening) -> Side {
+    let claimed = match opening {
+        Opening::Greeting(greeting) => greeting.to.opposite(),
+        Opening::OtherVersion(_)
+            if joiner.dials(Side::Predecessor) || joiner.has_arrived(Side::Predecessor) =>
+        {
+            Side::Successor
+        }
+        Opening::OtherVersion(_) => Side::Predecessor,
+    };
+    if joiner.neighbour(claimed).fingerprint == key {
+        claimed
+    } else {
+        claimed.opposite()
+    }
+}

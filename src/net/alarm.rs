@@ -1,0 +1,90 @@
+//! The first failure of a run, shared by everything that must stop because of it.
+
+use std::sync::Arc;
+
+use tokio::sync::watch;
+
+use crate::error::{Details, Error, Result};
+use crate::progress::Tracker;
+
+#[derive(Clone)]
+pub struct Alarm {
+    own_name: Arc<str>,
+    tracker: Tracker,
+    state: watch::Sender<State>,
+}
+
+enum State {
+    Armed,
+    Raised(Error),
+    /// The run is complete, so links that close are no failure.
+    Disarmed,
+}
+
+impl Alarm {
+    pub fn new(own_name: &str, tracker: Tracker) -> Self {
+        Self {
+            own_name: own_name.into(),
+            tracker,
+            state: watch::Sender::new(State::Armed),
+        }
+    }
+
+    pub fn own_name(&self) -> &str {
+        &self.own_name
+    }
+
+    /// Records `error` unless the run has already ended. Returns the first failure, since later ones
+    /// are only its effects.
+    pub fn raise(&self, error: Error) -> Error {
+        let error = error.witnessed(&self.own_name, self.tracker.phase());
+        self.end_with(State::Raised(error.clone()));
+        self.failure().unwrap_or(error)
+    }
+
+    pub fn disarm(&self) {
+        self.end_with(State::Disarmed);
+    }
+
+    pub fn failure(&self) -> Option<Error> {
+        match &*self.state.borrow() {
+            State::Raised(error) => Some(error.clone()),
+            State::Armed | State::Disarmed => None,
+        }
+    }
+
+    pub async fn raised(&self) -> Error {
+        let mut changes = self.state.subscribe();
+        loop {
+            if let Some(error) = self.failure() {
+                return error;
+            }
+            // This cannot fail while `self` holds a sender.
+            let _ = changes.changed().await;
+        }
+    }
+
+    /// Waits for a failure, and returns what the neighbours may be told of it.
+    pub async fn notice(&self) -> Details {
+        self.raised().await.notice(&self.own_name)
+    }
+
+    /// Runs `work` until it ends or the alarm is raised. A failure of `work` raises the alarm.
+    pub async fn guard<T>(&self, work: impl Future<Output = Result<T>>) -> Result<T> {
+        tokio::select! {
+            biased;
+            error = self.raised() => Err(error),
+            result = work => result.map_err(|error| self.raise(error)),
+        }
+    }
+
+    fn end_with(&self, ending: State) {
+        self.state.send_if_modified(|state| {
+            let armed = matches!(state, State::Armed);
+            if armed {
+                *state = ending;
+            }
+            armed
+        });
+    }
+}

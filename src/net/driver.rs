@@ -1,0 +1,167 @@
+//! The task behind a link: it moves frames, keeps the heartbeat, and passes on aborts.
+
+use std::io;
+use std::sync::Arc;
+use std::time::Duration;
+
+use tokio::io::{AsyncRead, AsyncWrite, AsyncWriteExt};
+use tokio::sync::{Semaphore, mpsc};
+
+use super::frame::{Frame, Kind, ReadError};
+use super::link::{GRANT, Link, WINDOW, Windows, cost};
+use super::{Alarm, Stream, codec};
+use crate::error::{Error, ErrorKind, Result};
+
+const HEARTBEATS_PER_TIMEOUT: u32 = 4;
+
+/// Keeps a peer from making this party spin by announcing a tiny timeout.
+const FASTEST_HEARTBEAT: Duration = Duration::from_millis(50);
+
+/// The idle timeouts of a link's two ends.
+#[derive(Clone, Copy)]
+pub struct Patience {
+    pub own: Duration,
+    pub peer: Duration,
+}
+
+/// Makes a link over `stream`, and the task that must run for it to work.
+pub fn open(
+    stream: Box<dyn Stream>,
+    peer: &str,
+    patience: Patience,
+    alarm: Alarm,
+) -> (Link, impl Future<Output = ()> + use<>) {
+    let (outgoing, to_write) = mpsc::unbounded_channel();
+    let (deliveries, incoming) = mpsc::unbounded_channel();
+    let windows = Arc::new(Windows {
+        sending: Semaphore::new(WINDOW),
+        receiving: Semaphore::new(WINDOW),
+    });
+    let driver = Driver {
+        peer: peer.to_owned(),
+        patience,
+        alarm,
+        windows: windows.clone(),
+        deliveries,
+        outgoing: outgoing.clone(),
+    };
+    let link = Link {
+        peer: peer.to_owned(),
+        outgoing,
+        incoming,
+        windows,
+        uncredited: 0,
+    };
+    (link, driver.run(stream, to_write))
+}
+
+struct Driver {
+    peer: String,
+    patience: Patience,
+    alarm: Alarm,
+    windows: Arc<Windows>,
+    deliveries: mpsc::UnboundedSender<Frame>,
+    outgoing: mpsc::UnboundedSender<Frame>,
+}
+
+impl Driver {
+    /// Ends when the peer has closed its end. Closing first could make the peer's system discard
+    /// our last frame unread.
+    async fn run(self, stream: Box<dyn Stream>, to_write: mpsc::UnboundedReceiver<Frame>) {
+        let (mut reader, mut writer) = tokio::io::split(stream);
+        let mut writing = std::pin::pin!(self.write_frames(&mut writer, to_write));
+        let (ending, writer_is_done) = {
+            let mut reading = std::pin::pin!(self.read_frames(&mut reader));
+            tokio::select! {
+                ending = &mut reading => (ending, false),
+                // A failed write is not the cause: the peer's own account may be waiting to be read.
+                _ = &mut writing => (reading.await, true),
+            }
+        };
+        match ending {
+            Ok(()) => drop(self.outgoing.send(Frame::empty(Kind::Goodbye))),
+            Err(error) => drop(self.alarm.raise(error)),
+        }
+        self.windows.sending.close();
+        if !writer_is_done {
+            let _ = tokio::time::timeout(self.patience.own, writing).await;
+        }
+        super::drain(&mut reader).await;
+    }
+
+    async fn write_frames(
+        &self,
+        stream: &mut (impl AsyncWrite + Unpin),
+        mut to_write: mpsc::UnboundedReceiver<Frame>,
+    ) -> io::Result<()> {
+        let pause = (self.patience.peer / HEARTBEATS_PER_TIMEOUT).max(FASTEST_HEARTBEAT);
+        loop {
+            let frame = tokio::select! {
+                biased;
+                notice = self.alarm.notice() => Frame { kind: Kind::Abort, body: codec::encode(&notice) },
+                Some(frame) = to_write.recv() => frame,
+                () = tokio::time::sleep(pause) => Frame::empty(Kind::Heartbeat),
+            };
+            frame.write(stream).await?;
+            if matches!(frame.kind, Kind::Abort | Kind::Goodbye) {
+                return stream.shutdown().await;
+            }
+        }
+    }
+
+    /// Returns `Ok` on the peer's goodbye.
+    async fn read_frames(&self, stream: &mut (impl AsyncRead + Unpin)) -> Result<()> {
+        let blame = |deed| Error::misbehaved(&self.peer, deed);
+        loop {
+            let frame = Frame::read(stream, self.patience.own)
+                .await
+                .map_err(|error| self.explain(error))?;
+            match frame.kind {
+                Kind::Control | Kind::Piece => {
+                    let room = self.windows.receiving.try_acquire_many(cost(&frame) as u32);
+                    room.map_err(|_| blame("sent more than its window allows"))?
+                        .forget();
+                    // The protocol has stopped listening only if the run is over.
+                    let _ = self.deliveries.send(frame);
+                }
+                Kind::Credit if self.windows.sending.available_permits() + GRANT > WINDOW => {
+                    return Err(blame("gave credit for data that was never sent"));
+                }
+                Kind::Credit => self.windows.sending.add_permits(GRANT),
+                Kind::Heartbeat => {}
+                Kind::Abort => {
+                    let notice = codec::decode(&frame.body)
+                        .ok_or_else(|| blame("sent a malformed abort"))?;
+                    return Err(Error::from_notice(notice));
+                }
+                Kind::Goodbye => return Ok(()),
+            }
+        }
+    }
+
+    fn explain(&self, error: ReadError) -> Error {
+        let (own, peer) = (self.alarm.own_name(), &self.peer);
+        let link = format!("the link between {own} and {peer}");
+        let error = match error {
+            ReadError::Malformed => Error::misbehaved(peer, "sent a malformed frame"),
+            ReadError::Silent => {
+                let seconds = self.patience.own.as_secs_f64();
+                let message = format!(
+                    "{peer} has been silent for {seconds} s: it is frozen, or {link} is cut"
+                );
+                Error::new(ErrorKind::Silent, message)
+                    .with_hint("if the network only pauses, raise --idle-timeout")
+            }
+            ReadError::Broken(cause) if cause.kind() == io::ErrorKind::InvalidData => Error::new(
+                ErrorKind::Disconnected,
+                format!("data was altered on {link}"),
+            )
+            .with_hint(cause),
+            ReadError::Broken(_) => {
+                let message = format!("lost {peer}: it was killed, or {link} was cut");
+                Error::new(ErrorKind::Disconnected, message)
+            }
+        };
+        error.blaming(peer)
+    }
+}

@@ -1,0 +1,190 @@
+//! The first words on a link, in which neighbours find any difference between their settings.
+//!
+//! Each side sends `RINGPSI\0`, its wire version in 16 bits, and a control frame. The first ten bytes
+//! will keep this form in every version, so that any two can refuse each other by name.
+
+use std::io;
+use std::time::Duration;
+
+use serde::{Deserialize, Serialize};
+use tokio::io::{AsyncRead, AsyncReadExt, AsyncWrite, AsyncWriteExt};
+
+use super::frame::{Frame, Kind, ReadError};
+use super::{Side, WIRE_VERSION, codec};
+use crate::error::{Error, ErrorKind, Result, printable};
+
+const MAGIC: &[u8; 8] = b"RINGPSI\0";
+
+/// What a party tells its neighbours of itself.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Introduction {
+    /// The ring's names, leader first.
+    pub parties: Vec<String>,
+    pub name: String,
+    /// Everything else that all parties must share, by name.
+    pub settings: Vec<(String, String)>,
+    pub idle_timeout: Duration,
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Greeting {
+    pub from: Introduction,
+    /// Which of its neighbours the sender takes the receiver for.
+    pub to: Side,
+    /// Whether the sender's settings have it dial this link.
+    pub dials: bool,
+}
+
+/// What the other end opened with.
+pub enum Opening {
+    Greeting(Greeting),
+    OtherVersion(u16),
+}
+
+impl Introduction {
+    pub fn neighbour(&self, side: Side) -> &str {
+        let position = self
+            .parties
+            .iter()
+            .position(|name| *name == self.name)
+            .unwrap_or(0);
+        &self.parties[side.of(position, self.parties.len())]
+    }
+
+    pub fn greeting(&self, to: Side, dials: bool) -> Greeting {
+        Greeting {
+            from: self.clone(),
+            to,
+            dials,
+        }
+    }
+}
+
+impl Opening {
+    pub async fn read(stream: &mut (impl AsyncRead + Unpin)) -> io::Result<Self> {
+        let garbled = || io::Error::new(io::ErrorKind::InvalidData, "it does not speak ringpsi");
+        let mut magic = [0; MAGIC.len()];
+        stream.read_exact(&mut magic).await?;
+        if magic != *MAGIC {
+            return Err(garbled());
+        }
+        match stream.read_u16_le().await? {
+            WIRE_VERSION => {}
+            other => return Ok(Self::OtherVersion(other)),
+        }
+        // The caller bounds the whole handshake.
+        match Frame::read(stream, Duration::MAX).await {
+            Ok(Frame {
+                kind: Kind::Control,
+                body,
+            }) => codec::decode(&body).map(Self::Greeting).ok_or_else(garbled),
+            Err(ReadError::Broken(error)) => Err(error),
+            _ => Err(garbled()),
+        }
+    }
+}
+
+impl Greeting {
+    pub async fn write(&self, stream: &mut (impl AsyncWrite + Unpin)) -> io::Result<()> {
+        stream
+            .write_all(&[&MAGIC[..], &WIRE_VERSION.to_le_bytes()].concat())
+            .await?;
+        Frame {
+            kind: Kind::Control,
+            body: codec::encode(self),
+        }
+        .write(stream)
+        .await
+    }
+
+    /// Compares the peer's opening with this party's own greeting. Returns the peer's idle timeout.
+    pub fn agree_with(&self, opening: &Opening) -> Result<Duration> {
+        let (own, peer) = (self.from.name.as_str(), self.from.neighbour(self.to));
+        let differs = |setting: &str, ours: &str, theirs: &str| {
+            format!(
+                "{setting} differs: {own} has {ours}, {peer} has {}",
+                printable(theirs)
+            )
+        };
+        let refuse = |kind, message: String, hint| {
+            Err(Error::new(kind, message).blaming(peer).with_hint(hint))
+        };
+
+        let theirs = match opening {
+            Opening::Greeting(greeting) => greeting,
+            Opening::OtherVersion(version) => {
+                let message = differs(
+                    "the wire version",
+                    &WIRE_VERSION.to_string(),
+                    &version.to_string(),
+                );
+                return refuse(
+                    ErrorKind::Mismatch,
+                    message,
+                    "install releases whose `ringpsi --version` shows the same wire version",
+                );
+            }
+        };
+        if self.from.parties != theirs.from.parties {
+            let [ours, theirs] = [&self.from.parties, &theirs.from.parties];
+            let mut message = differs(
+                "the ring order (ring.parties)",
+                &format!("{ours:?}"),
+                &format!("{theirs:?}"),
+            );
+            if let (Some(ours), Some(theirs)) = (ours.first(), theirs.first())
+                && ours != theirs
+            {
+                message = format!("{}, and {message}", differs("the leader", ours, theirs));
+            }
+            return refuse(
+                ErrorKind::Wiring,
+                message,
+                "give every party the same list, leader first",
+            );
+        }
+        if theirs.from.name != peer || theirs.to != self.to.opposite() {
+            let (side, found) = (self.to.name(), printable(&theirs.from.name));
+            let message = format!(
+                "{own} expects {peer} as its {side}, but found {found}, which takes {own} for its {}",
+                theirs.to.name()
+            );
+            return refuse(
+                ErrorKind::Wiring,
+                message,
+                "check node.name and both neighbours against the ring order in ring.parties",
+            );
+        }
+        if self.dials == theirs.dials {
+            let message =
+                format!("{own} and {peer} both have connect = \"dial\" on the link between them");
+            return refuse(
+                ErrorKind::Wiring,
+                message,
+                "one of them must have connect = \"accept\"",
+            );
+        }
+        let differences: Vec<String> = (self.from.settings.iter())
+            .map(|(setting, ours)| (setting, ours, theirs.setting(setting)))
+            .filter(|(_, ours, theirs)| ours != theirs)
+            .map(|(setting, ours, theirs)| differs(setting, ours, theirs))
+            .collect();
+        if !differences.is_empty() {
+            return refuse(
+                ErrorKind::Mismatch,
+                differences.join(", and "),
+                "it must be the same at every party",
+            );
+        }
+        Ok(theirs.from.idle_timeout)
+    }
+
+    fn setting(&self, name: &str) -> &str {
+        let found = self
+            .from
+            .settings
+            .iter()
+            .find(|(setting, _)| setting == name);
+        found.map_or("nothing", |(_, value)| value)
+    }
+}

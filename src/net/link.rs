@@ -1,0 +1,118 @@
+//! One end of a link, as a protocol sees it: ordered messages, each of a type or length it expects.
+
+use std::sync::Arc;
+
+use serde::Serialize;
+use serde::de::DeserializeOwned;
+use tokio::sync::{Semaphore, mpsc};
+
+use super::codec;
+use super::frame::{Frame, Kind, PIECE_LIMIT};
+use crate::error::{Error, Result};
+
+/// Bytes that may be on their way over a link, or waiting at its end. With this bound a party can
+/// always read its socket, so an abort or a heartbeat never waits behind data that it has no room for.
+pub const WINDOW: usize = 8 << 20;
+
+/// The part of the window that one credit frame gives back.
+pub const GRANT: usize = WINDOW / 16;
+
+/// What a frame takes of the window. The floor bounds the number of waiting frames.
+pub fn cost(frame: &Frame) -> usize {
+    frame.body.len().max(1 << 10)
+}
+
+/// A control message.
+pub trait Message: Serialize + DeserializeOwned + Send + Sync {
+    /// Tells this message from the others on the wire.
+    const TAG: u8;
+    const NAME: &'static str;
+}
+
+pub struct Link {
+    pub(super) peer: String,
+    pub(super) outgoing: mpsc::UnboundedSender<Frame>,
+    pub(super) incoming: mpsc::UnboundedReceiver<Frame>,
+    pub(super) windows: Arc<Windows>,
+    /// Bytes taken from `incoming` that the peer has not been credited with.
+    pub(super) uncredited: usize,
+}
+
+/// What is left of the window in each direction.
+pub struct Windows {
+    pub sending: Semaphore,
+    pub receiving: Semaphore,
+}
+
+impl Link {
+    pub async fn send<M: Message>(&mut self, message: &M) -> Result<()> {
+        self.send_frame(Frame {
+            kind: Kind::Control,
+            body: codec::encode(&(M::TAG, message)),
+        })
+        .await
+    }
+
+    pub async fn receive<M: Message>(&mut self) -> Result<M> {
+        let frame = self.receive_frame().await?;
+        let message = match frame.body.split_first() {
+            Some((&tag, message)) if frame.kind == Kind::Control && tag == M::TAG => {
+                codec::decode(message)
+            }
+            _ => None,
+        };
+        message.ok_or_else(|| self.blame(format!("sent something else where {} was due", M::NAME)))
+    }
+
+    pub async fn send_piece(&mut self, piece: Vec<u8>) -> Result<()> {
+        assert!(piece.len() <= PIECE_LIMIT);
+        self.send_frame(Frame {
+            kind: Kind::Piece,
+            body: piece,
+        })
+        .await
+    }
+
+    pub async fn receive_piece(&mut self, length: usize) -> Result<Vec<u8>> {
+        let frame = self.receive_frame().await?;
+        if frame.kind != Kind::Piece || frame.body.len() != length {
+            return Err(self.blame(format!(
+                "sent something else where {length} bytes of data were due"
+            )));
+        }
+        Ok(frame.body)
+    }
+
+    /// The error for something that the peer should not have done.
+    pub fn blame(&self, deed: impl std::fmt::Display) -> Error {
+        Error::misbehaved(&self.peer, deed)
+    }
+
+    async fn send_frame(&mut self, frame: Frame) -> Result<()> {
+        let room = self.windows.sending.acquire_many(cost(&frame) as u32).await;
+        room.map_err(|_| self.left_early())?.forget();
+        // If the writer has stopped, the reader finds out why and raises the alarm.
+        let _ = self.outgoing.send(frame);
+        Ok(())
+    }
+
+    async fn receive_frame(&mut self) -> Result<Frame> {
+        let frame = self
+            .incoming
+            .recv()
+            .await
+            .ok_or_else(|| self.left_early())?;
+        self.uncredited += cost(&frame);
+        if self.uncredited >= GRANT {
+            self.uncredited -= GRANT;
+            self.windows.receiving.add_permits(GRANT);
+            let _ = self.outgoing.send(Frame::empty(Kind::Credit));
+        }
+        Ok(frame)
+    }
+
+    /// Any other end of the link has raised the alarm first, and so takes precedence over this.
+    fn left_early(&self) -> Error {
+        self.blame("left before the run was complete")
+    }
+}

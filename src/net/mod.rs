@@ -1,0 +1,74 @@
+//! Links between neighbours: TLS identity, dialling and accepting, framing, heartbeats and aborts.
+//!
+//! The protocols see a [`Ring`] of two [`Link`]s, and nothing of what carries them.
+
+mod accept;
+mod address;
+mod alarm;
+pub mod codec;
+mod dial;
+mod driver;
+pub mod frame;
+pub mod greeting;
+mod identity;
+mod join;
+mod link;
+mod listen;
+mod meter;
+mod network;
+#[cfg(test)]
+mod tests;
+mod tls;
+
+use serde::{Deserialize, Serialize};
+use tokio::io::{AsyncRead, AsyncWrite};
+
+pub use address::Address;
+pub use alarm::Alarm;
+pub use greeting::Introduction;
+pub use identity::{Fingerprint, Identity};
+pub use join::{Neighbour, Wiring};
+pub use link::{Link, Message};
+pub use listen::listen;
+pub use meter::Traffic;
+pub use network::{Network, Ring};
+
+/// Changes whenever any byte that parties exchange or derive does.
+pub const WIRE_VERSION: u16 = 1;
+
+/// Which of a party's two neighbours, or links, is meant.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub enum Side {
+    Predecessor,
+    Successor,
+}
+
+impl Side {
+    pub const BOTH: [Self; 2] = [Self::Predecessor, Self::Successor];
+
+    pub fn opposite(self) -> Self {
+        Self::BOTH[1 - self as usize]
+    }
+
+    /// The position on this side of `position`, in a ring of `parties`.
+    pub fn of(self, position: usize, parties: usize) -> usize {
+        (position + [parties - 1, 1][self as usize]) % parties
+    }
+
+    /// The node file's name for it.
+    pub fn name(self) -> &'static str {
+        ["predecessor", "successor"][self as usize]
+    }
+}
+
+/// Anything that can carry a link.
+pub trait Stream: AsyncRead + AsyncWrite + Send + Unpin + 'static {}
+
+impl<T: AsyncRead + AsyncWrite + Send + Unpin + 'static> Stream for T {}
+
+/// Waits briefly for the peer to close. Closing on unread bytes resets the connection, and the peer
+/// could then lose the words that tell it why.
+async fn drain(stream: &mut (impl AsyncRead + Unpin)) {
+    let patience = std::time::Duration::from_millis(500);
+    let _ = tokio::time::timeout(patience, tokio::io::copy(stream, &mut tokio::io::sink())).await;
+}

@@ -1,0 +1,174 @@
+//! Owns the tasks behind a party's links. Dropping it ends them all.
+
+use std::sync::Arc;
+use std::time::Duration;
+
+use tokio::task::JoinSet;
+use tokio::time::timeout;
+
+use super::driver::{self, Patience};
+use super::frame::{Frame, Kind};
+use super::greeting::Opening;
+use super::join::Arrival;
+use super::meter::{Meter, Metered};
+use super::tls::Connection;
+use super::{Alarm, Introduction, Link, Side, Stream, Traffic};
+use crate::error::{Error, ErrorKind, Result};
+
+/// How long the neighbours get to take the last frames of a complete run.
+const GOODBYE_TIMEOUT: Duration = Duration::from_secs(2);
+
+/// How long they get to take an abort. A frozen one never does.
+const ABORT_TIMEOUT: Duration = Duration::from_millis(500);
+
+pub struct Ring {
+    pub predecessor: Link,
+    pub successor: Link,
+}
+
+pub struct Network {
+    pub(super) alarm: Alarm,
+    pub(super) doorkeeper: JoinSet<()>,
+    drivers: JoinSet<()>,
+    meters: Vec<Arc<Meter>>,
+}
+
+impl Network {
+    pub fn new(alarm: Alarm) -> Self {
+        Self {
+            alarm,
+            doorkeeper: JoinSet::new(),
+            drivers: JoinSet::new(),
+            meters: Vec::new(),
+        }
+    }
+
+    /// Links over two streams, by [`Side`], that the caller has made private and authenticated.
+    pub async fn adopt(
+        &mut self,
+        streams: [Box<dyn Stream>; 2],
+        introduction: Introduction,
+        patience: Duration,
+    ) -> Result<Ring> {
+        let [predecessor, successor] = streams;
+        let arrivals = tokio::join!(
+            greet(predecessor, &introduction, Side::Predecessor, patience),
+            greet(successor, &introduction, Side::Successor, patience),
+        );
+        let mut links = [None, None];
+        for (side, arrival) in Side::BOTH.into_iter().zip(<[_; 2]>::from(arrivals)) {
+            links[side as usize] = self.admit(&introduction, side, arrival);
+        }
+        self.complete(links)
+    }
+
+    /// Starts the link to a neighbour that has arrived and agrees, or else raises the alarm.
+    pub(super) fn admit(
+        &mut self,
+        introduction: &Introduction,
+        side: Side,
+        arrival: Result<Arrival>,
+    ) -> Option<Link> {
+        let raise = |error| drop(self.alarm.raise(error));
+        let Arrival {
+            connection: Connection { mut stream, meter },
+            peer_idle_timeout,
+        } = arrival.map_err(raise).ok()?;
+        let peer_idle_timeout = match peer_idle_timeout {
+            Ok(agreed) => agreed,
+            Err(difference) => {
+                raise(difference);
+                self.drivers.spawn(async move {
+                    let _ = tokio::io::AsyncWriteExt::shutdown(&mut stream).await;
+                    super::drain(&mut stream).await;
+                });
+                return None;
+            }
+        };
+        let peer = introduction.neighbour(side);
+        tracing::debug!("linked to the {}, {peer}", side.name());
+        let patience = Patience {
+            own: introduction.idle_timeout,
+            peer: peer_idle_timeout,
+        };
+        let (link, driver) = driver::open(stream, peer, patience, self.alarm.clone());
+        self.drivers.spawn(driver);
+        self.meters.push(meter);
+        Some(link)
+    }
+
+    pub(super) fn complete(&self, links: [Option<Link>; 2]) -> Result<Ring> {
+        match links {
+            [Some(predecessor), Some(successor)] => Ok(Ring {
+                predecessor,
+                successor,
+            }),
+            _ => Err(self.alarm.raise(Error::new(
+                ErrorKind::Disconnected,
+                "a link did not come up",
+            ))),
+        }
+    }
+
+    /// Ends a complete run.
+    pub async fn close(mut self, ring: Ring) -> Traffic {
+        self.alarm.disarm();
+        for link in [&ring.predecessor, &ring.successor] {
+            // The neighbour may have said goodbye first.
+            let _ = link.outgoing.send(Frame::empty(Kind::Goodbye));
+        }
+        self.finish(GOODBYE_TIMEOUT).await;
+        self.meters
+            .iter()
+            .fold(Traffic::default(), |total, meter| meter.add_to(total))
+    }
+
+    /// Ends a failed run: tells both neighbours, and returns the failure that came first.
+    pub async fn abort(mut self, error: Error) -> Error {
+        let first = self.alarm.raise(error);
+        self.finish(ABORT_TIMEOUT).await;
+        first
+    }
+
+    async fn finish(&mut self, patience: Duration) {
+        self.doorkeeper.shutdown().await;
+        let _ = timeout(patience, async {
+            while self.drivers.join_next().await.is_some() {}
+        })
+        .await;
+    }
+}
+
+async fn greet(
+    stream: Box<dyn Stream>,
+    introduction: &Introduction,
+    side: Side,
+    patience: Duration,
+) -> Result<Arrival> {
+    let (mut stream, meter) = Metered::new(stream);
+    let greeting = introduction.greeting(side, side == Side::Successor);
+    let (mut reader, mut writer) = tokio::io::split(&mut stream);
+    let exchange =
+        async { tokio::try_join!(greeting.write(&mut writer), Opening::read(&mut reader)) };
+    let peer = introduction.neighbour(side);
+    let failed = |kind, what: &str| Error::new(kind, format!("{peer} {what}")).blaming(peer);
+    let ((), opening) = timeout(patience, exchange)
+        .await
+        .map_err(|_| {
+            failed(
+                ErrorKind::Timeout,
+                "sent no greeting within the connect timeout",
+            )
+        })?
+        .map_err(|cause| {
+            failed(ErrorKind::Disconnected, "sent no valid greeting").with_hint(cause)
+        })?;
+    let connection = Connection {
+        stream: Box::new(stream),
+        meter,
+    };
+    Ok(Arrival {
+        connection,
+        peer_idle_timeout: greeting.agree_with(&opening),
+    })
+}

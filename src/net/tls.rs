@@ -1,0 +1,247 @@
+//! Mutual TLS 1.3 with raw public keys (RFC 7250), each pinned by its fingerprint.
+
+use std::io;
+use std::net::Ipv4Addr;
+use std::sync::Arc;
+
+use rustls::client::AlwaysResolvesClientRawPublicKeys;
+use rustls::client::danger::{HandshakeSignatureValid, ServerCertVerified, ServerCertVerifier};
+use rustls::crypto::aws_lc_rs::{cipher_suite, default_provider};
+use rustls::crypto::{CryptoProvider, verify_tls13_signature_with_raw_key};
+use rustls::pki_types::{CertificateDer, ServerName, UnixTime};
+use rustls::server::AlwaysResolvesServerRawPublicKeys;
+use rustls::server::danger::{ClientCertVerified, ClientCertVerifier};
+use rustls::version::TLS13;
+use rustls::{
+    AlertDescription, CertificateError, ClientConfig, DigitallySignedStruct, DistinguishedName,
+    OtherError, ServerConfig, SignatureScheme,
+};
+use tokio::io::BufReader;
+use tokio::net::TcpStream;
+use tokio_rustls::{TlsAcceptor, TlsConnector};
+
+use super::frame::PIECE_LIMIT;
+use super::meter::{Meter, Metered};
+use super::{Fingerprint, Identity, Stream};
+
+/// Lets a whole frame be encrypted at once and leave in one system call.
+const SEND_BUFFER: usize = 2 * PIECE_LIMIT;
+
+/// rustls alone would read the socket 4 KiB at a time.
+const RECEIVE_BUFFER: usize = 128 << 10;
+
+/// A stream that can carry a link, with the count of its bytes.
+pub struct Connection {
+    pub stream: Box<dyn Stream>,
+    pub meter: Arc<Meter>,
+}
+
+/// Why a TLS connection failed, where keys are the reason.
+pub enum KeyFault {
+    /// The peer showed a key that is not pinned.
+    Theirs(Fingerprint),
+    /// The peer has not pinned this party's key.
+    Ours,
+}
+
+impl KeyFault {
+    pub fn behind(error: &io::Error) -> Option<Self> {
+        match error.get_ref()?.downcast_ref()? {
+            rustls::Error::InvalidCertificate(CertificateError::Other(OtherError(cause))) => cause
+                .downcast_ref()
+                .map(|Unpinned(seen)| Self::Theirs(*seen)),
+            // rustls sends this alert for `CertificateError::Other`.
+            rustls::Error::AlertReceived(AlertDescription::CertificateUnknown) => Some(Self::Ours),
+            _ => None,
+        }
+    }
+}
+
+pub async fn connect(
+    socket: TcpStream,
+    identity: &Identity,
+    pin: Fingerprint,
+) -> io::Result<Connection> {
+    let provider = provider();
+    let mut config = ClientConfig::builder_with_provider(provider.clone())
+        .with_protocol_versions(&[&TLS13])
+        .map_err(io::Error::other)?
+        .dangerous()
+        .with_custom_certificate_verifier(Arc::new(Pins {
+            pins: vec![pin],
+            provider,
+        }))
+        .with_client_cert_resolver(Arc::new(AlwaysResolvesClientRawPublicKeys::new(
+            identity.key.clone(),
+        )));
+    config.resumption = rustls::client::Resumption::disabled();
+
+    // The pin identifies the peer, so no name is checked or sent.
+    let nameless = ServerName::from(Ipv4Addr::UNSPECIFIED);
+    let (socket, meter) = prepare(socket)?;
+    let mut stream = TlsConnector::from(Arc::new(config))
+        .connect(nameless, socket)
+        .await?;
+    stream.get_mut().1.set_buffer_limit(Some(SEND_BUFFER));
+    Ok(Connection {
+        stream: Box::new(stream),
+        meter,
+    })
+}
+
+/// Accepts a peer that has one of the `pins`, and says which.
+pub async fn accept(
+    socket: TcpStream,
+    identity: &Identity,
+    pins: &[Fingerprint],
+) -> io::Result<(Connection, Fingerprint)> {
+    let provider = provider();
+    let mut config = ServerConfig::builder_with_provider(provider.clone())
+        .with_protocol_versions(&[&TLS13])
+        .map_err(io::Error::other)?
+        .with_client_cert_verifier(Arc::new(Pins {
+            pins: pins.to_vec(),
+            provider,
+        }))
+        .with_cert_resolver(Arc::new(AlwaysResolvesServerRawPublicKeys::new(
+            identity.key.clone(),
+        )));
+    config.send_tls13_tickets = 0;
+
+    let (socket, meter) = prepare(socket)?;
+    let mut stream = match TlsAcceptor::from(Arc::new(config))
+        .accept(socket)
+        .into_fallible()
+        .await
+    {
+        Ok(stream) => stream,
+        Err((error, mut socket)) => {
+            if KeyFault::behind(&error).is_some() {
+                super::drain(&mut socket).await;
+            }
+            return Err(error);
+        }
+    };
+    let session = stream.get_mut().1;
+    session.set_buffer_limit(Some(SEND_BUFFER));
+    let key = session
+        .peer_certificates()
+        .and_then(<[_]>::first)
+        .ok_or_else(|| io::Error::other("it showed no key"))?;
+    let seen = Fingerprint::of(key);
+    Ok((
+        Connection {
+            stream: Box::new(stream),
+            meter,
+        },
+        seen,
+    ))
+}
+
+fn prepare(socket: TcpStream) -> io::Result<(BufReader<Metered<TcpStream>>, Arc<Meter>)> {
+    socket.set_nodelay(true)?;
+    let (socket, meter) = Metered::new(socket);
+    Ok((BufReader::with_capacity(RECEIVE_BUFFER, socket), meter))
+}
+
+/// AES-128 comes first: it is the fastest suite, and as strong as the protocols inside.
+fn provider() -> Arc<CryptoProvider> {
+    let cipher_suites = vec![
+        cipher_suite::TLS13_AES_128_GCM_SHA256,
+        cipher_suite::TLS13_AES_256_GCM_SHA384,
+        cipher_suite::TLS13_CHACHA20_POLY1305_SHA256,
+    ];
+    Arc::new(CryptoProvider {
+        cipher_suites,
+        ..default_provider()
+    })
+}
+
+#[derive(Debug, thiserror::Error)]
+#[error("the key {0} is not pinned")]
+struct Unpinned(Fingerprint);
+
+#[derive(Debug)]
+struct Pins {
+    pins: Vec<Fingerprint>,
+    provider: Arc<CryptoProvider>,
+}
+
+impl Pins {
+    fn check(&self, key: &CertificateDer<'_>) -> Result<(), rustls::Error> {
+        let seen = Fingerprint::of(key);
+        if self.pins.contains(&seen) {
+            return Ok(());
+        }
+        Err(CertificateError::Other(OtherError(Arc::new(Unpinned(seen)))).into())
+    }
+}
+
+/// The methods that rustls asks of a client's and a server's verifier alike.
+macro_rules! raw_key_methods {
+    () => {
+        fn verify_tls12_signature(
+            &self,
+            _: &[u8],
+            _: &CertificateDer<'_>,
+            _: &DigitallySignedStruct,
+        ) -> Result<HandshakeSignatureValid, rustls::Error> {
+            Err(rustls::PeerIncompatible::Tls12NotOfferedOrEnabled.into())
+        }
+
+        fn verify_tls13_signature(
+            &self,
+            message: &[u8],
+            key: &CertificateDer<'_>,
+            signature: &DigitallySignedStruct,
+        ) -> Result<HandshakeSignatureValid, rustls::Error> {
+            let algorithms = &self.provider.signature_verification_algorithms;
+            verify_tls13_signature_with_raw_key(
+                message,
+                &key.as_ref().into(),
+                signature,
+                algorithms,
+            )
+        }
+
+        fn supported_verify_schemes(&self) -> Vec<SignatureScheme> {
+            vec![SignatureScheme::ED25519]
+        }
+
+        fn requires_raw_public_keys(&self) -> bool {
+            true
+        }
+    };
+}
+
+impl ServerCertVerifier for Pins {
+    fn verify_server_cert(
+        &self,
+        key: &CertificateDer<'_>,
+        _: &[CertificateDer<'_>],
+        _: &ServerName<'_>,
+        _: &[u8],
+        _: UnixTime,
+    ) -> Result<ServerCertVerified, rustls::Error> {
+        self.check(key).map(|()| ServerCertVerified::assertion())
+    }
+
+    raw_key_methods!();
+}
+
+impl ClientCertVerifier for Pins {
+    fn root_hint_subjects(&self) -> &[DistinguishedName] {
+        &[]
+    }
+
+    fn verify_client_cert(
+        &self,
+        key: &CertificateDer<'_>,
+        _: &[CertificateDer<'_>],
+        _: UnixTime,
+    ) -> Result<ClientCertVerified, rustls::Error> {
+        self.check(key).map(|()| ClientCertVerified::assertion())
+    }
+
+    raw_key_methods!();
+}

@@ -1,0 +1,85 @@
+//! One party's run from file to file: read, intersect, write, report.
+
+mod report;
+mod results;
+
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+
+pub use report::{Report, ReportFile};
+
+use crate::crypto::hash::{Hash, hash_keys};
+use crate::error::{Error, Result};
+use crate::net::Ring;
+use crate::protocol::{self, Reveal, Session};
+use crate::records::{Destination, Input, ReadOptions};
+use crate::runner::{Runner, Task, Transport};
+use results::Results;
+
+/// A party's input, read and hashed.
+pub struct Keys {
+    pub input: Arc<Input>,
+    pub hashes: Vec<Hash>,
+}
+
+impl Keys {
+    pub async fn read(runner: &Runner, path: &Path, options: &ReadOptions) -> Result<Self> {
+        let (owned_path, options, rules) = (
+            path.to_owned(),
+            options.clone(),
+            runner.terms.normalize.clone(),
+        );
+        let read =
+            move || Input::read(&owned_path, &options, &rules, hash_keys).map_err(Error::input);
+        let (input, hashes) = runner.alarm.guard(runner.workers.run(read)).await?;
+        runner.terms.check_size(hashes.len(), path.display())?;
+        Ok(Self {
+            input: Arc::new(input),
+            hashes,
+        })
+    }
+}
+
+/// Checks that `path` can be written, and is none of the files that the run must leave `untouched`.
+pub fn destination(path: Option<&Path>, untouched: &[PathBuf]) -> Result<Destination> {
+    let untouched: Vec<&Path> = untouched.iter().map(PathBuf::as_path).collect();
+    Destination::check(path, &untouched).map_err(Error::output)
+}
+
+/// Runs the ring, and writes this party's result to each of the `destinations`.
+pub async fn run(
+    runner: &Runner,
+    keys: Keys,
+    transport: Transport,
+    destinations: &[Destination],
+) -> Result<Report> {
+    let Keys { input, hashes } = keys;
+    let count = hashes.len();
+    let work = async |session: &Session, ring: &mut Ring| {
+        let hits = protocol::intersect(session, ring, hashes).await?;
+        input.verify_unchanged().map_err(Error::input)?;
+        let mut results = hits.map(|hits| Results::new(runner, &input, hits, destinations));
+        // Writing takes time that shows the number of matches. Where all know that number, it comes
+        // before the confirmation, so that either every party has its result or none has.
+        if let Some(results) = results
+            .as_mut()
+            .filter(|_| session.plan.reveal == Reveal::All)
+        {
+            results.prepare().await?;
+        }
+        Ok(results)
+    };
+    let completed = runner
+        .take_part(transport, Task::Intersect, count, work)
+        .await?;
+    let intersection = match completed.result {
+        Some(results) => Some(results.deliver().await?),
+        None => None,
+    };
+    Ok(Report::new(
+        &completed.session,
+        input.summary(),
+        intersection,
+        completed.traffic,
+    ))
+}

@@ -1,0 +1,172 @@
+//! The JSON report of a run. It holds no keys and no secrets.
+
+use std::collections::BTreeMap;
+use std::io::Write;
+use std::path::{Path, PathBuf};
+
+use serde::{Deserialize, Serialize};
+
+use crate::config::word_for;
+use crate::crypto::backend::Backend;
+use crate::error::{Error, Result};
+use crate::net::{Traffic, WIRE_VERSION};
+use crate::protocol::{Role, Session};
+use crate::records::{Destination, Summary};
+
+#[derive(Debug, Serialize, Deserialize)]
+pub struct Report {
+    pub name: String,
+    pub role: String,
+    pub protocol: String,
+    pub run_id: String,
+    pub rows: u64,
+    pub items: u64,
+    pub skipped_rows: u64,
+    pub unreadable_rows: u64,
+    pub repeated_rows: u64,
+    pub sizes: Vec<usize>,
+    pub intersection: Option<usize>,
+    pub bytes_sent: u64,
+    pub bytes_received: u64,
+    pub seconds: f64,
+    pub cpu_seconds: f64,
+    pub peak_rss_bytes: u64,
+    pub phases: BTreeMap<String, f64>,
+    pub parameters: Parameters,
+    pub backend: String,
+    pub wire_version: u16,
+}
+
+#[derive(Debug, Serialize, Deserialize)]
+pub struct Parameters {
+    blocks: usize,
+    rows: usize,
+    width: usize,
+    hash_bits: usize,
+    table: Option<Table>,
+}
+
+#[derive(Debug, Serialize, Deserialize)]
+struct Table {
+    blocks: usize,
+    cells: usize,
+    band: usize,
+    tag_bits: usize,
+}
+
+impl Report {
+    pub(super) fn new(
+        session: &Session,
+        input: &Summary,
+        intersection: Option<usize>,
+        traffic: Traffic,
+    ) -> Self {
+        let (plan, parameters, usage) = (&session.plan, session.parameters, crate::os::usage());
+        let durations = session.tracker.durations().into_iter();
+        let phases: BTreeMap<_, _> = durations
+            .map(|(phase, time)| (phase.to_string(), time.as_secs_f64()))
+            .collect();
+        let (matrix, tag_bits) = (parameters.shapes.matrix, 8 * parameters.tag_bytes);
+        Self {
+            name: plan.parties[plan.position].clone(),
+            role: if plan.role() == Role::Leader {
+                "leader"
+            } else {
+                "assistant"
+            }
+            .to_owned(),
+            protocol: word_for(&plan.protocol),
+            run_id: session.run_id(),
+            rows: input.rows,
+            items: input.keys,
+            skipped_rows: input.skipped,
+            unreadable_rows: input.unreadable,
+            repeated_rows: input.repeated,
+            sizes: session.sizes.clone(),
+            intersection,
+            bytes_sent: traffic.sent,
+            bytes_received: traffic.received,
+            seconds: phases.values().sum(),
+            cpu_seconds: usage.cpu_seconds,
+            peak_rss_bytes: usage.peak_rss_bytes,
+            phases,
+            parameters: Parameters {
+                blocks: matrix.blocks,
+                rows: matrix.rows,
+                width: matrix.width,
+                hash_bits: 8 * parameters.value_bytes,
+                table: (parameters.shapes.table).map(|table| Table {
+                    blocks: table.blocks,
+                    cells: table.cells,
+                    band: table.band,
+                    tag_bits,
+                }),
+            },
+            backend: Backend::active().name().to_owned(),
+            wire_version: WIRE_VERSION,
+        }
+    }
+}
+
+/// Where a report goes, checked before the run.
+pub struct ReportFile {
+    path: PathBuf,
+    destination: Destination,
+}
+
+impl ReportFile {
+    pub fn check(path: &Path, untouched: &[PathBuf], results: &[PathBuf]) -> Result<Self> {
+        let refuse = |fault: &str| {
+            Err(Error::output(format!("{}: {fault}", path.display()))
+                .with_hint("give --report a file of its own"))
+        };
+        if path == Path::new("-") {
+            return refuse("standard output carries only the result");
+        }
+        let destination = super::destination(Some(path), untouched)?;
+        if !destination.is_stream()
+            && results
+                .iter()
+                .any(|result| real_path(result) == real_path(path))
+        {
+            return refuse("the report would replace the result");
+        }
+        Ok(Self {
+            path: path.to_owned(),
+            destination,
+        })
+    }
+
+    pub fn write(&self, report: &impl Serialize) -> Result<()> {
+        let (staged, mut sink) = self.destination.stage().map_err(Error::output)?;
+        let written = serde_json::to_writer_pretty(&mut sink, report).map_err(std::io::Error::from);
+        written
+            .and_then(|()| writeln!(sink))
+            .and_then(|()| sink.flush())
+            .map_err(|error| {
+                Error::output(format!(
+                    "{}: cannot be written: {error}",
+                    self.path.display()
+                ))
+            })?;
+        staged.commit().map_err(Error::output)
+    }
+}
+
+/// Resolves links in a path whose last part may not exist yet.
+fn real_path(path: &Path) -> PathBuf {
+    let through_folder = || {
+        Some(
+            std::path::absolute(path)
+                .ok()?
+                .parent()?
+                .canonicalize()
+                .ok()?
+                .join(path.file_name()?),
+        )
+    };
+    path.canonicalize()
+        .ok()
+        .or_else(through_folder)
+        .unwrap_or_else(|| path.to_owned())
+}

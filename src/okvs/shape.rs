@@ -1,0 +1,69 @@
+//! The table's shape, from a bound on the chance that an encoding fails.
+
+use std::f64::consts::LN_2;
+
+use serde::{Deserialize, Serialize};
+
+use crate::bounds::{Binomial, TARGET, TOLERATED, least};
+use crate::crypto::backend::BAND_CELLS;
+
+/// Keeps a block's elimination in the L2 cache.
+const KEYS_PER_BLOCK: usize = 4096;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct TableShape {
+    pub blocks: usize,
+    /// In each block.
+    pub cells: usize,
+    /// Cells that a row spans.
+    pub band: usize,
+}
+
+impl TableShape {
+    /// The shape in which `tables` sets of up to `keys` keys all encode.
+    pub fn choose(keys: usize, tables: usize) -> Self {
+        Self::with_least_cells(keys, tables, usual_blocks(keys), BAND_CELLS)
+    }
+
+    pub fn with_least_cells(keys: usize, tables: usize, blocks: usize, band: usize) -> Self {
+        let shape = |cells| Self {
+            blocks,
+            cells,
+            band,
+        };
+        let load = keys / blocks;
+        let cells = least(band.max(load)..load + load / 2 + 4 * band, |cells| {
+            shape(cells).ln_failure(keys, tables) <= TARGET
+        });
+        shape(cells.expect("half as many cells again as keys are enough"))
+    }
+
+    /// Whether another party's choice is safe, and not far dearer than the sets call for.
+    pub fn is_acceptable(&self, keys: usize, tables: usize) -> bool {
+        (1..=4 * usual_blocks(keys)).contains(&self.blocks)
+            && (1..=BAND_CELLS).contains(&self.band)
+            && (self.band..=4 * KEYS_PER_BLOCK).contains(&self.cells)
+            && self.blocks * self.cells <= 2 * keys + 16 * BAND_CELLS
+            && self.ln_failure(keys, tables) <= TOLERATED
+    }
+
+    /// A least dependent set of rows covers some interval of l cells. If K rows lie within that
+    /// interval, one of their subsets cancels with probability at most min(1, 2^(K - l)).
+    pub fn ln_failure(&self, keys: usize, tables: usize) -> f64 {
+        let starts = (self.blocks * (self.cells - self.band + 1)) as f64;
+        let over_intervals = (self.band..=self.cells).map(|length| {
+            let within = (length - self.band + 1) as f64 / starts;
+            let crowded = Binomial::new(keys, within).ln_at_least(length);
+            // Weighting each K by 2^K gives another binomial, times (1 + p)^N.
+            let weighted =
+                Binomial::new(keys, 2.0 * within / (1.0 + within)).ln_at_most(length - 1);
+            let cancelling = keys as f64 * within.ln_1p() - length as f64 * LN_2 + weighted;
+            (self.cells - length + 1) as f64 * (crowded.exp() + cancelling.exp())
+        });
+        ((tables * self.blocks) as f64 * over_intervals.sum::<f64>()).ln()
+    }
+}
+
+fn usual_blocks(keys: usize) -> usize {
+    keys.div_ceil(KEYS_PER_BLOCK).max(1)
+}

@@ -1,0 +1,62 @@
+//! Thin calls into the operating system that the standard library lacks.
+#![allow(unsafe_code)]
+
+use std::io;
+use std::os::fd::{FromRawFd, RawFd};
+use std::os::unix::net::UnixStream;
+
+/// What this process has used so far.
+pub struct Usage {
+    pub cpu_seconds: f64,
+    pub peak_rss_bytes: u64,
+}
+
+pub fn usage() -> Usage {
+    // SAFETY: all zeros is a valid `rusage`, and `getrusage` writes only to the one it is given.
+    let usage = unsafe {
+        let mut usage: libc::rusage = std::mem::zeroed();
+        libc::getrusage(libc::RUSAGE_SELF, &mut usage);
+        usage
+    };
+    let seconds = |time: libc::timeval| time.tv_sec as f64 + time.tv_usec as f64 / 1e6;
+    let rss_unit = if cfg!(target_os = "macos") { 1 } else { 1024 };
+    Usage {
+        cpu_seconds: seconds(usage.ru_utime) + seconds(usage.ru_stime),
+        peak_rss_bytes: own_peak_rss().unwrap_or(usage.ru_maxrss as u64 * rss_unit),
+    }
+}
+
+/// On Linux, `ru_maxrss` starts from the peak of whichever process spawned this one.
+fn own_peak_rss() -> Option<u64> {
+    let status = std::fs::read_to_string("/proc/self/status").ok()?;
+    let peak = status
+        .lines()
+        .find_map(|line| line.strip_prefix("VmHWM:"))?;
+    Some(peak.trim_end_matches("kB").trim().parse::<u64>().ok()? * 1024)
+}
+
+/// Asks for huge pages under `memory`. It is only advice, so a refusal is ignored.
+pub fn prefer_huge_pages<T>(memory: &mut [T]) {
+    const HUGE_PAGE: usize = 2 << 20;
+    let start = memory.as_mut_ptr().cast::<u8>();
+    let skipped = start.align_offset(HUGE_PAGE);
+    let length = size_of_val(memory).saturating_sub(skipped) / HUGE_PAGE * HUGE_PAGE;
+    if length > 0 {
+        // SAFETY: the range lies within `memory`, and this advice leaves its contents as they are.
+        #[cfg(target_os = "linux")]
+        unsafe {
+            libc::madvise(start.add(skipped).cast(), length, libc::MADV_HUGEPAGE);
+        }
+    }
+}
+
+/// A handle of our own on the socket that the parent process left open as `descriptor`.
+pub fn inherited_socket(descriptor: RawFd) -> io::Result<UnixStream> {
+    // SAFETY: duplicating a descriptor touches no memory, and fails if it is not open.
+    let duplicate = unsafe { libc::fcntl(descriptor, libc::F_DUPFD_CLOEXEC, 0) };
+    if duplicate < 0 {
+        return Err(io::Error::last_os_error());
+    }
+    // SAFETY: the duplicate is new, so nothing else owns it.
+    Ok(unsafe { UnixStream::from_raw_fd(duplicate) })
+}

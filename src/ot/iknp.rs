@@ -1,0 +1,133 @@
+//! Ishai, Kilian, Nissim and Petrank, "Extending Oblivious Transfers Efficiently" (CRYPTO 2003).
+
+use zeroize::Zeroizing;
+
+use super::InvalidPoint;
+use super::base::{self, Offerer};
+use crate::crypto::hash::{Label, Scope};
+use crate::crypto::pair::POINT_BYTES;
+use crate::crypto::prg::{Prg, Stream};
+use crate::crypto::{Block, Seed, bit_mask, random, xor, xor_masked};
+
+/// What the receiver ends with.
+pub struct Chosen {
+    /// One bit for each transfer, lowest first.
+    pub choices: Zeroizing<Vec<u8>>,
+    pub seeds: Vec<Seed>,
+}
+
+pub struct Receiver {
+    scope: Scope,
+    count: usize,
+    base: Offerer,
+}
+
+impl Receiver {
+    pub const ANSWER_BYTES: usize = base::COUNT * POINT_BYTES;
+
+    /// Starts `count` transfers, and returns the offer for the sender.
+    pub fn start(scope: Scope, count: usize) -> (Self, Vec<u8>) {
+        let base = Offerer::new();
+        let offer = base.offer().to_vec();
+        (Self { scope, count, base }, offer)
+    }
+
+    /// Takes the sender's answer, and returns the correction for the sender.
+    pub fn finish(self, answer: &[u8]) -> Result<(Chosen, Vec<u8>), InvalidPoint> {
+        let keys = self.base.keys(&self.scope, answer)?;
+        let mut choices = Zeroizing::new(vec![0; self.count.div_ceil(8)]);
+        random::fill(&mut choices);
+
+        let own = Columns::stretch(keys.iter().map(|[zero, _]| zero), self.count);
+        let mut correction = Columns::stretch(keys.iter().map(|[_, one]| one), self.count);
+        xor(&mut correction.0, &own.0);
+        for column in correction.0.chunks_mut(choices.len()) {
+            xor(column, &choices);
+        }
+        let seeds = (0..self.count)
+            .map(|index| seed(&self.scope, index, &own.row(index)))
+            .collect();
+        Ok((Chosen { choices, seeds }, correction.0.to_vec()))
+    }
+}
+
+pub struct Sender {
+    scope: Scope,
+    count: usize,
+    secret: Seed,
+    keys: Vec<Seed>,
+}
+
+impl Sender {
+    pub const OFFER_BYTES: usize = POINT_BYTES;
+
+    /// Takes the receiver's offer, and returns the answer for the receiver.
+    pub fn start(
+        scope: Scope,
+        count: usize,
+        offer: &[u8],
+    ) -> Result<(Self, Vec<u8>), InvalidPoint> {
+        let secret = random::secret();
+        let (answer, keys) = base::choose(&scope, offer, &secret)?;
+        Ok((
+            Self {
+                scope,
+                count,
+                secret,
+                keys,
+            },
+            answer,
+        ))
+    }
+
+    pub fn correction_bytes(&self) -> usize {
+        base::COUNT * self.count.div_ceil(8)
+    }
+
+    /// Takes the receiver's correction, of [`Self::correction_bytes`], and returns the seed pairs.
+    pub fn finish(self, correction: &[u8]) -> Vec<[Seed; 2]> {
+        assert_eq!(correction.len(), self.correction_bytes());
+        let mut own = Columns::stretch(self.keys.iter(), self.count);
+        let length = self.count.div_ceil(8);
+        for (index, (own, correction)) in own
+            .0
+            .chunks_mut(length)
+            .zip(correction.chunks(length))
+            .enumerate()
+        {
+            xor_masked(own, correction, bit_mask(&*self.secret, index));
+        }
+        let pair = |index| {
+            let mut row = own.row(index);
+            let zero = seed(&self.scope, index, &row);
+            xor(&mut *row, &*self.secret);
+            [zero, seed(&self.scope, index, &row)]
+        };
+        (0..self.count).map(pair).collect()
+    }
+}
+
+/// A bit matrix with one column for each base OT and one row for each extended one.
+struct Columns(Zeroizing<Vec<u8>>);
+
+impl Columns {
+    fn stretch<'a>(keys: impl Iterator<Item = &'a Seed>, rows: usize) -> Self {
+        let mut bits = Zeroizing::new(vec![0; base::COUNT * rows.div_ceil(8)]);
+        for (column, key) in bits.chunks_mut(rows.div_ceil(8)).zip(keys) {
+            Prg::new(key).xor_into(Stream::default(), column);
+        }
+        Self(bits)
+    }
+
+    fn row(&self, index: usize) -> Seed {
+        let mut row = Seed::default();
+        for (at, column) in self.0.chunks(self.0.len() / base::COUNT).enumerate() {
+            row[at / 8] |= (column[index / 8] >> (index % 8) & 1) << (at % 8);
+        }
+        row
+    }
+}
+
+fn seed(scope: &Scope, index: usize, row: &Block) -> Seed {
+    scope.seed(Label::ExtendedOt, &[&(index as u64).to_le_bytes(), row])
+}

@@ -1,0 +1,235 @@
+//! The library's entry: one party of a ring, with its keys in memory.
+
+mod key;
+mod outcome;
+
+use std::collections::HashMap;
+use std::fmt;
+use std::path::Path;
+use std::sync::Arc;
+use std::time::Duration;
+
+use tokio::io::{AsyncRead, AsyncWrite};
+
+pub use key::Key;
+pub use outcome::{Intersection, OprfOutput, OprfValue, RunInfo};
+
+use crate::config::{Limits, NodeConfig, Terms};
+use crate::crypto::hash::{Hash, hash_keys};
+use crate::error::{Error, Result};
+use crate::progress::{Observer, Progress};
+use crate::protocol::{self, Protocol};
+use crate::records::{ReadOptions, keys_in_memory};
+use crate::runner::{Runner, Task, Transport};
+
+/// One party of a ring, ready for one run.
+///
+/// A run needs a tokio runtime with I/O and time enabled, and computes on threads of its own.
+/// Dropping its future cancels it: the links close, and the other parties get an error.
+pub struct Party {
+    name: String,
+    terms: Terms,
+    transport: Transport,
+    read_options: ReadOptions,
+    limits: Limits,
+    observer: Option<Observer>,
+}
+
+impl Party {
+    /// The party that a node file describes, linked to its neighbours by TCP under mutual TLS.
+    ///
+    /// Of `[input]`, only the number of columns, `duplicates`, `date_format` and `phone_region`
+    /// apply, and of `[output]` nothing does.
+    ///
+    /// # Errors
+    /// [`Config`](crate::ErrorKind::Config), if the node file or its key file is at fault.
+    pub fn from_node_file(path: impl AsRef<Path>) -> Result<Self> {
+        let config = NodeConfig::load(path.as_ref())?;
+        Ok(Self {
+            transport: Transport::of(&config)?,
+            name: config.name,
+            terms: config
+                .terms
+                .for_key_columns(config.read_options.key_columns()),
+            read_options: config.read_options,
+            limits: config.limits,
+            observer: None,
+        })
+    }
+
+    /// The party called `name`, linked to its neighbours by two byte streams.
+    ///
+    /// **Both streams must be private and authenticated.** Nothing is encrypted on them, and a party
+    /// that reads a link other than its own two can learn more than the intersection. A ring of two
+    /// also needs two streams: each party's `successor` is joined to the other's `predecessor`.
+    pub fn over_streams(
+        name: impl Into<String>,
+        terms: Terms,
+        predecessor: impl AsyncRead + AsyncWrite + Send + Unpin + 'static,
+        successor: impl AsyncRead + AsyncWrite + Send + Unpin + 'static,
+    ) -> Self {
+        Self {
+            name: name.into(),
+            terms: terms.for_key_columns(1),
+            transport: Transport::Streams([Box::new(predecessor), Box::new(successor)]),
+            read_options: ReadOptions::default(),
+            limits: Limits::default(),
+            observer: None,
+        }
+    }
+
+    /// Computes on at most `threads` threads. Zero, the default, means one for each core.
+    #[must_use]
+    pub fn threads(mut self, threads: usize) -> Self {
+        self.limits.threads = threads.try_into().ok();
+        self
+    }
+
+    /// How long to wait for the ring to form: from 0.2 s to a year, and 600 s by default.
+    #[must_use]
+    pub fn connect_timeout(mut self, timeout: Duration) -> Self {
+        self.limits.connect_timeout = timeout;
+        self
+    }
+
+    /// How long a neighbour may be silent: from 0.2 s to a year, and 60 s by default.
+    /// A neighbour that is only busy keeps sending heartbeats.
+    #[must_use]
+    pub fn idle_timeout(mut self, timeout: Duration) -> Self {
+        self.limits.idle_timeout = timeout;
+        self
+    }
+
+    /// Calls `observer` at each phase and step. It runs on the run's own task, so it must be quick.
+    #[must_use]
+    pub fn on_progress(mut self, observer: impl Fn(Progress) + Send + Sync + 'static) -> Self {
+        self.observer = Some(Arc::new(observer));
+        self
+    }
+
+    /// Finds which of `keys` all parties hold.
+    ///
+    /// Keys are normalised by the ring's rules, just as a file's are, so the other parties may be
+    /// `ringpsi run` processes. A key with an empty part never matches.
+    ///
+    /// # Errors
+    /// [`Error::kind`] tells a fault in this party's terms or keys from a failure of the ring.
+    pub fn intersect<K: Into<Key>, I: IntoIterator<Item = K>>(
+        self,
+        keys: I,
+    ) -> impl Future<Output = Result<Intersection>> + Send + use<K, I> {
+        self.intersect_rows(keys.into_iter().map(|key| key.into().0).collect())
+    }
+
+    /// Runs the multi-point sequential OPRF alone, on which [`Protocol::Soprf`] builds its intersection.
+    ///
+    /// The leader gets a value for each of its `items`. The last party evaluates the function at
+    /// `items` of its choice. Its value for an item equals the leader's just when every party before
+    /// the last holds that item. The parties between them learn only the sets' sizes. Items are
+    /// taken byte for byte, and the function is new in every run.
+    ///
+    /// # Errors
+    /// As for [`Party::intersect`]. The terms' protocol must be [`Protocol::Soprf`].
+    pub fn oprf<B: AsRef<[u8]>, I: IntoIterator<Item = B>>(
+        self,
+        items: I,
+    ) -> impl Future<Output = Result<OprfOutput>> + Send + use<B, I> {
+        self.oprf_items(
+            items
+                .into_iter()
+                .map(|item| item.as_ref().to_vec())
+                .collect(),
+        )
+    }
+
+    async fn intersect_rows(self, rows: Vec<Vec<String>>) -> Result<Intersection> {
+        let runner = self.runner()?;
+        let (options, rules) = (self.read_options, self.terms.normalize);
+        let read = runner
+            .workers
+            .run(move || keys_in_memory(&rows, &options, &rules, hash_keys));
+        let (row_keys, hashes) = read.await.map_err(Error::input)?;
+        runner.terms.check_size(hashes.len(), "the keys")?;
+
+        let count = hashes.len();
+        let work =
+            async move |session: &_, ring: &mut _| protocol::intersect(session, ring, hashes).await;
+        let completed = runner
+            .take_part(self.transport, Task::Intersect, count, work)
+            .await?;
+        let run = RunInfo::of(&completed);
+        let hits = completed.result;
+        let matches = runner
+            .workers
+            .run(move || hits.map(|hits| row_keys.rows_of(&hits.keys())))
+            .await;
+        Ok(Intersection { matches, run })
+    }
+
+    async fn oprf_items(self, items: Vec<Vec<u8>>) -> Result<OprfOutput> {
+        if self.terms.protocol != Protocol::Soprf {
+            return Err(
+                Error::config("the OPRF alone is part of the protocol soprf")
+                    .with_hint("choose that in the terms"),
+            );
+        }
+        let runner = self.runner()?;
+        let (hashes, key_of_item) = runner.workers.run(move || distinct_hashes(&items)).await;
+        runner.terms.check_size(hashes.len(), "the items")?;
+
+        let count = hashes.len();
+        let work =
+            async move |session: &_, ring: &mut _| protocol::oprf(session, ring, hashes).await;
+        let completed = runner
+            .take_part(self.transport, Task::Oprf, count, work)
+            .await?;
+        let run = RunInfo::of(&completed);
+        let values = completed.result;
+        let in_item_order = move || {
+            let by_key = values?.in_key_order();
+            Some(key_of_item.into_iter().map(|key| by_key[key]).collect())
+        };
+        Ok(OprfOutput {
+            values: runner.workers.run(in_item_order).await,
+            run,
+        })
+    }
+
+    fn runner(&self) -> Result<Runner> {
+        for timeout in [self.limits.connect_timeout, self.limits.idle_timeout] {
+            Limits::timeout(timeout.as_secs_f64()).map_err(Error::config)?;
+        }
+        Runner::new(
+            &self.name,
+            self.terms.clone(),
+            self.limits,
+            self.observer.clone(),
+        )
+    }
+}
+
+impl fmt::Debug for Party {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        formatter
+            .debug_struct("Party")
+            .field("name", &self.name)
+            .field("terms", &self.terms)
+            .finish_non_exhaustive()
+    }
+}
+
+/// The hash of each distinct item, and for every item the index of its hash.
+fn distinct_hashes(items: &[Vec<u8>]) -> (Vec<Hash>, Vec<usize>) {
+    let mut distinct: Vec<&[u8]> = Vec::new();
+    let mut indices = HashMap::new();
+    let index_of = |item| {
+        *indices.entry(item).or_insert_with(|| {
+            distinct.push(item);
+            distinct.len() - 1
+        })
+    };
+    let key_of_item = items.iter().map(Vec::as_slice).map(index_of).collect();
+    let mut hashes = vec![[0; 32]; distinct.len()];
+    hash_keys(&distinct, &mut hashes);
+    (hashes, key_of_item)
+}

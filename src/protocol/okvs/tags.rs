@@ -1,0 +1,63 @@
+//! Tags, and the OPRF inputs that they are part of.
+
+use rayon::prelude::*;
+
+use crate::crypto::backend::Aes;
+use crate::crypto::hash::{BatchHasher, Label};
+use crate::crypto::prf::{Compressor, Digest, TILE, encrypt_tile};
+use crate::protocol::Session;
+
+/// The XOR of PRF(κ, item) over the `keys` κ, for each item.
+pub fn tags_under(keys: &[Aes], items: &[Digest]) -> Vec<u128> {
+    let mut tags = vec![0; items.len()];
+    for (tags, items) in tags.chunks_mut(TILE).zip(items.chunks(TILE)) {
+        for key in keys {
+            for (tag, share) in tags.iter_mut().zip(&encrypt_tile(key, items)) {
+                *tag ^= u128::from_le_bytes(*share);
+            }
+        }
+    }
+    tags
+}
+
+/// Makes an item's tag part of the OPRF's input. Hashed in only after the OPRF, a tag could be
+/// guessed, and the leader would see its overlap with the last alone.
+pub struct Binder {
+    hasher: BatchHasher,
+    compressor: Compressor,
+    tag_bytes: usize,
+}
+
+impl Binder {
+    pub fn new(session: &Session) -> Self {
+        Self {
+            hasher: session.scope.hasher(Label::TaggedItem),
+            compressor: Compressor::new(&super::two_party::scope(session)),
+            tag_bytes: session.parameters.tag_bytes,
+        }
+    }
+
+    /// Replaces each item with the digest of SHA-256(label ‖ item ‖ tag).
+    pub fn bind(&self, items: &mut [Digest], tags: &[u128]) {
+        let (mut messages, mut hashes) = ([[[0; 16]; 2]; TILE], [[0; 32]; TILE]);
+        for (items, tags) in items.chunks_mut(TILE).zip(tags.chunks(TILE)) {
+            for (message, (item, tag)) in messages.iter_mut().zip(items.iter().zip(tags)) {
+                *message = [*item, tag.to_le_bytes()];
+            }
+            let hashes = &mut hashes[..items.len()];
+            let messages = messages
+                .iter()
+                .map(|message| &message.as_flattened()[..16 + self.tag_bytes]);
+            self.hasher.hash_each(messages, hashes);
+            self.compressor.compress(hashes, items);
+        }
+    }
+
+    /// Binds each item to the XOR of its tags under `keys`.
+    pub fn bind_under(&self, keys: &[Aes], items: &mut [Digest]) {
+        items.par_chunks_mut(16 * TILE).for_each(|items| {
+            let tags = tags_under(keys, items);
+            self.bind(items, &tags);
+        });
+    }
+}

@@ -1,0 +1,147 @@
+//! What all roles do to the matrix alike: place items in its blocks, and cut it into pieces.
+
+use std::ops::Range;
+
+use super::MatrixShape;
+use crate::crypto::Block;
+use crate::crypto::backend::{Aes, Backend, GROUP_COLUMNS};
+use crate::crypto::hash::{Label, Scope};
+use crate::crypto::prf::{BlockPicker, public_cipher};
+use crate::crypto::prg::{Prg, Stream};
+use crate::error::{Error, Result};
+use crate::progress::Tracker;
+use crate::protocol::buckets::{Buckets, Unsorted};
+use crate::protocol::{Items, Session};
+use crate::workers::Workers;
+
+/// Columns of a block that travel together. At the most rows, they fill a frame.
+const PIECE_COLUMNS: usize = 128;
+
+/// The public side of one OPRF run.
+pub struct Matrix {
+    pub shape: MatrixShape,
+    pub scope: Scope,
+    /// The items that this party works on in every block, dummies included.
+    pub cap: usize,
+    pub workers: Workers,
+    pub tracker: Tracker,
+    /// F_k, a cipher for each group of columns.
+    groups: Vec<Aes>,
+}
+
+/// Up to eight neighbouring columns, whose row indices come from one AES block.
+pub struct Group<'a> {
+    pub cipher: &'a Aes,
+    pub index: usize,
+    pub columns: Range<usize>,
+    /// Where it lies in its piece.
+    pub bytes: Range<usize>,
+}
+
+impl Matrix {
+    pub fn new(session: &Session, scope: Scope) -> Self {
+        let shape = session.parameters.shapes.matrix;
+        let group_cipher = |group| public_cipher(&scope, Label::ColumnGroupKey, group);
+        Self {
+            shape,
+            scope,
+            cap: shape.cap(session.own_size(), session.sizes.len()),
+            workers: session.workers.clone(),
+            tracker: session.tracker.clone(),
+            groups: (0..shape.width.div_ceil(GROUP_COLUMNS))
+                .map(group_cipher)
+                .collect(),
+        }
+    }
+
+    /// Sorts items into their blocks, and fills every block up to the cap with random dummies.
+    /// Loads are secret: since F_k is public, two parties' loads correlate with their overlap.
+    pub async fn place(&self, items: Items) -> Result<Buckets> {
+        let (blocks, cap) = (self.shape.blocks, self.cap);
+        let picker = BlockPicker::new(public_cipher(&self.scope, Label::BlockKey, 0), blocks);
+        let place = move || {
+            let picks = picker.pick_all(&items);
+            let mut buckets = Unsorted {
+                items: &items,
+                picks: &picks,
+                origins: None,
+            }
+            .into_padded_buckets(blocks, cap);
+            if buckets.items.len() > blocks * cap {
+                return Err(Error::unlucky(
+                    "a block of the matrix drew more keys than its cap",
+                ));
+            }
+            let dummies = Prg::private();
+            for block in 0..blocks {
+                let spare = buckets.bounds(block).spare;
+                dummies.xor_into(
+                    Stream { block, column: 0 },
+                    buckets.items[spare].as_flattened_mut(),
+                );
+            }
+            Ok(buckets)
+        };
+        self.workers.run(place).await
+    }
+
+    /// The columns of each piece of a block.
+    pub fn pieces(&self) -> impl Iterator<Item = Range<usize>> + use<> {
+        cut(0..self.shape.width, PIECE_COLUMNS)
+    }
+
+    pub fn piece_bytes(&self, columns: &Range<usize>) -> usize {
+        columns.len() * self.shape.column_bytes()
+    }
+
+    pub fn groups(&self, piece: Range<usize>) -> impl Iterator<Item = Group<'_>> {
+        let offset = move |column| (column - piece.start) * self.shape.column_bytes();
+        cut(piece, GROUP_COLUMNS).map(move |columns| {
+            let index = columns.start / GROUP_COLUMNS;
+            let bytes = offset(columns.start)..offset(columns.end);
+            Group {
+                cipher: &self.groups[index],
+                index,
+                columns,
+                bytes,
+            }
+        })
+    }
+
+    /// XORs into each of the `columns` that `bytes` hold its own stream of `generator(column)`.
+    pub fn xor_streams<'a>(
+        &self,
+        block: usize,
+        columns: Range<usize>,
+        bytes: &mut [u8],
+        generator: impl Fn(usize) -> &'a Prg,
+    ) {
+        for (column, bytes) in columns.zip(bytes.chunks_exact_mut(self.shape.column_bytes())) {
+            generator(column).xor_into(Stream { block, column }, bytes);
+        }
+    }
+
+    /// Builds one group of D in `group`, by column. `clear` gets the dummies and then the items,
+    /// each with their offset in the block; what the dummies cleared is set again in between.
+    pub fn clear_group(
+        items: &Buckets,
+        block: usize,
+        group: &mut [u8],
+        mut clear: impl FnMut(&[Block], usize, &mut [u8]),
+    ) {
+        let dummies = items.spare(block);
+        for (items, offset) in [(dummies, 0), (items.filled(block), dummies.len())] {
+            group.fill(u8::MAX);
+            clear(items, offset, std::hint::black_box(group));
+            std::hint::black_box(&group);
+        }
+        Backend::active().transpose_group(group);
+    }
+}
+
+pub fn cut(range: Range<usize>, length: usize) -> impl Iterator<Item = Range<usize>> {
+    range
+        .clone()
+        .step_by(length)
+        .map(move |start| start..range.end.min(start + length))
+}

@@ -1,0 +1,120 @@
+//! From the cells that items have read to their OPRF values.
+
+use std::ops::Range;
+
+use super::Matrix;
+use super::shape::WIDEST;
+use crate::crypto::Block;
+use crate::crypto::backend::{GROUP_COLUMNS, transpose_bytes};
+use crate::crypto::hash::{Label, Scope};
+use crate::memory;
+use crate::protocol::buckets::Buckets;
+
+/// The cells that some items have read: group by group, a byte an item.
+pub struct Cells {
+    items: usize,
+    groups: usize,
+    stride: usize,
+    bytes: Vec<u8>,
+    scope: Scope,
+}
+
+impl Cells {
+    const TILE: usize = 64;
+
+    pub fn blank(matrix: &Matrix, items: usize) -> Self {
+        let stride = items.next_multiple_of(Self::TILE);
+        let groups = matrix.shape.width.div_ceil(GROUP_COLUMNS);
+        Self {
+            items,
+            groups,
+            stride,
+            bytes: vec![0; groups.next_multiple_of(8) * stride],
+            scope: matrix.scope,
+        }
+    }
+
+    pub fn of_group(&mut self, group: usize) -> &mut [u8] {
+        &mut self.bytes[group * self.stride..][..self.items]
+    }
+
+    /// H2 of each item's cells.
+    pub fn hash(&self) -> Vec<Block> {
+        let hasher = self.scope.hasher(Label::OprfValue);
+        let (words, _) = self.bytes.as_chunks::<8>();
+        let mut by_item = [[[0; 8]; WIDEST / 64]; Self::TILE];
+        let mut hashes = [[0; 32]; Self::TILE];
+        let mut values = Vec::with_capacity(self.stride);
+        for tile in 0..self.stride / Self::TILE {
+            for word in 0..self.groups.div_ceil(8) {
+                for (eighth, eight_items) in by_item.as_chunks_mut::<8>().0.iter_mut().enumerate() {
+                    let at = |group| {
+                        (8 * word + group) * (self.stride / 8) + tile * (Self::TILE / 8) + eighth
+                    };
+                    let mut square =
+                        std::array::from_fn(|group| u64::from_le_bytes(words[at(group)]));
+                    transpose_bytes(&mut square);
+                    for (item, cells) in eight_items.iter_mut().zip(square) {
+                        item[word] = cells.to_le_bytes();
+                    }
+                }
+            }
+            hasher.hash_each(
+                by_item
+                    .iter()
+                    .map(|item| &item.as_flattened()[..self.groups]),
+                &mut hashes,
+            );
+            values.extend(
+                hashes
+                    .iter()
+                    .map(|hash| bytemuck::cast::<_, [Block; 2]>(*hash)[0]),
+            );
+        }
+        values.truncate(self.items);
+        values
+    }
+}
+
+/// A party's OPRF values, in no particular order, each with the key that it stands for.
+pub struct Values {
+    pub values: Vec<Block>,
+    pub origins: Vec<u32>,
+}
+
+impl Values {
+    pub fn in_key_order(&self) -> Vec<Block> {
+        let mut ordered = vec![[0; 16]; self.values.len()];
+        for (value, &origin) in self.values.iter().zip(&self.origins) {
+            ordered[origin as usize] = *value;
+        }
+        ordered
+    }
+
+    pub(super) fn with_room_for(items: &Buckets) -> Self {
+        let slots = items.items.len();
+        Self {
+            values: memory::with_capacity(slots),
+            origins: memory::with_capacity(slots),
+        }
+    }
+
+    /// Takes the values of some `slots` of a block, and leaves out the dummies'.
+    pub(super) fn extend(
+        &mut self,
+        items: &Buckets,
+        block: usize,
+        slots: Range<usize>,
+        values: &[Block],
+    ) {
+        let first = items
+            .bounds(block)
+            .filled
+            .start
+            .clamp(slots.start, slots.end);
+        self.values
+            .extend_from_slice(&values[first - slots.start..]);
+        self.origins
+            .extend_from_slice(&items.origins[first..slots.end]);
+    }
+}

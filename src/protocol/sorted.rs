@@ -1,0 +1,223 @@
+//! Sorted lists of pseudorandom values: making one, sending one, and finding one's own in a peer's.
+
+use rayon::prelude::*;
+
+use super::buckets::Unsorted;
+use crate::crypto::Block;
+use crate::error::Result;
+use crate::memory;
+use crate::net::Link;
+use crate::net::frame::PIECE_LIMIT;
+use crate::workers::Workers;
+
+/// Values in ascending byte order, each with the key that it stands for.
+pub struct Sorted {
+    values: Vec<Block>,
+    origins: Vec<u32>,
+}
+
+impl Sorted {
+    /// Sorts uniform values: into buckets by their first bits, then each bucket in the cache.
+    pub fn new(values: &[Block], origins: Option<&[u32]>) -> Self {
+        let bits = (values.len() >> 10).clamp(2, 1 << 12).ilog2();
+        let mut picks = memory::zeroed(values.len());
+        let pick = |value: &Block| (u128::from_be_bytes(*value) >> (128 - bits)) as u32;
+        picks
+            .par_iter_mut()
+            .zip(values)
+            .for_each(|(picked, value)| *picked = pick(value));
+        let mut buckets = Unsorted {
+            items: values,
+            picks: &picks,
+            origins,
+        }
+        .into_buckets(1 << bits);
+        buckets
+            .par_buckets_mut()
+            .for_each(|(values, origins)| sort_bucket(values, origins, bits));
+        Self {
+            values: buckets.items,
+            origins: buckets.origins,
+        }
+    }
+
+    /// Sends the first `width` bytes of each value.
+    pub async fn send(&self, link: &mut Link, width: usize) -> Result<()> {
+        for values in self.values.chunks(PIECE_LIMIT / width) {
+            let mut piece = Vec::with_capacity(values.len() * width + 16);
+            for (index, value) in values.iter().enumerate() {
+                piece.extend_from_slice(value);
+                piece.truncate((index + 1) * width);
+            }
+            link.send_piece(piece).await?;
+        }
+        Ok(())
+    }
+}
+
+/// Sorts values that agree in their first `shared_bits`. Counting on the next bits leaves only
+/// neighbours out of order, and insertion mends those.
+fn sort_bucket(values: &mut [Block], origins: &mut [u32], shared_bits: u32) {
+    let bits = values.len().max(1).ilog2() + 2;
+    let digit = |value: u128| (value << shared_bits >> (128 - bits)) as usize;
+    let numbers = || values.iter().map(|value| u128::from_be_bytes(*value));
+    let mut starts = vec![0_u32; 1 << bits];
+    numbers().for_each(|value| starts[digit(value)] += 1);
+    starts
+        .iter_mut()
+        .fold(0, |start, count| start + std::mem::replace(count, start));
+
+    let mut entries = vec![(0, 0); values.len()];
+    for (value, &origin) in numbers().zip(&*origins) {
+        let start = &mut starts[digit(value)];
+        entries[*start as usize] = (value, origin);
+        *start += 1;
+    }
+    for mut at in 1..entries.len() {
+        while at > 0 && entries[at - 1].0 > entries[at].0 {
+            entries.swap(at - 1, at);
+            at -= 1;
+        }
+    }
+    for ((value, origin), entry) in values.iter_mut().zip(origins).zip(entries) {
+        (*value, *origin) = (entry.0.to_be_bytes(), entry.1);
+    }
+}
+
+/// The lengths of the pieces in which `count` values of `width` bytes travel.
+pub fn piece_lengths(count: usize, width: usize) -> impl ExactSizeIterator<Item = usize> {
+    let per_piece = PIECE_LIMIT / width;
+    (0..count)
+        .step_by(per_piece)
+        .map(move |sent| (count - sent).min(per_piece) * width)
+}
+
+/// Which of a party's keys are common. Listing them takes time that shows how many there are, so it
+/// is left until the peers can no longer measure it.
+pub struct Hits {
+    origins: Vec<u32>,
+    found: Vec<bool>,
+}
+
+impl Hits {
+    /// The keys' indices, in no particular order.
+    pub fn keys(&self) -> Vec<u32> {
+        self.origins
+            .iter()
+            .zip(&self.found)
+            .filter_map(|(&origin, &found)| found.then_some(origin))
+            .collect()
+    }
+}
+
+/// Walks a party's own sorted values alongside a peer's, as those arrive.
+pub struct Merge {
+    own: Sorted,
+    width: usize,
+    found: Vec<bool>,
+    found_count: usize,
+    next_own: usize,
+    their_greatest: u128,
+}
+
+struct NotSorted;
+
+impl Merge {
+    pub fn new(own: Sorted, width: usize) -> Self {
+        let found = vec![false; own.values.len()];
+        Self {
+            own,
+            width,
+            found,
+            found_count: 0,
+            next_own: 0,
+            their_greatest: 0,
+        }
+    }
+
+    /// Receives the peer's next `length` bytes of values, and hands them back for passing on.
+    pub async fn receive(
+        mut self,
+        link: &mut Link,
+        length: usize,
+        workers: &Workers,
+    ) -> Result<(Self, Vec<u8>)> {
+        let piece = link.receive_piece(length).await?;
+        let fed = workers
+            .run(move || self.feed(&piece).map(|()| (self, piece)))
+            .await;
+        fed.map_err(|NotSorted| link.blame("sent values out of order"))
+    }
+
+    /// Each step passes one value, whether or not it matches.
+    fn feed(&mut self, piece: &[u8]) -> Result<(), NotSorted> {
+        let prefix = |value: &Block| u128::from_be_bytes(*value) >> (128 - 8 * self.width);
+        let padded = [piece, &[0; 16]].concat();
+        let starts = (0..piece.len()).step_by(self.width);
+        let theirs: Vec<u128> = starts
+            .filter_map(|at| padded[at..].first_chunk())
+            .map(prefix)
+            .collect();
+        if !std::iter::once(&self.their_greatest)
+            .chain(&theirs)
+            .is_sorted()
+        {
+            return Err(NotSorted);
+        }
+        self.their_greatest = *theirs.last().unwrap_or(&self.their_greatest);
+
+        let (mut next_own, mut next_theirs, mut found_count) = (self.next_own, 0, self.found_count);
+        while let (Some(own), Some(&their)) =
+            (self.own.values.get(next_own), theirs.get(next_theirs))
+        {
+            let own = prefix(own);
+            self.found[next_own] = own == their;
+            found_count += usize::from(own == their);
+            next_own += usize::from(own <= their);
+            next_theirs += usize::from(own > their);
+        }
+        (self.next_own, self.found_count) = (next_own, found_count);
+        Ok(())
+    }
+
+    pub fn found_count(&self) -> usize {
+        self.found_count
+    }
+
+    pub fn finish(self) -> Hits {
+        Hits {
+            origins: self.own.origins,
+            found: self.found,
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::testing::noise;
+
+    #[test]
+    fn values_sort_with_their_origins() {
+        for count in [0, 1, 2, 1000, 70_000] {
+            let values: Vec<Block> = noise(1, 16 * count).as_chunks().0.to_vec();
+            let sorted = Sorted::new(&values, None);
+            let mut expected: Vec<(Block, u32)> = values.into_iter().zip(0..).collect();
+            expected.sort();
+            assert!(sorted.values.into_iter().zip(sorted.origins).eq(expected));
+        }
+    }
+
+    #[test]
+    fn values_that_are_equal_by_chance_are_all_kept() {
+        let own = [[5, 1], [3, 0], [5, 2], [9, 0], [7, 0]].map(|[first, second]| {
+            let mut value = [second; 16];
+            value[0] = first;
+            value
+        });
+        let mut merge = Merge::new(Sorted::new(&own, None), 1);
+        assert!(merge.feed(&[1, 5, 5]).is_ok() && merge.feed(&[5, 9, 9]).is_ok());
+        assert!(merge.feed(&[8]).is_err());
+        assert_eq!(merge.finish().keys(), [0, 2, 3]);
+    }
+}

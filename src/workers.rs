@@ -1,0 +1,92 @@
+//! The bridge from tokio to rayon, so that no long computation holds up the links' heartbeats.
+
+use std::num::NonZeroUsize;
+use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
+use std::sync::Arc;
+
+use rayon::{ThreadPool, ThreadPoolBuilder};
+use tokio::sync::{mpsc, oneshot};
+
+use crate::error::{Error, Result};
+
+/// Jobs that a pipeline holds at most, which bounds its memory on machines with many cores.
+const DEEPEST_PIPELINE: usize = 24;
+
+#[derive(Clone)]
+pub struct Workers(Arc<ThreadPool>);
+
+impl Workers {
+    /// Starts `threads` threads, or one for each core.
+    pub fn new(threads: Option<NonZeroUsize>) -> Result<Self> {
+        match ThreadPoolBuilder::new()
+            .num_threads(threads.map_or(0, usize::from))
+            .build()
+        {
+            Ok(pool) => Ok(Self(Arc::new(pool))),
+            Err(error) => Err(
+                Error::config(format!("cannot start the worker threads: {error}"))
+                    .with_hint("ask for fewer threads"),
+            ),
+        }
+    }
+
+    pub async fn run<T: Send + 'static>(&self, work: impl FnOnce() -> T + Send + 'static) -> T {
+        self.start(work).finished().await
+    }
+
+    /// A bounded queue of jobs that run side by side, and whose results come out in order.
+    pub fn pipeline<T>(&self) -> (Jobs<T>, Results<T>) {
+        let (queue, results) =
+            mpsc::channel((2 * self.0.current_num_threads()).min(DEEPEST_PIPELINE));
+        (
+            Jobs {
+                workers: self.clone(),
+                queue,
+            },
+            Results(results),
+        )
+    }
+
+    fn start<T: Send + 'static>(&self, work: impl FnOnce() -> T + Send + 'static) -> Job<T> {
+        let (done, job) = oneshot::channel();
+        self.0.spawn_fifo(move || {
+            if !done.is_closed() {
+                // Nobody listens once the run is cancelled.
+                let _ = done.send(catch_unwind(AssertUnwindSafe(work)));
+            }
+        });
+        Job(job)
+    }
+}
+
+struct Job<T>(oneshot::Receiver<std::thread::Result<T>>);
+
+impl<T> Job<T> {
+    async fn finished(self) -> T {
+        let result = self.0.await.expect("rayon runs every job that it is given");
+        result.unwrap_or_else(|panic| resume_unwind(panic))
+    }
+}
+
+pub struct Jobs<T> {
+    workers: Workers,
+    queue: mpsc::Sender<Job<T>>,
+}
+
+impl<T: Send + 'static> Jobs<T> {
+    /// Waits for room in the pipeline, then starts `work`.
+    pub async fn push(&self, work: impl FnOnce() -> T + Send + 'static) {
+        if let Ok(room) = self.queue.reserve().await {
+            room.send(self.workers.start(work));
+        }
+    }
+}
+
+pub struct Results<T>(mpsc::Receiver<Job<T>>);
+
+impl<T> Results<T> {
+    /// The next result, or `None` once the [`Jobs`] are dropped and drained.
+    pub async fn next(&mut self) -> Option<T> {
+        Some(self.0.recv().await?.finished().await)
+    }
+}
