@@ -20,6 +20,9 @@ mod text;
 #[cfg(feature = "xlsx")]
 mod xlsx;
 
+#[cfg(test)]
+mod tests;
+
 pub use error::Error;
 pub use format::Format;
 pub use input::Input;

@@ -81,7 +81,12 @@ fn header_by_shape(sample: &[SampleRow], encoder: &KeyEncoder) -> usize {
         first = first.max(table);
     }
     let is_header = |row: &SampleRow| {
-        row.filled() > 1 && !row.cells.iter().any(|cell| encoder.recognizes(cell))
+        // Otherwise a single column in which one value holds the delimiter would pass.
+        let outweighs_title =
+            row.follows_blank || sample[0].is_remark() || sample.len() > 2 * first;
+        outweighs_title
+            && row.filled() > 1
+            && !row.cells.iter().any(|cell| encoder.recognizes(cell))
     };
     if sample.get(first).is_some_and(is_header) {
         first

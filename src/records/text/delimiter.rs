@@ -128,22 +128,26 @@ impl Reading {
             .collect();
         let mut best =
             (0..ranks.len()).filter(|&position| Some(&ranks[position]) == ranks.iter().max());
-        match (best.next().unwrap_or(0), best.next()) {
-            (first, Some(second)) if (first, request.format) != (0, Format::Tsv) => {
-                let name = |position: usize| {
-                    delimiter_name(readings[position].dialect.delimiter.unwrap_or_default())
-                };
-                Err(Error::new(
-                    format!(
-                        "it is ambiguous whether a {} or a {} separates the cells",
-                        name(first),
-                        name(second)
-                    ),
-                    "Say which with --delimiter",
-                ))
-            }
-            (first, _) => Ok(first),
-        }
+        let first = best.next().unwrap_or(0);
+        let rival = match request.format {
+            Format::Tsv if first == 0 => None,
+            // Without a header this may be one column of values that hold commas.
+            Format::Tsv if request.options.no_header => Some(0),
+            _ => best.next(),
+        };
+        let name = |position: usize| {
+            delimiter_name(readings[position].dialect.delimiter.unwrap_or_default())
+        };
+        rival.map_or(Ok(first), |rival| {
+            Err(Error::new(
+                format!(
+                    "it is ambiguous whether a {} or a {} separates the cells",
+                    name(first),
+                    name(rival)
+                ),
+                "Say which with --delimiter",
+            ))
+        })
     }
 
     /// Greater is more believable.

@@ -8,6 +8,9 @@ mod parser;
 mod pipeline;
 mod shape;
 
+#[cfg(test)]
+mod tests;
+
 pub(super) use charset::parse_encoding;
 pub(super) use delimiter::parse_delimiter;
 

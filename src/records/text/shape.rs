@@ -51,19 +51,33 @@ impl Shape {
                     }));
                 }
                 let best = Reading::choose(&readings, request)?;
-                return Self::of_table(readings.swap_remove(best), request, warnings);
+                return Self::of_table(readings.swap_remove(best), text, request, warnings);
             }
             wanted = (wanted * 8).min(MAX_ROW_BYTES + 2);
         }
     }
 
-    fn of_table(reading: Reading, request: &Request, warnings: &mut Vec<String>) -> Result<Self> {
+    fn of_table(
+        reading: Reading,
+        text: &str,
+        request: &Request,
+        warnings: &mut Vec<String>,
+    ) -> Result<Self> {
         let width = reading.width();
         let layout = match reading.fault {
             Some(fault) if reading.rows.is_empty() => return Err(fault),
             _ if reading.rows.is_empty() => Layout::default(),
             _ => Layout::of_table(&reading.rows, reading.header, request, warnings)?,
         };
+        if width == 1
+            && request.options.delimiter.is_none()
+            && let Some(name) = apparent_delimiter(text, request)
+        {
+            warnings.push(format!(
+                "this table is read as one column, but looks like a {name}-separated table. \
+                 Use --delimiter and a column's name if it is one."
+            ));
+        }
         let first_data_row = reading.header + usize::from(layout.header.is_some());
         let (body_offset, lines_before_body) = reading.ends[first_data_row];
         Ok(Self {
@@ -88,13 +102,7 @@ impl Shape {
             delimiter: None,
             comment: request.options.comment.clone(),
         };
-        let delimiter = DELIMITERS.into_iter().find(|&(delimiter, _)| {
-            let rows = Reading::new(text, Some(delimiter), (0, 0), request).rows;
-            let width = usual_width(&rows);
-            width > 1
-                && rows.iter().filter(|row| row.cells.len() == width).count() * 5 >= rows.len() * 4
-        });
-        if let Some((_, name)) = delimiter {
+        if let Some(name) = apparent_delimiter(text, request) {
             warnings.push(format!(
                 "this list looks like a {name}-separated table, but each whole line is taken as a key. \
                  Use --column if it is a table."
@@ -138,6 +146,16 @@ impl Shape {
              or use --delimiter or --comment if one of them fits",
         ))
     }
+}
+
+/// The name of a delimiter that splits nearly all of the first lines alike.
+fn apparent_delimiter(text: &str, request: &Request) -> Option<&'static str> {
+    DELIMITERS.into_iter().find_map(|(delimiter, name)| {
+        let rows = Reading::new(text, Some(delimiter), (0, 0), request).rows;
+        let width = usual_width(&rows);
+        let alike = rows.iter().filter(|row| row.cells.len() == width).count();
+        (width > 1 && alike * 5 >= rows.len() * 4).then_some(name)
+    })
 }
 
 /// Some exports end every data row with a delimiter but not the header, or the reverse.

@@ -1,0 +1,204 @@
+//! Parquet, in and out.
+
+use std::fs::File;
+use std::sync::Arc;
+
+use parquet::data_type::{
+    BoolType, ByteArrayType, DataType, DoubleType, FixedLenByteArrayType, Int32Type, Int64Type,
+    Int96, Int96Type,
+};
+use parquet::file::properties::WriterProperties;
+use parquet::file::reader::{FileReader, SerializedFileReader};
+use parquet::file::writer::{SerializedFileWriter, SerializedRowGroupWriter};
+use parquet::schema::parser::parse_message_type;
+
+use super::limits::assert_notices_overwriting;
+use super::{Case, assert_mentions, csv, file, gzip, list};
+use crate::records::MAX_KEY_BYTES;
+
+type Group<'a, 'b> = SerializedRowGroupWriter<'a, &'b mut Vec<u8>>;
+
+fn table(fields: &str, groups: usize, fill: impl Fn(&mut Group, usize)) -> Vec<u8> {
+    let schema = parse_message_type(&format!("message schema {{ {fields} }}")).unwrap();
+    let small_pages = WriterProperties::builder()
+        .set_write_batch_size(50)
+        .set_data_page_row_count_limit(100);
+    let mut bytes = Vec::new();
+    let mut writer =
+        SerializedFileWriter::new(&mut bytes, Arc::new(schema), Arc::new(small_pages.build()))
+            .unwrap();
+    for index in 0..groups {
+        let mut group = writer.next_row_group().unwrap();
+        fill(&mut group, index);
+        group.close().unwrap();
+    }
+    writer.close().unwrap();
+    bytes
+}
+
+fn column<T: DataType>(group: &mut Group, values: &[T::T], levels: [&[i16]; 2]) {
+    let [definitions, repetitions] = levels.map(|levels| (!levels.is_empty()).then_some(levels));
+    let mut column = group.next_column().unwrap().unwrap();
+    column
+        .typed::<T>()
+        .write_batch(values, definitions, repetitions)
+        .unwrap();
+    column.close().unwrap();
+}
+
+const REQUIRED: [&[i16]; 2] = [&[], &[]];
+
+fn single<T: DataType>(field: &str, values: &[T::T]) -> Case {
+    let field = format!("required {field};");
+    file(
+        "in.parquet",
+        table(&field, 1, |group, _| column::<T>(group, values, REQUIRED)),
+    )
+}
+
+fn people() -> Vec<u8> {
+    let fields = "optional int64 id; required binary name (STRING); required boolean paid;
+        optional group tags (LIST) { repeated group list { optional int32 element; } }";
+    table(fields, 1, |group, _| {
+        column::<Int64Type>(group, &[9, 10, 8], [&[1, 0, 1, 1], &[]]);
+        column::<ByteArrayType>(
+            group,
+            &["Doe, J", "Nul", "007", "Zoë"].map(Into::into),
+            REQUIRED,
+        );
+        column::<BoolType>(group, &[true, true, false, true], REQUIRED);
+        column::<Int32Type>(
+            group,
+            &[1, 2, 3],
+            [&[3, 2, 3, 3, 1, 0], &[0, 1, 1, 0, 0, 0]],
+        );
+    })
+}
+
+const PEOPLE: &str =
+    "id,name,paid,tags\n10,007,false,[]\n8,Zoë,true,\n9,\"Doe, J\",true,\"[1,null,2]\"\n";
+
+#[test]
+fn an_integer_is_the_same_key_as_its_digits_and_null_is_none() {
+    for case in [
+        file("in.parquet", people()),
+        file("part-0", people()),
+        file("in.parquet.gz", gzip(people())),
+    ] {
+        let case = case.column("id");
+        case.assert_keys(&["9", "10", "8"]);
+        assert_eq!(case.input().summary().skipped, 1);
+        assert_eq!(case.result(), PEOPLE);
+    }
+}
+
+#[test]
+fn values_are_read_by_their_logical_type() {
+    single::<Int32Type>("int32 k (UINT_32)", &[-1]).assert_keys(&["4294967295"]);
+    single::<Int64Type>("int64 k (INTEGER(64,false))", &[-1])
+        .assert_keys(&["18446744073709551615"]);
+    single::<Int32Type>("int32 k (DATE)", &[19_807, -1]).assert_keys(&["2024-03-25", "1969-12-31"]);
+    single::<Int32Type>("int32 k (TIME(MILLIS,false))", &[61_500]).assert_keys(&["00:01:01.5"]);
+    single::<Int64Type>("int64 k (DECIMAL(9,2))", &[-5, 1250]).assert_keys(&["-0.05", "12.50"]);
+    single::<Int64Type>("int64 k (TIMESTAMP(NANOS,true))", &[1])
+        .assert_keys(&["1970-01-01T00:00:00.000000001Z"]);
+    single::<Int64Type>("int64 k (TIMESTAMP(MILLIS,false))", &[86_400_000])
+        .assert_keys(&["1970-01-02"]);
+    single::<Int96Type>("int96 k", &[Int96::from(vec![1_500_000_000, 0, 2_440_587])])
+        .assert_keys(&["1969-12-31T00:00:01.5"]);
+    single::<DoubleType>("double k", &[42.0, f64::NAN, 1.5, -0.0]).assert_keys(&["42", "1.5", "0"]);
+    single::<ByteArrayType>("binary k", &["abc".into(), vec![0xff, 1].into()])
+        .assert_keys(&["abc", "ff01"]);
+    let fixed = |logical, bytes: &[u8]| {
+        single::<FixedLenByteArrayType>(
+            &format!("fixed_len_byte_array(16) k ({logical})"),
+            &[bytes.to_vec().into()],
+        )
+    };
+    fixed("UUID", &[0xab; 16]).assert_keys(&["abababab-abab-abab-abab-abababababab"]);
+    fixed("DECIMAL(38,0)", &(-10_i128.pow(30)).to_be_bytes())
+        .assert_keys(&["-1000000000000000000000000000000"]);
+    assert_mentions(
+        &single::<DoubleType>("double k", &[1e17]).warnings(),
+        &["rounds long numbers"],
+    );
+}
+
+#[test]
+fn parquet_to_parquet_keeps_the_types() {
+    let case = file("in.parquet", people()).column("id");
+    let again = file("again.parquet", case.result_as("out.parquet")).column("id");
+    let schema = |case: &Case| {
+        let reader = SerializedFileReader::new(File::open(&case.path).unwrap()).unwrap();
+        reader.metadata().file_metadata().schema().clone()
+    };
+    assert_eq!(schema(&again), schema(&case));
+    again.assert_keys(&["10", "8", "9"]);
+    assert_eq!(again.result(), PEOPLE);
+    let none = case.write(&case.matches(|_| false), "none.parquet");
+    assert_eq!(
+        file("none.parquet", none).column("id").result(),
+        "id,name,paid,tags\n"
+    );
+}
+
+#[test]
+fn rows_stay_whole_across_pages_and_groups() {
+    let content = table(
+        "required int64 id; repeated int64 parts;",
+        3,
+        |group, index| {
+            let ids: Vec<i64> = (0..1000)
+                .map(|row| 9999 - 1000 * index as i64 - row)
+                .collect();
+            let parts: Vec<i64> = ids.iter().flat_map(|&id| [id, -id]).collect();
+            column::<Int64Type>(group, &ids, REQUIRED);
+            column::<Int64Type>(group, &parts, [&[1; 2000], &[0, 1].repeat(1000)]);
+        },
+    );
+    let is_common = |key: u32| key.is_multiple_of(97) || (900..1500).contains(&key);
+    let ids = (0..3000)
+        .rev()
+        .filter(|&key| is_common(key))
+        .map(|key| 9999 - key);
+    let expected = ids.fold("id,parts\n".to_owned(), |text, id| {
+        text + &format!("{id},\"[{id},-{id}]\"\n")
+    });
+    assert_eq!(
+        file("in.parquet", content)
+            .column("id")
+            .result_of(is_common),
+        expected
+    );
+}
+
+#[test]
+fn text_becomes_string_columns_with_distinct_names() {
+    let written = csv("id,x,x,\n007,a,,c\n")
+        .column("id")
+        .result_as("out.parquet");
+    assert_eq!(
+        file("in.parquet", written).column("id").result(),
+        "id,x,x_3,column4\n007,a,,c\n"
+    );
+    assert_eq!(
+        file("in.parquet", list("b\na\n").result_as("out.parquet")).result(),
+        "column1\na\nb\n"
+    );
+}
+
+#[test]
+fn unusable_keys_and_files_are_errors() {
+    file("in.parquet", people())
+        .column("tags")
+        .assert_refused(&["\"tags\"", "plain values"]);
+    file("in.parquet", people()).assert_refused(&["\"id\", \"name\"", "--column"]);
+    file("in.parquet", &people()[..200]).assert_refused(&["not a readable Parquet"]);
+    single::<ByteArrayType>("binary k (STRING)", &[vec![0xff].into()])
+        .assert_refused(&["row 1", "UTF-8"]);
+    for length in [MAX_KEY_BYTES + 1, 9 * MAX_KEY_BYTES] {
+        single::<ByteArrayType>("binary k", &[vec![b'k'; length].into()])
+            .assert_refused(&["64 KiB"]);
+    }
+    assert_notices_overwriting(&file("in.parquet", people()).column("id"), b"PAR1\x15\x01");
+}
