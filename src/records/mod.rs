@@ -4,6 +4,7 @@
 //! bytes for each row. The second, once the intersection is known, keeps the matching rows
 //! alone. `docs/input.md` gives the rules that users see.
 
+mod bytes;
 mod error;
 mod format;
 mod input;

@@ -94,6 +94,14 @@ impl Source {
         self.gzip
     }
 
+    /// The content's length, if it is known without reading it.
+    pub fn length(&self) -> Option<u64> {
+        self.stamp
+            .as_ref()
+            .filter(|_| !self.gzip)
+            .map(|stamp| stamp.length)
+    }
+
     /// The decompressed content from its start.
     pub fn reader(&self) -> Box<dyn Read + Send + '_> {
         let raw = RawReader {

@@ -1,7 +1,7 @@
 //! The keys of a run of rows, which one thread prepares by itself.
 
 use super::findings::Findings;
-use super::{Finding, KeyEncoder, Rejection, Rule, trim};
+use super::{Finding, KeyEncoder, Rejection, Rule};
 use crate::records::error::quoted;
 use crate::records::{Error, Hasher, KeyHash, MAX_KEY_BYTES, Result};
 
@@ -38,26 +38,43 @@ impl<'a> KeyBatch<'a> {
     }
 
     /// Adds a row, given the cells of its key columns.
-    #[inline]
+    #[inline(always)]
     pub fn push(&mut self, line: u64, parts: impl Iterator<Item = impl AsRef<str>>) -> Result<()> {
-        let (start, row) = (self.bytes.len(), self.rows as u32);
-        self.rows += 1;
+        let start = self.bytes.len();
         for (position, part) in parts.enumerate() {
             let (value, rule) = (part.as_ref(), self.encoder.rules()[position]);
-            if let Err(rejection) = self.encoder.append(position, value, &mut self.bytes) {
-                self.bytes.truncate(start);
-                return self.reject(rejection, rule, line, value);
+            match self.encoder.append(position, value, &mut self.bytes) {
+                Ok(is_plain) => self.findings.inspect(rule, line, value, is_plain),
+                Err(rejection) => {
+                    self.bytes.truncate(start);
+                    self.rows += 1;
+                    return self.reject(rejection, rule, line, value);
+                }
             }
-            self.findings.inspect(rule, line, trim(value));
         }
+        self.end_key(start, line)
+    }
+
+    /// Adds a row whose key is `value` itself: see [`KeyEncoder::keeps_plain_text`].
+    #[inline(always)]
+    pub fn push_plain(&mut self, line: u64, value: &str, rule: Rule) -> Result<()> {
+        let start = self.bytes.len();
+        self.bytes.extend_from_slice(value.as_bytes());
+        self.findings.inspect(rule, line, value, true);
+        self.end_key(start, line)
+    }
+
+    #[inline(always)]
+    fn end_key(&mut self, start: usize, line: u64) -> Result<()> {
         if self.bytes.len() - start > MAX_KEY_BYTES {
             return Err(Error::key_too_long().at(line));
         }
         self.keys.push(KeyedRow {
             line,
-            row,
+            row: self.rows as u32,
             end: self.bytes.len() as u32,
         });
+        self.rows += 1;
         Ok(())
     }
 

@@ -12,17 +12,29 @@ const VACANT: u32 = u32::MAX;
 /// How many slots are fetched before any of them is needed.
 const GROUP: usize = 64;
 
+/// Up to this many slots, a table that is too large costs little memory.
+const SMALL_TABLE: usize = 1 << 21;
+
 #[derive(Default)]
 pub(super) struct DistinctHashes {
     hashes: Vec<KeyHash>,
     /// A power of two of slots. Each holds an index into `hashes` in its low bits, and in
     /// the rest more bits of that hash, which settle nearly all collisions.
     slots: Vec<u32>,
+    expected: usize,
 }
 
 impl DistinctHashes {
     pub fn len(&self) -> usize {
         self.hashes.len()
+    }
+
+    /// Makes room for about this many hashes. Room that stays unused is never touched.
+    pub fn expect(&mut self, keys: usize) {
+        self.expected = keys;
+        // Only an estimate failed if this does.
+        let _ = self.hashes.try_reserve_exact(keys);
+        self.make_room(keys.min(SMALL_TABLE / 2));
     }
 
     /// Adds hashes, and appends to `indices` where each is found among the distinct ones.
@@ -52,15 +64,13 @@ impl DistinctHashes {
     }
 
     fn make_room(&mut self, keys: usize) {
-        const SMALL_TABLE: usize = 1 << 21;
-        let needed = keys + keys / 2 + 1;
-        if needed <= self.slots.len() {
+        let slots_for = |keys: usize| (keys + keys / 2 + 1).next_power_of_two();
+        if slots_for(keys) <= self.slots.len() {
             return;
         }
-        // Small tables grow fourfold, which saves rebuilding and costs little memory.
-        let size = needed
-            .next_power_of_two()
-            .max((self.slots.len() * 4).min(SMALL_TABLE));
+        // Growing fourfold saves a rebuild, where the room is cheap or likely to be used.
+        let generous = (self.slots.len() * 4).min(slots_for(self.expected).max(SMALL_TABLE));
+        let size = slots_for(keys).max(generous);
         // The old table goes first, so that the two are never in memory together.
         self.slots = Vec::new();
         self.slots = vec![VACANT; size];

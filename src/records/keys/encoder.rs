@@ -12,6 +12,7 @@ use unicode_normalization::{IsNormalized, UnicodeNormalization, is_nfc_quick};
 use super::date::DateReader;
 use super::phone::PhoneReader;
 use super::{Rejection, Rule, fold_case, number, trim};
+use crate::records::bytes::{any, has_upper_case};
 use crate::records::{Error, MAX_KEY_BYTES, ReadOptions, Result};
 
 pub(in crate::records) struct KeyEncoder {
@@ -33,33 +34,60 @@ impl KeyEncoder {
         &self.rules
     }
 
+    /// Whether a key is its one cell, if that is printable ASCII with nothing to trim.
+    pub fn keeps_plain_text(&self) -> bool {
+        matches!(self.rules[..], [Rule::Text | Rule::Exact])
+    }
+
     /// Replaces `key` with that of a row which had one in the first pass.
+    #[inline]
     pub fn encode_again(
         &self,
         parts: impl Iterator<Item = impl AsRef<str>>,
         key: &mut Vec<u8>,
     ) -> Result<()> {
         key.clear();
-        parts
-            .enumerate()
-            .try_for_each(|(position, part)| self.append(position, part.as_ref(), key))
-            .map_err(|_| Error::changed())
+        for (position, part) in parts.enumerate() {
+            self.append(position, part.as_ref(), key)
+                .map_err(|_| Error::changed())?;
+        }
+        Ok(())
     }
 
-    /// Appends a key's part. After a rejection `out` may hold some of it.
-    #[inline]
+    /// Appends a key's part, and says whether it was plain: printable ASCII with nothing to
+    /// trim. After a rejection `out` may hold some of it.
+    #[inline(always)]
     pub(super) fn append(
         &self,
         position: usize,
         value: &str,
         out: &mut Vec<u8>,
-    ) -> Result<(), Rejection> {
+    ) -> Result<bool, Rejection> {
         if position > 0 {
             out.push(0);
         }
+        let bytes = value.as_bytes();
+        let is_plain = bytes.first().is_some_and(|&first| first != b' ')
+            && bytes.last() != Some(&b' ')
+            && bytes.len() <= MAX_KEY_BYTES
+            && !any(bytes, |lanes| !lanes.within(b' '..=b'~'));
+        match self.rules[position] {
+            Rule::Text | Rule::Exact if is_plain => out.extend_from_slice(bytes),
+            _ => self.append_normalized(position, value, out)?,
+        }
+        Ok(is_plain)
+    }
+
+    #[inline(never)]
+    fn append_normalized(
+        &self,
+        position: usize,
+        value: &str,
+        out: &mut Vec<u8>,
+    ) -> Result<(), Rejection> {
         let start = out.len();
         self.normalize(self.rules[position], value, out)?;
-        if self.rules.len() > 1 && out[start..].contains(&0) {
+        if self.rules.len() > 1 && any(&out[start..], |lanes| lanes.is(0)) {
             for byte in out.split_off(start) {
                 out.push(byte);
                 out.extend((byte == 0).then_some(0xff));
@@ -80,36 +108,30 @@ impl KeyEncoder {
         })
     }
 
-    #[inline]
-    fn normalize(&self, rule: Rule, value: &str, out: &mut Vec<u8>) -> Result<(), Rejection> {
-        let trimmed = trim(value);
-        if trimmed.is_empty() {
+    fn normalize(&self, rule: Rule, untrimmed: &str, out: &mut Vec<u8>) -> Result<(), Rejection> {
+        let value = trim(untrimmed);
+        if value.is_empty() {
             return Err(Rejection::Empty);
         }
-        if trimmed.len() > MAX_KEY_BYTES {
+        if value.len() > MAX_KEY_BYTES {
             return Err(Rejection::TooLong);
         }
         match rule {
-            Rule::Exact => out.extend_from_slice(value.as_bytes()),
-            Rule::Text
-                if trimmed.is_ascii() || is_nfc_quick(trimmed.chars()) == IsNormalized::Yes =>
-            {
-                out.extend_from_slice(trimmed.as_bytes());
+            Rule::Exact => out.extend_from_slice(untrimmed.as_bytes()),
+            Rule::Text if is_nfc_quick(value.chars()) == IsNormalized::Yes => {
+                out.extend_from_slice(value.as_bytes())
             }
-            _ => return self.rewrite(rule, trimmed, out),
-        }
-        Ok(())
-    }
-
-    fn rewrite(&self, rule: Rule, value: &str, out: &mut Vec<u8>) -> Result<(), Rejection> {
-        match rule {
+            Rule::Text => push_chars(value.nfc(), out),
             Rule::Email if !is_email(value) => return Err(Rejection::Unreadable),
             Rule::Email | Rule::Casefold if value.is_ascii() => {
-                out.extend(value.bytes().map(|byte| byte.to_ascii_lowercase()));
+                let start = out.len();
+                out.extend_from_slice(value.as_bytes());
+                if has_upper_case(value) {
+                    out[start..].make_ascii_lowercase();
+                }
             }
             Rule::Email => push_chars(value.chars().flat_map(char::to_lowercase).nfc(), out),
             Rule::Casefold => push_chars(fold_case(value), out),
-            Rule::Text | Rule::Exact => push_chars(value.nfc(), out),
             Rule::Phone => self.phones.normalize(value, out)?,
             Rule::Number => number::normalize(value, out).ok_or(Rejection::Unreadable)?,
             Rule::Date => push_displayed(self.dates.read(value)?, out),
@@ -120,7 +142,7 @@ impl KeyEncoder {
 }
 
 pub(super) fn is_email(value: &str) -> bool {
-    memchr::memrchr(b'@', value.as_bytes()).is_some_and(|at| at > 0 && at + 1 < value.len())
+    matches!(value.as_bytes(), [_, inner @ .., _] if any(inner, |lanes| lanes.is(b'@')))
 }
 
 fn read_ip(value: &str) -> Option<IpAddr> {

@@ -1,8 +1,9 @@
 //! Rows that have no key, and keys that are likely to miss their match.
 
-use super::Rule;
 use super::encoder::is_email;
 use super::number::is_digits;
+use super::{Rule, trim};
+use crate::records::bytes::{any, has_upper_case};
 use crate::records::error::{counted, is_invisible, quoted};
 
 const EXAMPLES: usize = 5;
@@ -50,18 +51,22 @@ impl Findings {
         }
     }
 
-    /// Looks over one trimmed part of a key. Every key passes here, so cheap tests come first.
-    #[inline]
-    pub fn inspect(&mut self, rule: Rule, line: u64, value: &str) {
-        let (has_upper, has_unusual) =
-            value
-                .bytes()
-                .fold((false, false), |(upper, unusual), byte| {
-                    (
-                        upper | byte.is_ascii_uppercase(),
-                        unusual | !(b' '..=b'~').contains(&byte),
-                    )
-                });
+    /// Looks over one part of a key. Every key passes here, so a cheap test clears most.
+    #[inline(always)]
+    pub fn inspect(&mut self, rule: Rule, line: u64, value: &str, is_plain: bool) {
+        let may_be_suspect = match value.as_bytes() {
+            [.., b'+', _, _] | [.., b'.', b'0'] => true,
+            [_, _] | [_, _, _] | [_, _, _, _] => true,
+            _ => !is_plain || (rule == Rule::Text && has_upper_case(value)),
+        };
+        if may_be_suspect {
+            self.inspect_closely(rule, line, trim(value), is_plain);
+        }
+    }
+
+    #[inline(never)]
+    fn inspect_closely(&mut self, rule: Rule, line: u64, value: &str, is_plain: bool) {
+        let case_counts = rule == Rule::Text && has_upper_case(value);
         let finding = match value.as_bytes() {
             [.., b'E' | b'e', b'+', _, _] if is_scientific(value) => Finding::Rounded,
             [.., b'.', b'0'] if rule != Rule::Number && is_digits(&value[..value.len() - 2]) => {
@@ -70,11 +75,11 @@ impl Findings {
             b"NULL" | b"null" | b"\\N" | b"N/A" | b"n/a" | b"#N/A" | b"NaN" | b"nan" | b"None" => {
                 Finding::Placeholder
             }
-            _ if has_unusual && rule != Rule::Exact && value.chars().any(is_invisible) => {
+            _ if !is_plain && rule != Rule::Exact && value.chars().any(is_invisible) => {
                 Finding::Invisible
             }
-            _ if has_upper && rule == Rule::Text && is_hex(value) => Finding::UpperCaseHex,
-            _ if has_upper && rule == Rule::Text && is_email(value) => Finding::UpperCaseEmail,
+            _ if case_counts && is_hex(value) => Finding::UpperCaseHex,
+            _ if case_counts && is_email(value) => Finding::UpperCaseEmail,
             _ => return,
         };
         self.note(finding, rule, line, value);
@@ -217,9 +222,12 @@ pub(super) fn is_scientific(value: &str) -> bool {
 
 /// Hashes, UUIDs and hardware addresses, but not short codes that happen to use A to F.
 fn is_hex(value: &str) -> bool {
-    let digits = value.strip_prefix("0x").unwrap_or(value).bytes();
+    let digits = value.strip_prefix("0x").unwrap_or(value).as_bytes();
     digits.len() >= 16
-        && digits.fold(true, |hex, byte| {
-            hex & (byte.is_ascii_hexdigit() | (byte == b'-') | (byte == b':'))
+        && !any(digits, |lanes| {
+            !(lanes.within(b'0'..=b':')
+                | lanes.within(b'A'..=b'F')
+                | lanes.within(b'a'..=b'f')
+                | lanes.is(b'-'))
         })
 }

@@ -30,6 +30,11 @@ impl KeySet {
         }
     }
 
+    /// Saves growing step by step, given a guess at the number of rows.
+    pub fn expect(&mut self, rows: usize) {
+        self.distinct.expect(rows);
+    }
+
     /// Empties a batch, whose lines are counted from `lines_before`, into the set.
     pub fn absorb(&mut self, batch: &mut KeyBatch, lines_before: u64) -> Result<()> {
         batch.hash();

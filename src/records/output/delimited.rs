@@ -5,6 +5,7 @@ use std::io::Write;
 use tracing::warn;
 
 use super::{Cell, Matches, Sink};
+use crate::records::bytes::{Lanes, any};
 use crate::records::error::quoted;
 use crate::records::table::Kind;
 use crate::records::{Error, Result};
@@ -55,19 +56,19 @@ fn push_row(cells: &[Cell], delimiter: u8, buffer: &mut Vec<u8>) {
             buffer.push(delimiter);
         }
         let is_special =
-            |byte| (byte == delimiter) | (byte == b'"') | (byte == b'\n') | (byte == b'\r');
-        if !text
-            .iter()
-            .fold(false, |found, &byte| found | is_special(byte))
-        {
+            |lanes: Lanes| lanes.is(delimiter) | lanes.is(b'"') | lanes.is(b'\n') | lanes.is(b'\r');
+        if !any(text, is_special) {
             buffer.extend_from_slice(text);
             continue;
         }
         buffer.push(b'"');
-        for &byte in *text {
-            buffer.push(byte);
-            buffer.extend((byte == b'"').then_some(b'"'));
+        let mut rest = *text;
+        while let Some(quote) = memchr::memchr(b'"', rest) {
+            buffer.extend_from_slice(&rest[..=quote]);
+            buffer.push(b'"');
+            rest = &rest[quote + 1..];
         }
+        buffer.extend_from_slice(rest);
         buffer.push(b'"');
     }
 }

@@ -2,14 +2,18 @@
 
 use std::hint::black_box;
 
-use rayon::slice::ParallelSliceMut;
+use rayon::prelude::*;
 
 use super::Cell;
 use crate::records::Result;
+use crate::records::bytes::position;
 use crate::records::table::Kind;
 
 /// Ends a key that is not also the row's first cell. UTF-8 uses no byte from here up.
 const KEY_END: u8 = 0xf8;
+
+/// Fewer rows than this are not worth another thread.
+const MANY: usize = 1 << 14;
 
 /// A record is a key, then cells that each end with their [`Kind`]. A first cell that equals
 /// the key is stored once, which halves the memory for lists and narrow tables.
@@ -34,23 +38,25 @@ impl Entry {
         &bytes[self.start..][..self.key_length as usize]
     }
 
-    fn cells<'a>(&self, bytes: &'a [u8]) -> impl Iterator<Item = Cell<'a>> {
-        let record = &bytes[self.start..][..self.length as usize];
-        let (key, rest) = record.split_at(self.key_length as usize);
-        let first = (rest[0] != KEY_END).then(|| Cell {
-            text: key,
-            kind: Kind::from_byte(rest[0]),
-        });
-        let others = rest[1..]
-            .split_inclusive(|&byte| byte > KEY_END)
-            .filter_map(|cell| {
-                let (&kind, text) = cell.split_last()?;
-                Some(Cell {
-                    text,
-                    kind: Kind::from_byte(kind),
-                })
-            });
-        first.into_iter().chain(others)
+    #[inline]
+    fn read_cells<'a>(&self, bytes: &'a [u8], cells: &mut Vec<Cell<'a>>) {
+        let (mut start, record_end) = (self.start, self.start + self.length as usize);
+        let mut end = start + self.key_length as usize;
+        loop {
+            if bytes[end] != KEY_END {
+                cells.push(Cell {
+                    text: &bytes[start..end],
+                    kind: Kind::from_byte(bytes[end]),
+                });
+            }
+            start = end + 1;
+            let rest = if start < record_end {
+                &bytes[start..]
+            } else {
+                return;
+            };
+            end = start + position(rest, |lanes| lanes.within(KEY_END..=u8::MAX)).unwrap_or(0);
+        }
     }
 }
 
@@ -78,6 +84,7 @@ impl RowStore {
     }
 
     /// Adds a row whose only cell is its key.
+    #[inline]
     pub fn push_key(&mut self, key: &[u8]) {
         let start = self.bytes.len();
         self.bytes.extend_from_slice(key);
@@ -86,6 +93,7 @@ impl RowStore {
         self.end_record(start, key);
     }
 
+    #[inline]
     fn end_record(&mut self, start: usize, key: &[u8]) {
         let length = (self.bytes.len() - start) as u32;
         self.entries.push(Entry {
@@ -139,7 +147,7 @@ impl RowStore {
             black_box(group.iter().fold(0, |sum, entry| sum ^ touch(entry)));
             for entry in group {
                 cells.clear();
-                cells.extend(entry.cells(&self.bytes));
+                entry.read_cells(&self.bytes, &mut cells);
                 cells.resize(
                     width,
                     Cell {
@@ -156,8 +164,7 @@ impl RowStore {
 
 /// Sorts entries whose keys agree in the bytes before `depth`, eight bytes at a time.
 fn sort_from(entries: &mut [Entry], bytes: &[u8], depth: usize) {
-    const FEW: usize = 16;
-    const MANY: usize = 1 << 14;
+    const FEW: usize = 4;
     const MAX_DEPTH: usize = 256;
     if entries.len() <= FEW || depth >= MAX_DEPTH {
         return entries.sort_unstable_by_key(|entry| (entry.key(bytes), entry.start));
@@ -170,18 +177,41 @@ fn sort_from(entries: &mut [Entry], bytes: &[u8], depth: usize) {
             padded
         }));
     }
+    sort_by_prefix(
+        entries,
+        if entries.len() >= MANY {
+            rayon::current_num_threads()
+        } else {
+            1
+        },
+    );
+
+    let break_tie = |tied: &mut [Entry]| {
+        if tied.len() > 1 {
+            let goes_on = tied
+                .iter()
+                .any(|entry| entry.key_length as usize > depth + 8);
+            sort_from(tied, bytes, if goes_on { depth + 8 } else { MAX_DEPTH });
+        }
+    };
+    let same_prefix = |a: &Entry, b: &Entry| a.prefix == b.prefix;
     if entries.len() >= MANY {
-        entries.par_sort_unstable_by_key(|entry| entry.prefix);
+        entries.par_chunk_by_mut(same_prefix).for_each(break_tie);
     } else {
-        entries.sort_unstable_by_key(|entry| entry.prefix);
+        entries.chunk_by_mut(same_prefix).for_each(break_tie);
     }
-    for tied in entries
-        .chunk_by_mut(|a, b| a.prefix == b.prefix)
-        .filter(|tied| tied.len() > 1)
-    {
-        let goes_on = tied
-            .iter()
-            .any(|entry| entry.key_length as usize > depth + 8);
-        sort_from(tied, bytes, if goes_on { depth + 8 } else { MAX_DEPTH });
+}
+
+/// Splits at the median for each thread, since the standard sort is faster than rayon's.
+fn sort_by_prefix(entries: &mut [Entry], threads: usize) {
+    if threads == 1 {
+        return entries.sort_unstable_by_key(|entry| entry.prefix);
     }
+    let (low, _, high) =
+        entries.select_nth_unstable_by_key(entries.len() / 2, |entry| entry.prefix);
+    let threads = if low.len() >= MANY { threads / 2 } else { 1 };
+    rayon::join(
+        || sort_by_prefix(low, threads),
+        || sort_by_prefix(high, threads),
+    );
 }

@@ -66,6 +66,7 @@ pub(super) enum Kind {
 }
 
 impl Kind {
+    #[inline]
     pub fn from_byte(byte: u8) -> Self {
         [Self::Text, Self::Number, Self::Bool, Self::Date]
             .into_iter()

@@ -8,7 +8,7 @@ use super::parser::Dialect;
 use crate::records::{Error, MAX_ROW_BYTES, Result};
 
 /// Small enough for a block, its keys and their hashes to stay in a core's cache.
-const BLOCK_BYTES: usize = 128 << 10;
+pub(super) const BLOCK_BYTES: usize = 128 << 10;
 
 #[derive(Default)]
 pub(super) struct Block {

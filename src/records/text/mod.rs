@@ -6,6 +6,7 @@ mod decode;
 mod delimiter;
 mod parser;
 mod pipeline;
+mod plain;
 mod shape;
 
 #[cfg(test)]
@@ -14,7 +15,7 @@ mod tests;
 pub(super) use charset::parse_encoding;
 pub(super) use delimiter::parse_delimiter;
 
-use self::blocks::{Block, Blocks};
+use self::blocks::{BLOCK_BYTES, Block, Blocks};
 use self::charset::Charset;
 use self::parser::{Field, Parser};
 use self::shape::Shape;
@@ -84,8 +85,15 @@ impl TextFile {
             self.open(request.source)?,
             self.shape.lines_before_body,
             || KeyBatch::new(request.encoder, request.hasher),
-            |block, batch| self.keys_of(block, batch),
+            |block, batch| self.keys_of(block, request.encoder, batch),
             |block, batch, lines_before| {
+                if let (0, Some(length)) = (block.number, request.source.length()) {
+                    keys.expect(
+                        batch
+                            .rows()
+                            .saturating_mul((length as usize).div_ceil(BLOCK_BYTES)),
+                    );
+                }
                 let rows = rows_before..rows_before + batch.rows();
                 rows_before = rows.end;
                 records.push(BlockRecord {
@@ -98,9 +106,27 @@ impl TextFile {
         Ok(records)
     }
 
+    fn is_plain(&self, text: &str, encoder: &KeyEncoder) -> bool {
+        self.shape.width == 1
+            && encoder.keeps_plain_text()
+            && plain::is_plain(text, &self.shape.dialect)
+    }
+
     /// Prepares a block's keys and returns its number of lines.
-    fn keys_of(&self, block: &Block, batch: &mut KeyBatch) -> Result<u64> {
-        let mut parser = Parser::new(self.charset.validate(block.body())?, &self.shape.dialect);
+    fn keys_of(&self, block: &Block, encoder: &KeyEncoder, batch: &mut KeyBatch) -> Result<u64> {
+        let text = self.charset.validate(block.body())?;
+        let lines = if self.is_plain(text, encoder) {
+            let rule = encoder.rules()[0];
+            plain::visit_lines(text, |line, value| batch.push_plain(line, value, rule))?
+        } else {
+            self.parse_keys(text, batch)?
+        };
+        batch.hash();
+        Ok(lines)
+    }
+
+    fn parse_keys(&self, text: &str, batch: &mut KeyBatch) -> Result<u64> {
+        let mut parser = Parser::new(text, &self.shape.dialect);
         let mut fields = Vec::new();
         while let Some(line) = parser.next_row(&mut fields)? {
             if fields.len() != self.shape.width
@@ -110,7 +136,6 @@ impl TextFile {
             }
             batch.push(line, self.key_parts(&fields))?;
         }
-        batch.hash();
         Ok(parser.lines())
     }
 
@@ -130,7 +155,19 @@ impl TextFile {
             return Ok(());
         };
 
-        let mut parser = Parser::new(self.charset.validate(block.body())?, &self.shape.dialect);
+        let text = self.charset.validate(block.body())?;
+        if self.is_plain(text, encoder) {
+            let mut rows = rows;
+            let keep = |_, value: &str| {
+                if selection.contains(rows.next().ok_or_else(Error::changed)?) {
+                    store.push_key(value.as_bytes());
+                }
+                Ok(())
+            };
+            return plain::visit_lines(text, keep).map(drop);
+        }
+
+        let mut parser = Parser::new(text, &self.shape.dialect);
         let (mut fields, mut key) = (Vec::new(), Vec::new());
         for row in rows.start..=last {
             parser.next_row(&mut fields)?.ok_or_else(Error::changed)?;
@@ -148,13 +185,13 @@ impl TextFile {
         Ok(())
     }
 
-    #[inline]
+    #[inline(always)]
     fn key_parts<'a>(
         &self,
         fields: &[Field<'a>],
     ) -> impl Iterator<Item = std::borrow::Cow<'a, str>> {
         let columns = self.shape.layout.key_columns.iter();
-        columns.map(|&column| fields.get(column).map(Field::text).unwrap_or_default())
+        columns.map(|&column| fields.get(column).map_or("".into(), Field::text))
     }
 }
 

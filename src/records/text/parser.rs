@@ -5,8 +5,9 @@
 
 use std::borrow::Cow;
 
-use memchr::{memchr, memchr2, memchr2_iter, memchr3, memrchr2};
+use memchr::{memchr, memchr2_iter, memrchr2};
 
+use crate::records::bytes::Stops;
 use crate::records::keys::trim;
 use crate::records::{Error, MAX_ROW_BYTES, Result};
 
@@ -44,15 +45,21 @@ impl<'a> Field<'a> {
 pub(super) struct Parser<'a> {
     text: &'a str,
     dialect: &'a Dialect,
+    /// The delimiters, quotes and line ends from `offset` on.
+    stops: Stops<'a>,
     offset: usize,
     lines: u64,
 }
 
 impl<'a> Parser<'a> {
     pub fn new(text: &'a str, dialect: &'a Dialect) -> Self {
+        let marks = dialect
+            .delimiter
+            .map_or([b'\n'; 2], |delimiter| [delimiter, b'"']);
         Self {
             text,
             dialect,
+            stops: Stops::new(text.as_bytes(), marks),
             offset: 0,
             lines: 0,
         }
@@ -69,26 +76,24 @@ impl<'a> Parser<'a> {
     }
 
     /// Reads the next row that is neither blank nor a comment, and returns its first line.
-    #[inline]
+    #[inline(always)]
     pub fn next_row(&mut self, fields: &mut Vec<Field<'a>>) -> Result<Option<u64>> {
         while self.offset < self.text.len() {
             let (start, line) = (self.offset, self.lines + 1);
             fields.clear();
-            if self.dialect.is_comment(self.rest()) {
-                self.take_until(memchr2(b'\n', b'\r', self.rest()));
-            } else if let Some(delimiter) = self.dialect.delimiter {
-                self.read_fields(delimiter, fields)?;
+            let end = if self.dialect.is_comment(&self.text.as_bytes()[start..]) {
+                self.next_stop(is_line_end)
             } else {
-                fields.push(self.take_until(memchr2(b'\n', b'\r', self.rest())));
-            }
-            if self.offset - start > MAX_ROW_BYTES {
+                self.read_fields(fields)?
+            };
+            if end - start > MAX_ROW_BYTES {
                 return Err(self.dialect.overlong().at(line));
             }
-            self.offset += if self.rest().starts_with(b"\r\n") {
-                2
-            } else {
-                self.rest().len().min(1)
-            };
+            self.offset = self.text.len().min(end + 1);
+            if self.text.as_bytes()[end..].starts_with(b"\r\n") {
+                self.stops.next();
+                self.offset += 1;
+            }
             self.lines += 1;
             if !fields.iter().all(Field::is_blank) {
                 return Ok(Some(line));
@@ -97,22 +102,20 @@ impl<'a> Parser<'a> {
         Ok(None)
     }
 
-    #[inline]
-    fn read_fields(&mut self, delimiter: u8, fields: &mut Vec<Field<'a>>) -> Result<()> {
+    /// Reads a row's fields, and returns where the last one ends.
+    #[inline(always)]
+    fn read_fields(&mut self, fields: &mut Vec<Field<'a>>) -> Result<usize> {
+        let mut start = self.offset;
         loop {
-            let quoted = match self.rest().first() {
-                Some(b'"' | b' ') => self.quoted_field(delimiter)?,
-                _ => None,
-            };
-            fields.push(
-                quoted.unwrap_or_else(|| {
-                    self.take_until(memchr3(delimiter, b'\n', b'\r', self.rest()))
-                }),
-            );
-            if self.rest().first() != Some(&delimiter) {
-                return Ok(());
+            let mut end = self.next_stop(|_| true);
+            if self.byte_at(end) == b'"' {
+                end = self.read_field_with_quote(start, end, fields)?;
+            } else {
+                fields.push(self.literal(start, end));
             }
-            self.offset += 1;
+            if is_line_end(self.byte_at(end)) {
+                return Ok(end);
+            }
             if fields.len() == MAX_CELLS {
                 let error = Error::new(
                     "a row has more than 2^20 cells",
@@ -120,65 +123,84 @@ impl<'a> Parser<'a> {
                 );
                 return Err(error.at(self.lines + 1));
             }
+            start = end + 1;
         }
     }
 
-    /// Reads a field that is wholly in quotes, with or without spaces round them.
-    fn quoted_field(&mut self, delimiter: u8) -> Result<Option<Field<'a>>> {
-        let bytes = self.text.as_bytes();
-        let skip_spaces = |from: usize| {
-            from + bytes[from..]
-                .iter()
-                .take_while(|&&b| is_padding(b, delimiter))
-                .count()
-        };
-        let open = skip_spaces(self.offset);
-        if bytes.get(open) != Some(&b'"') {
-            return Ok(None);
+    /// Reads a field whose first quote is at `open`, and returns where the field ends.
+    #[inline(always)]
+    fn read_field_with_quote(
+        &mut self,
+        start: usize,
+        open: usize,
+        fields: &mut Vec<Field<'a>>,
+    ) -> Result<usize> {
+        let (first_line, bytes) = (self.lines + 1, self.text.as_bytes());
+        let is_quoted = is_padding(&bytes[start..open]);
+        let (mut close, mut has_doubled_quotes, mut has_separators) = (open, false, false);
+        while is_quoted && close == open {
+            let stop = self
+                .stops
+                .next()
+                .ok_or_else(|| unclosed_quote(first_line))?;
+            match (bytes[stop], bytes.get(stop + 1)) {
+                (b'"', Some(b'"')) => has_doubled_quotes = self.stops.next().is_some(),
+                (b'"', _) => close = stop,
+                (b'\r', Some(b'\n')) => {}
+                (separator, _) => {
+                    has_separators = true;
+                    self.lines += u64::from(is_line_end(separator));
+                }
+            }
         }
-        let (close, has_doubled_quotes) =
-            closing_quote(bytes, open).ok_or_else(|| self.unclosed_quote())?;
-        let (content, end) = (&bytes[open + 1..close], skip_spaces(close + 1));
-        if bytes
-            .get(end)
-            .is_some_and(|&next| next != delimiter && !is_line_end(next))
-        {
+        let end = self.next_stop(|byte| byte != b'"');
+        fields.push(if is_quoted && is_padding(&bytes[close + 1..end]) {
+            Field {
+                raw: &self.text[open + 1..close],
+                has_doubled_quotes,
+            }
+        } else if has_separators {
+            return Err(unclosed_quote(first_line));
+        } else {
             // Text such as `"Big" Joe` is literal, as long as no cell or row depends on that.
-            return match memchr3(delimiter, b'\n', b'\r', content) {
-                None => Ok(None),
-                Some(_) => Err(self.unclosed_quote()),
-            };
+            self.literal(start, end)
+        });
+        Ok(end)
+    }
+
+    /// The next stop that is wanted, or else the end of the text.
+    #[inline(always)]
+    fn next_stop(&mut self, is_wanted: impl Fn(u8) -> bool) -> usize {
+        loop {
+            match self.stops.next() {
+                Some(stop) if is_wanted(self.byte_at(stop)) => return stop,
+                Some(_) => {}
+                None => return self.text.len(),
+            }
         }
-        self.lines += count_lines(content);
-        self.offset = end;
-        Ok(Some(Field {
-            raw: &self.text[open + 1..close],
-            has_doubled_quotes,
-        }))
     }
 
-    fn unclosed_quote(&self) -> Error {
-        Error::new(
-            "a quote opens a cell and is not closed at the cell's end",
-            "Close the quote, and write each quote inside a quoted cell twice",
-        )
-        .at(self.lines + 1)
+    /// The end of the text counts as a line end.
+    #[inline(always)]
+    fn byte_at(&self, position: usize) -> u8 {
+        self.text.as_bytes().get(position).copied().unwrap_or(b'\n')
     }
 
-    #[inline]
-    fn rest(&self) -> &'a [u8] {
-        &self.text.as_bytes()[self.offset..]
-    }
-
-    #[inline]
-    fn take_until(&mut self, length: Option<usize>) -> Field<'a> {
-        let start = self.offset;
-        self.offset = length.map_or(self.text.len(), |length| start + length);
+    #[inline(always)]
+    fn literal(&self, start: usize, end: usize) -> Field<'a> {
         Field {
-            raw: &self.text[start..self.offset],
+            raw: &self.text[start..end],
             has_doubled_quotes: false,
         }
     }
+}
+
+fn unclosed_quote(line: u64) -> Error {
+    Error::new(
+        "a quote opens a cell and is not closed at the cell's end",
+        "Close the quote, and write each quote inside a quoted cell twice",
+    )
+    .at(line)
 }
 
 impl Dialect {
@@ -199,56 +221,42 @@ impl Dialect {
 
     /// The length of the complete rows in `bytes`, which start with a row and may go on.
     ///
-    /// This agrees with [`Parser`] on what is quoted, but looks only at the quotes.
+    /// This agrees with [`Parser`] on what is quoted, but passes over the delimiters.
     pub fn complete_rows(&self, bytes: &[u8]) -> Option<usize> {
         // A final CR may be the first half of a CR LF.
         let bytes = bytes.strip_suffix(b"\r").unwrap_or(bytes);
-        let last_end = |from: usize, to: usize| {
-            let end = from + memrchr2(b'\n', b'\r', &bytes[from..to])?;
-            Some(end + 1)
+        let Some(delimiter) = self.delimiter.filter(|_| memchr(b'"', bytes).is_some()) else {
+            return memrchr2(b'\n', b'\r', bytes).map(|end| end + 1);
         };
-        let Some(delimiter) = self.delimiter else {
-            return last_end(0, bytes.len());
-        };
-
-        let (mut row_start, mut unquoted_from) = (0, 0);
-        while let Some(found) = memchr(b'"', &bytes[unquoted_from..]) {
-            let quote = unquoted_from + found;
-            row_start = last_end(unquoted_from, quote).unwrap_or(row_start);
-            let before = bytes[row_start..quote]
-                .iter()
-                .rfind(|&&byte| !is_padding(byte, delimiter));
-            unquoted_from = if before.is_some_and(|&byte| byte != delimiter)
-                || self.is_comment(&bytes[row_start..])
-            {
-                quote + 1
-            } else if let Some((close, _)) = closing_quote(bytes, quote) {
-                close + 1
+        let (mut row_start, mut is_quoted, mut after_close) = (0, false, None);
+        for stop in Stops::new(bytes, [b'"'; 2]) {
+            if bytes[stop] != b'"' {
+                row_start = if is_quoted { row_start } else { stop + 1 };
+            } else if is_quoted {
+                (is_quoted, after_close) = (false, Some(stop + 1));
             } else {
-                return (row_start > 0).then_some(row_start);
-            };
+                let before = || {
+                    bytes[row_start..stop]
+                        .iter()
+                        .rfind(|&&byte| byte != b' ' || byte == delimiter)
+                };
+                // A doubled quote closes and opens again.
+                is_quoted = after_close == Some(stop)
+                    || (before().is_none_or(|&byte| byte == delimiter)
+                        && !self.is_comment(&bytes[row_start..]));
+            }
         }
-        last_end(unquoted_from, bytes.len()).or((row_start > 0).then_some(row_start))
+        (row_start > 0).then_some(row_start)
     }
 }
 
-/// The position of the quote that closes the one at `open`, and whether any between are doubled.
+/// Spaces may stand round a quoted cell.
 #[inline]
-fn closing_quote(bytes: &[u8], open: usize) -> Option<(usize, bool)> {
-    let mut from = open + 1;
-    loop {
-        let quote = from + memchr(b'"', &bytes[from..])?;
-        if bytes.get(quote + 1) != Some(&b'"') {
-            return Some((quote, from > open + 1));
-        }
-        from = quote + 2;
-    }
+fn is_padding(bytes: &[u8]) -> bool {
+    bytes.iter().all(|&byte| byte == b' ')
 }
 
-fn is_padding(byte: u8, delimiter: u8) -> bool {
-    byte == b' ' && delimiter != b' '
-}
-
+#[inline]
 pub(super) fn is_line_end(byte: u8) -> bool {
     matches!(byte, b'\n' | b'\r')
 }

@@ -1,6 +1,8 @@
 use proptest::prelude::*;
 
 use super::parser::{Dialect, Parser};
+use super::plain;
+use crate::records::bytes::{Stops, any, position};
 use crate::records::tests::seeded;
 
 fn commas(comment: Option<&str>) -> Dialect {
@@ -37,6 +39,27 @@ proptest! {
         let text = String::from_utf8(writer.into_inner().unwrap()).unwrap();
         rows.retain(|row| !row.concat().trim().is_empty());
         prop_assert_eq!(parse(&text, &commas(None)).unwrap().0, rows);
+    }
+
+    #[test]
+    fn wide_scans_agree_with_plain_ones(length in 0..200usize, places in prop::collection::vec(0..200usize, 0..3)) {
+        let bytes: Vec<u8> = (0..length).map(|at| if places.contains(&at) { b"\n\r,\""[at % 4] } else { b'a' }).collect();
+        let expected: Vec<usize> = (0..length).filter(|at| places.contains(at)).collect();
+        prop_assert_eq!(any(&bytes, |lanes| !lanes.is(b'a')), !expected.is_empty());
+        prop_assert_eq!(position(&bytes, |lanes| lanes.within(1..=b',')), expected.first().copied());
+        prop_assert_eq!(Stops::new(&bytes, *b",\"").collect::<Vec<_>>(), expected);
+    }
+
+    #[test]
+    fn the_short_cut_agrees_with_the_parser(text in "[aaaab,\" \r\r\n\n]{0,10}") {
+        if plain::is_plain(&text, &commas(None)) {
+            let mut rows = Vec::new();
+            let lines = plain::visit_lines::<()>(&text, |_, line| {
+                rows.push(vec![line.to_owned()]);
+                Ok(())
+            });
+            prop_assert_eq!(Some((rows, lines.unwrap())), parse(&text, &commas(None)));
+        }
     }
 
     #[test]
