@@ -119,7 +119,7 @@ fn a_table_may_be_offset_under_a_title() {
     for column in ["id", "3"] {
         assert_eq!(
             file("in.xlsx", &content).column(column).result(),
-            ",name,id\n,Ann,a1\n"
+            "name,id\nAnn,a1\n"
         );
     }
 }

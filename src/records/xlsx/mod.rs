@@ -24,6 +24,8 @@ struct Sheet {
     layout: Layout,
     /// The number of the header's row, or 0.
     header_row: u64,
+    /// The empty columns left of the table, which the result leaves out.
+    margin: usize,
 }
 
 pub(super) fn read(request: &Request) -> Result<FirstPass> {
@@ -50,7 +52,8 @@ pub(super) fn read(request: &Request) -> Result<FirstPass> {
             format!("header in row {header_row}")
         });
 
-        let sheet = Sheet {
+        let mut sheet = Sheet {
+            margin: 0,
             file,
             name,
             comment: request.options.comment.clone(),
@@ -161,7 +164,13 @@ impl Sheet {
             })
     }
 
-    fn read_keys(&self, workbook: &mut Workbook, request: &Request) -> Result<KeySet> {
+    fn read_keys(&mut self, workbook: &mut Workbook, request: &Request) -> Result<KeySet> {
+        let mut margin = self
+            .layout
+            .header
+            .iter()
+            .flatten()
+            .position(|name| !name.is_empty());
         let mut keys = request.key_set();
         let mut batch = KeyBatch::new(request.encoder, request.hasher);
         self.visit_data(workbook, |row| {
@@ -177,10 +186,13 @@ impl Sheet {
                     batch.note(Finding::Rounded, row.number, text);
                 }
             }
+            let first_filled = row.cells().position(|(text, _)| !text.is_empty());
+            margin = margin.into_iter().chain(first_filled).min();
             batch.push(row.number, self.key_parts(row))?;
             keys.absorb_if_full(&mut batch)
         })?;
         keys.absorb(&mut batch, 0)?;
+        self.margin = margin.unwrap_or(0);
         Ok(keys)
     }
 }
@@ -197,13 +209,25 @@ impl Reader for Sheet {
             self.visit_data(&mut workbook, |row| {
                 if selection.contains(position) {
                     encoder.encode_again(self.key_parts(row), &mut key)?;
-                    store.push(&key, row.cells());
+                    store.push(&key, row.cells().skip(self.margin));
                 }
                 position += 1;
                 Ok(())
             })
         });
         self.file.verify_content().and(read)?;
-        Ok(Matches::of_rows(store, &self.layout, selection))
+        let header = self
+            .layout
+            .header
+            .as_ref()
+            .map(|names| names[self.margin..].to_vec());
+        Ok(Matches::of_rows(
+            store,
+            &Layout {
+                header,
+                ..Layout::default()
+            },
+            selection,
+        ))
     }
 }
