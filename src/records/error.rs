@@ -164,14 +164,17 @@ pub(super) fn contain_panic<T>(read: impl FnOnce() -> super::Result<T>) -> super
     })
 }
 
-/// Whether a character shows as nothing, or acts on the terminal or on the text's direction.
+/// Whether a character shows as nothing or as a plain space, or acts on the terminal.
 pub(super) fn is_invisible(c: char) -> bool {
     c.is_control()
         || matches!(
             c,
             '\u{200b}' | '\u{200e}' | '\u{200f}' | '\u{2028}'..='\u{202e}'
         )
-        || matches!(c, '\u{2060}'..='\u{2069}' | '\u{feff}')
+        || matches!(
+            c,
+            '\u{a0}' | '\u{ad}' | '\u{2060}'..='\u{2069}' | '\u{feff}'
+        )
 }
 
 fn printable(text: &str) -> String {

@@ -195,7 +195,7 @@ impl Tally {
                 "Empty those cells if they should never match",
             ),
             Finding::Invisible => (
-                "keys hold line breaks, control or invisible characters, which count in matching",
+                "keys hold line breaks, no-break spaces or invisible characters, which count in matching",
                 "Check the file if that is not meant",
             ),
             Finding::UpperCaseEmail => (

@@ -46,25 +46,9 @@ pub(super) fn append(column: &ColumnDescriptor, value: Value, out: &mut String) 
             timestamp(since_epoch, false, out)
                 .unwrap_or_else(|| put(Kind::Number, moment.to_seconds(), out))
         }
-        // Data frames store a missing number as NaN. Adding zero turns -0 into 0.
-        Value::Float(number) => put(
-            if number.is_nan() {
-                Kind::Null
-            } else {
-                Kind::Number
-            },
-            number + 0.0,
-            out,
-        ),
-        Value::Double(number) => put(
-            if number.is_nan() {
-                Kind::Null
-            } else {
-                Kind::Number
-            },
-            number + 0.0,
-            out,
-        ),
+        // Adding zero turns -0 into 0.
+        Value::Float(number) => put(kind_of(number.into()), number + 0.0, out),
+        Value::Double(number) => put(kind_of(number), number + 0.0, out),
         Value::Bytes(bytes) => byte_array(column, bytes, out),
     }
 }
@@ -72,6 +56,15 @@ pub(super) fn append(column: &ColumnDescriptor, value: Value, out: &mut String) 
 pub(super) fn is_broken_text(column: &ColumnDescriptor, value: Value) -> bool {
     column.converted_type() == ConvertedType::UTF8
         && matches!(value, Value::Bytes(bytes) if str::from_utf8(bytes).is_err())
+}
+
+/// Data frames store a missing number as NaN.
+fn kind_of(number: f64) -> Kind {
+    if number.is_nan() {
+        Kind::Null
+    } else {
+        Kind::Number
+    }
 }
 
 fn put(kind: Kind, value: impl Display, out: &mut String) -> Kind {

@@ -28,6 +28,10 @@ fn legacy_code_pages_are_detected_and_named() {
         ("id,name\n1,José\n2,Müller\n", WINDOWS_1252),
         ("id,name\n1,Zoë\n", WINDOWS_1252),
         ("编号,name\n1,张伟\n2,李秀英\n3,王建国\n", GBK),
+        (
+            "id,name,sex\n1,李秀英,女\n2,王丽,女\n3,陈静,女\n4,刘洋,男\n",
+            GBK,
+        ),
         ("番号,name\n1,さとう\n2,山田太郎\n3,鈴木花子\n", SHIFT_JIS),
     ] {
         let case = csv(encoded(text, encoding)).column("1");
@@ -61,6 +65,11 @@ fn a_doubtful_code_page_stops_until_it_is_named() {
 #[test]
 fn undecodable_bytes_are_never_replaced() {
     list(b"Jos\xc3\xa9\nZo\xeb\n").assert_refused(&["line 2", "other parts"]);
+    let joined = [
+        encoded("张伟\n李秀英\n王建国\n陈静\n刘洋\n", GBK),
+        "赵敏\n".into(),
+    ];
+    list(joined.concat()).assert_refused(&["line 1", "other parts"]);
     list(b"Jos\xc3\xa9 Zo\xeb\n").assert_refused(&["line 1"]);
     list(b"\xef\xbb\xbfa\nZo\xeb\n").assert_refused(&["line 2", "UTF-8"]);
     list(b"a\r\nb\r\n\x82")

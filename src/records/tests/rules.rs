@@ -216,6 +216,7 @@ fn keys_that_are_likely_to_miss_are_warned_about() {
         ("9F86D081884C7D65", "--normalize casefold"),
         ("NULL", "missing value"),
         ("a\u{200b}", "invisible"),
+        ("a\u{a0}b", "no-break"),
     ] {
         assert_mentions(
             &list(format!("fine\n{key}\n")).warnings(),

@@ -2,6 +2,7 @@
 
 mod blocks;
 mod charset;
+mod code_page;
 mod decode;
 mod delimiter;
 mod parser;
