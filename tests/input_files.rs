@@ -1,0 +1,151 @@
+//! Files as people save them, through the real binary.
+
+use std::fs::{self, File};
+use std::io::Write;
+use std::process::{Command, Output, Stdio};
+
+use tempfile::TempDir;
+
+/// A directory of inputs, in which commands run.
+struct Folder(TempDir);
+
+impl Folder {
+    fn with(files: &[(&str, &[u8])]) -> Self {
+        let directory = TempDir::new().unwrap();
+        for (name, content) in files {
+            fs::write(directory.path().join(name), content).unwrap();
+        }
+        Self(directory)
+    }
+
+    fn command(&self, arguments: &str) -> Command {
+        let mut command = Command::new(env!("CARGO_BIN_EXE_ringpsi"));
+        command
+            .args(arguments.split(' '))
+            .current_dir(&self.0)
+            .env_remove("RUST_LOG");
+        command
+    }
+
+    /// Standard output and standard error of a command that must exit with `status`.
+    #[track_caller]
+    fn run(&self, arguments: &str, status: i32) -> (String, String) {
+        texts(self.command(arguments).output().unwrap(), status)
+    }
+
+    fn read(&self, name: &str) -> String {
+        fs::read_to_string(self.0.path().join(name)).unwrap()
+    }
+}
+
+#[track_caller]
+fn texts(output: Output, status: i32) -> (String, String) {
+    let log = String::from_utf8(output.stderr).unwrap();
+    assert_eq!(output.status.code(), Some(status), "{log}");
+    (String::from_utf8(output.stdout).unwrap(), log)
+}
+
+#[test]
+fn differently_saved_tables_give_aligned_rows() {
+    let unicode_text: Vec<u8> =
+        "\u{feff}EMAIL\tplan\r\nzoe\u{308}@x.org\tgold\r\nann@x.org\tfree\r\n"
+            .encode_utf16()
+            .flat_map(u16::to_le_bytes)
+            .collect();
+    let folder = Folder::with(&[
+        ("bank.csv", b"Customers\r\n\r\nname;email\r\nM\xfcller;ZO\xcb@x.org\r\nBob;bob@x.org\r\nDoe, A; Ann@X.org\r\n"),
+        ("telco.txt", &unicode_text),
+    ]);
+    let (_, log) = folder.run(
+        "local bank.csv telco.txt --column email --normalize email --reveal all --output-dir .",
+        0,
+    );
+    assert_eq!(
+        folder.read("1-bank.csv"),
+        "name,email\n\"Doe, A\", Ann@X.org\nMüller,ZOË@x.org\n"
+    );
+    assert_eq!(
+        folder.read("2-telco.csv"),
+        "EMAIL,plan\nann@x.org,free\nzoe\u{308}@x.org,gold\n"
+    );
+    assert!(log.contains("windows-1252"), "{log}");
+}
+
+#[cfg(all(feature = "parquet", feature = "xlsx"))]
+#[test]
+fn parties_may_differ_in_format() {
+    let folder = Folder::with(&[
+        ("a.csv", b"id,x\n007,=1+1\n8,b\n9,c\n"),
+        ("b.csv", b"id\n007\n8\n7\n"),
+    ]);
+    folder.run("local a.csv a.csv --column id --output a.xlsx", 0);
+    folder.run("local b.csv b.csv --output b.parquet", 0);
+    let (result, log) = folder.run("local a.xlsx b.parquet b.csv --column id", 0);
+    assert_eq!(result, "id,x\n007,=1+1\n8,b\n");
+    assert!(
+        log.contains(".xlsx."),
+        "no pointer to workbook output in {log}"
+    );
+}
+
+#[test]
+fn a_faulty_input_exits_2_and_leaves_an_earlier_result() {
+    let folder = Folder::with(&[
+        ("a.csv", b"n,id\n1,a\n"),
+        ("b.csv", b"n,id\n1,a\n2,\"b\n3,c\n"),
+        ("out.csv", b"earlier"),
+    ]);
+    let (_, log) = folder.run("local a.csv b.csv --column id --output out.csv", 2);
+    assert_eq!(log.matches("b.csv, line 3").count(), 1, "{log}");
+    assert_eq!(folder.read("out.csv"), "earlier");
+}
+
+#[test]
+fn an_output_that_is_an_input_is_refused() {
+    let folder = Folder::with(&[("a.txt", b"1\n"), ("b.txt", b"1\n2\n")]);
+    assert!(
+        folder
+            .run("local a.txt b.txt --output b.txt", 2)
+            .1
+            .contains("same file")
+    );
+    assert_eq!(folder.read("b.txt"), "1\n2\n");
+}
+
+#[test]
+fn a_closed_pipe_ends_quietly() {
+    let folder = Folder::with(&[("a.txt", b"1\n2\n")]);
+    let (reader, writer) = std::io::pipe().unwrap();
+    drop(reader);
+    let output = folder
+        .command("local -q a.txt a.txt")
+        .stdout(writer)
+        .output()
+        .unwrap();
+    assert_eq!(texts(output, 0).1, "");
+}
+
+#[test]
+fn check_reads_standard_input_from_a_pipe_or_a_file() {
+    let content = b"n;id\n1;a\n2;a\n3;b\n";
+    let folder = Folder::with(&[("in", content)]);
+    folder.run("init --dir . bank=127.0.0.1:7001 telco=127.0.0.1:7002", 0);
+    let (reader, mut writer) = std::io::pipe().unwrap();
+    writer.write_all(content).unwrap();
+    drop(writer);
+    for stdin in [
+        Stdio::from(reader),
+        File::open(folder.0.path().join("in")).unwrap().into(),
+    ] {
+        let output = folder
+            .command("check --config bank.toml --input - --column id")
+            .stdin(stdin)
+            .output();
+        let (result, log) = texts(output.unwrap(), 0);
+        let said = result + &log;
+        assert!(
+            said.contains("semicolon") && said.contains("3 rows, 2 distinct keys"),
+            "{said}"
+        );
+    }
+}
