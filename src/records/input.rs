@@ -18,7 +18,6 @@ pub struct Input {
     encoder: KeyEncoder,
     row_keys: RowKeys,
     summary: Summary,
-    is_list: bool,
 }
 
 /// What a format needs for its first pass.
@@ -117,7 +116,6 @@ impl Input {
         }
         let (row_keys, hashes) = pass.keys.finish(&origin, &mut summary)?;
         summary.log(&origin);
-        let is_list = format == Format::List;
         Ok((
             Self {
                 origin,
@@ -126,7 +124,6 @@ impl Input {
                 encoder,
                 row_keys,
                 summary,
-                is_list,
             },
             hashes,
         ))
@@ -135,11 +132,6 @@ impl Input {
     /// How the input was read, and what it holds.
     pub fn summary(&self) -> &Summary {
         &self.summary
-    }
-
-    /// The extension that suits a result whose name the user does not choose.
-    pub fn result_extension(&self) -> &'static str {
-        if self.is_list { "txt" } else { "csv" }
     }
 
     /// Fails if the file's identity, size or time of change is not what it was.
