@@ -1,1 +1,162 @@
+//! The decoders and the link's driver, given bytes that no honest peer sends.
 
+use std::time::Duration;
+
+use proptest::prelude::*;
+use proptest::sample::Index;
+use tokio::io::{AsyncWriteExt, DuplexStream, duplex};
+
+use super::driver::{self, Patience};
+use super::frame::{Frame, Kind, PIECE_LIMIT, ReadError};
+use super::greeting::Opening;
+use super::link::WINDOW;
+use super::*;
+use crate::error::{Error, ErrorKind};
+use crate::progress::Tracker;
+use crate::testing::{block_on, noise, seeded};
+
+const MINUTE: Duration = Duration::from_secs(60);
+
+fn written(frame: &Frame) -> Vec<u8> {
+    let mut bytes = Vec::new();
+    block_on(frame.write(&mut bytes)).unwrap();
+    bytes
+}
+
+fn read(mut bytes: &[u8]) -> Result<Frame, ReadError> {
+    block_on(Frame::read(&mut bytes, MINUTE))
+}
+
+fn introduction(name: &str) -> Introduction {
+    let settings = vec![("ring.protocol".to_owned(), "\"soprf\"".to_owned())];
+    Introduction {
+        parties: vec!["a".to_owned(), "b".to_owned()],
+        name: name.to_owned(),
+        settings,
+        idle_timeout: MINUTE,
+    }
+}
+
+proptest! {
+    #![proptest_config(seeded(200))]
+
+    #[test]
+    fn a_frame_comes_back_whole_or_not_at_all(length in 0..3000_usize, cut: Index) {
+        let frame = Frame { kind: Kind::Piece, body: noise(1, length) };
+        let bytes = written(&frame);
+        prop_assert_eq!(read(&bytes).unwrap(), frame);
+        prop_assert!(matches!(read(&bytes[..cut.index(bytes.len())]), Err(ReadError::Broken(_))));
+    }
+
+    #[test]
+    fn an_oversized_frame_is_refused_on_its_header(kind: u8, length in PIECE_LIMIT as u32 + 1..) {
+        let header = [&[kind % 8][..], &length.to_le_bytes()].concat();
+        prop_assert!(matches!(read(&header), Err(ReadError::Malformed)));
+    }
+
+    #[test]
+    fn a_message_must_fill_its_bytes_exactly(names: Vec<String>, cut: Index) {
+        let bytes = codec::encode(&names);
+        prop_assert_eq!(codec::decode(&bytes), Some(names));
+        prop_assert_eq!(codec::decode::<Vec<String>>(&bytes[..cut.index(bytes.len())]), None);
+        prop_assert_eq!(codec::decode::<Vec<String>>(&[&bytes[..], &[0]].concat()), None);
+    }
+
+    #[test]
+    fn a_claimed_length_takes_no_memory(length in 1_u64 << 16..) {
+        prop_assert_eq!(codec::decode::<String>(&length.to_le_bytes()), None);
+        prop_assert_eq!(codec::decode::<Vec<String>>(&length.to_le_bytes()), None);
+    }
+
+    #[test]
+    fn a_changed_greeting_is_refused_in_printable_words(at: Index, flipped in 1_u8..) {
+        let mut bytes = Vec::new();
+        block_on(introduction("b").greeting(Side::Predecessor, false).write(&mut bytes)).unwrap();
+        *at.get_mut(&mut bytes) ^= flipped;
+        if let Ok(opening) = block_on(Opening::read(&mut &bytes[..])) {
+            match introduction("a").greeting(Side::Successor, true).agree_with(&opening) {
+                Ok(idle_timeout) => prop_assert_ne!(idle_timeout, MINUTE),
+                Err(error) => prop_assert!(!error.to_string().contains(char::is_control)),
+            }
+        }
+    }
+}
+
+/// The failure that a link reports once its peer has done `deed`.
+fn failure_after(deed: impl AsyncFnOnce(&mut DuplexStream)) -> Error {
+    block_on(async {
+        let (ours, mut theirs) = duplex(1 << 16);
+        let alarm = Alarm::new("a", Tracker::new(None));
+        let (_link, driver) = driver::open(
+            Box::new(ours),
+            "b",
+            Patience {
+                own: MINUTE,
+                peer: MINUTE,
+            },
+            alarm.clone(),
+        );
+        tokio::spawn(driver);
+        deed(&mut theirs).await;
+        alarm.raised().await
+    })
+}
+
+#[test]
+fn a_peer_cannot_make_a_link_hold_more_than_its_window() {
+    for length in [0, PIECE_LIMIT] {
+        let failure = failure_after(async |peer| {
+            for _ in 0..=WINDOW / length.max(1 << 10) {
+                Frame {
+                    kind: Kind::Piece,
+                    body: vec![0; length],
+                }
+                .write(peer)
+                .await
+                .unwrap();
+            }
+        });
+        assert!(
+            failure.to_string().contains("more than its window"),
+            "{failure}"
+        );
+    }
+}
+
+#[test]
+fn stray_credit_and_malformed_aborts_are_refused() {
+    for (frame, reason) in [
+        (Frame::empty(Kind::Credit), "never sent"),
+        (Frame::empty(Kind::Abort), "malformed abort"),
+    ] {
+        let failure = failure_after(async |peer| frame.write(peer).await.unwrap());
+        assert_eq!(
+            (failure.kind(), failure.party()),
+            (ErrorKind::Misbehaved, Some("b"))
+        );
+        assert!(failure.to_string().contains(reason), "{failure}");
+    }
+}
+
+#[test]
+fn an_abort_is_escaped_and_a_close_is_a_loss() {
+    let notice = Error::new(ErrorKind::Silent, "x\n\x1b[2J")
+        .blaming("c\r")
+        .notice("b");
+    let abort = Frame {
+        kind: Kind::Abort,
+        body: codec::encode(&notice),
+    };
+    let failure = failure_after(async |peer| abort.write(peer).await.unwrap());
+    assert!(
+        failure.to_string().starts_with(r"x\n\u{1b}[2J"),
+        "{failure}"
+    );
+    assert_eq!(failure.party(), Some(r"c\r"));
+
+    let failure = failure_after(async |peer| peer.shutdown().await.unwrap());
+    assert_eq!(
+        (failure.kind(), failure.party()),
+        (ErrorKind::Disconnected, Some("b"))
+    );
+}

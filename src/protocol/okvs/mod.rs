@@ -3,10 +3,10 @@
 //! The leader and the last each give their items a tag, and the two tags of an item agree just when
 //! every middle holds it. A two-party OPRF on item and tag together does the rest.
 
-pub mod last;
-pub mod leader;
-pub mod middle;
-mod tags;
+mod last;
+mod leader;
+mod middle;
+pub mod tags;
 mod two_party;
 
 use std::sync::Arc;

@@ -10,7 +10,7 @@ mod matrix;
 pub mod middle;
 mod shape;
 mod transfer;
-mod values;
+pub mod values;
 
 use std::sync::Arc;
 

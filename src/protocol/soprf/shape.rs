@@ -110,7 +110,8 @@ impl MatrixShape {
             let rows_per_item = (0..30_u8)
                 .map(|step| 1.1 + 0.05 * f64::from(step))
                 .chain([3.0, 4.0, 8.0, 16.0]);
-            let blocks_for = |ratio: f64| (ratio * demand.largest as f64 / rows as f64).ceil() as usize;
+            let blocks_for =
+                |ratio: f64| (ratio * demand.largest as f64 / rows as f64).ceil() as usize;
             let mut block_counts: Vec<usize> = rows_per_item.map(blocks_for).collect();
             block_counts.dedup();
             for blocks in block_counts {

@@ -1,0 +1,228 @@
+//! Every role, given messages that an honest neighbour would not send.
+
+use std::cell::RefCell;
+
+use proptest::prelude::*;
+use proptest::sample::{Index, select};
+
+use super::harness::*;
+use crate::config::Terms;
+use crate::error::ErrorKind;
+use crate::net::frame::{Frame, Kind, PIECE_LIMIT};
+use crate::net::{Message, codec};
+use crate::protocol::hello::{Agreement, Roll};
+use crate::protocol::reveal::CommonCount;
+use crate::protocol::{Protocol, Reveal};
+use crate::testing::{noise, seeded};
+
+fn sets() -> Vec<Set> {
+    vec![
+        (0..30).collect(),
+        (10..50).collect(),
+        (5..25).collect(),
+        (20..40).collect(),
+    ]
+}
+
+fn ring(protocol: Protocol) -> Terms {
+    terms(4, protocol).reveal(Reveal::All)
+}
+
+#[derive(Clone, Copy, Debug)]
+enum Damage {
+    Truncated,
+    Lengthened,
+    Oversized,
+    OtherKind,
+    /// A message of another kind, type or length comes in its place.
+    OutOfOrder,
+}
+
+/// The receiver of a damaged frame must refuse it, and no party may end with a wrong result.
+fn assert_refused(protocol: Protocol, place: Place, damage: &dyn Fn(&mut Frame), reason: &str) {
+    let tamper = |here: Place, frame: &mut Frame| {
+        if here == place {
+            damage(frame)
+        }
+    };
+    let run = tampered_ring(&ring(protocol), &sets(), &tamper);
+    let receiver = (place.hop + usize::from(place.forward)) % 4;
+    let error = run.parties[receiver]
+        .as_ref()
+        .err()
+        .unwrap_or_else(|| panic!("{place:?} was accepted"));
+    assert_eq!(error.kind(), ErrorKind::Misbehaved, "{error}");
+    assert!(error.to_string().contains(reason), "{error}");
+    for party in run.parties.iter().flatten() {
+        assert_eq!(party.result.as_ref().unwrap().keys().len(), 5);
+    }
+}
+
+fn honest_frames(protocol: Protocol) -> Vec<(Place, Kind, Vec<u8>)> {
+    let frames = RefCell::new(Vec::new());
+    tampered_ring(&ring(protocol), &sets(), &|place, frame| {
+        frames
+            .borrow_mut()
+            .push((place, frame.kind, frame.body.clone()))
+    });
+    let mut frames = frames.into_inner();
+    frames.sort_by_key(|(place, ..)| (place.hop, place.forward, place.index));
+    frames
+}
+
+#[test]
+fn truncated_oversized_and_misplaced_messages_are_refused() {
+    use Damage::*;
+    for protocol in PROTOCOLS {
+        let frames = honest_frames(protocol);
+        let damages = select(vec![
+            Truncated, Lengthened, Oversized, OtherKind, OutOfOrder,
+        ]);
+        proptest!(seeded(60), |(target: Index, amount: Index, damage in damages)| {
+            let (place, kind, body) = target.get(&frames);
+            let unlike: Vec<_> = frames.iter().filter(|(_, other_kind, other)| match kind {
+                Kind::Control => other_kind != kind || other[0] != body[0],
+                _ => other_kind != kind || other.len() != body.len(),
+            }).collect();
+            assert_refused(protocol, *place, &|frame| match damage {
+                Truncated => frame.body.truncate(amount.index(body.len())),
+                Lengthened => frame.body.extend(noise(1, 1 + amount.index(100))),
+                Oversized => frame.body.resize(PIECE_LIMIT + 1, 0),
+                OtherKind => frame.kind = if *kind == Kind::Piece { Kind::Control } else { Kind::Piece },
+                OutOfOrder => (_, frame.kind, frame.body) = (*amount.get(&unlike)).clone(),
+            }, "broke the protocol");
+        });
+    }
+}
+
+fn rewrite<M: Message>(change: impl Fn(&mut M)) -> impl Fn(&mut Frame) {
+    move |frame| {
+        let mut message: M = codec::decode(&frame.body[1..]).unwrap();
+        change(&mut message);
+        frame.body = codec::encode(&(M::TAG, message));
+    }
+}
+
+#[test]
+fn a_false_hello_is_refused() {
+    let refused = |protocol, index, damage: &dyn Fn(&mut Frame), reason| {
+        assert_refused(
+            protocol,
+            Place {
+                hop: 1,
+                forward: true,
+                index,
+            },
+            damage,
+            reason,
+        );
+    };
+    for protocol in PROTOCOLS {
+        refused(
+            protocol,
+            0,
+            &rewrite(|roll: &mut Roll| roll.0.reverse()),
+            "wrong members",
+        );
+        refused(
+            protocol,
+            0,
+            &rewrite(|roll: &mut Roll| roll.0.clear()),
+            "wrong members",
+        );
+        refused(
+            protocol,
+            0,
+            &rewrite(|roll: &mut Roll| roll.0[0].size = usize::MAX),
+            "p1 broke the protocol: it announced",
+        );
+        refused(
+            protocol,
+            1,
+            &rewrite(|lap: &mut Agreement| lap.members[2].size = 1),
+            "wrong members",
+        );
+        refused(
+            protocol,
+            1,
+            &rewrite(|lap: &mut Agreement| lap.members[3].public_key = [0; 32]),
+            "invalid public key",
+        );
+        refused(
+            protocol,
+            1,
+            &rewrite(|lap: &mut Agreement| lap.shapes.matrix.width -= 2),
+            "unsafe",
+        );
+        refused(
+            protocol,
+            1,
+            &rewrite(|lap: &mut Agreement| lap.shapes.matrix.blocks = 1 << 30),
+            "far dearer",
+        );
+    }
+    refused(
+        Protocol::Okvs,
+        1,
+        &rewrite(|lap: &mut Agreement| lap.shapes.table = None),
+        "unsafe",
+    );
+}
+
+#[test]
+fn invalid_points_unsorted_values_and_foreign_digests_are_refused() {
+    for protocol in PROTOCOLS {
+        let frames = honest_frames(protocol);
+        let last_of = |hop, forward, is_wanted: &dyn Fn(&[u8]) -> bool| {
+            let on_link = |place: &Place| place.hop == hop && place.forward == forward;
+            frames
+                .iter()
+                .rfind(|(place, _, body)| on_link(place) && is_wanted(body))
+                .unwrap()
+                .0
+        };
+        let (hop, forward) = if protocol == Protocol::Soprf {
+            (0, true)
+        } else {
+            (3, false)
+        };
+        assert_refused(
+            protocol,
+            last_of(hop, !forward, &|body| body.len() == 32),
+            &|frame| frame.body.fill(0),
+            "invalid point",
+        );
+
+        let psi = last_of(3, true, &|body| body.len() > 1);
+        assert_refused(
+            protocol,
+            psi,
+            &|frame| frame.body[..2].fill(0xff),
+            "out of order",
+        );
+
+        let digests = last_of(0, true, &|body| body.len() == 5 * 16);
+        assert_refused(
+            protocol,
+            digests,
+            &|frame| frame.body[15] ^= 1,
+            "does not hold",
+        );
+        assert_refused(
+            protocol,
+            digests,
+            &|frame| frame.body.copy_within(..16, 16),
+            "does not hold",
+        );
+        let count = Place {
+            index: digests.index - 1,
+            ..digests
+        };
+        assert_refused(
+            protocol,
+            count,
+            &rewrite(|count: &mut CommonCount| count.0 = usize::MAX),
+            "more common keys",
+        );
+    }
+}

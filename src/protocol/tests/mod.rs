@@ -1,0 +1,8 @@
+//! Whole rings in memory, with a tap on every link.
+
+mod harness;
+mod hostile;
+mod okvs_privacy;
+mod rings;
+mod soprf_privacy;
+mod wire_version;

@@ -1,0 +1,195 @@
+use std::collections::BTreeSet;
+
+use proptest::prelude::*;
+
+use super::harness::*;
+use crate::config::Terms;
+use crate::error::ErrorKind;
+use crate::protocol::{Parameters, Protocol, Reveal, intersect};
+use crate::testing::seeded;
+
+fn assert_exact(terms: &Terms, sets: &[Set]) {
+    let run = honest_ring(terms, sets);
+    for (position, set) in sets.iter().enumerate() {
+        let found = run.party(position).result.as_ref().map(|hits| {
+            let mut keys: Set = hits
+                .keys()
+                .into_iter()
+                .map(|key| set[key as usize])
+                .collect();
+            keys.sort();
+            keys
+        });
+        let learns = position == 0 || terms.reveal == Reveal::All;
+        assert_eq!(
+            found,
+            learns.then(|| Vec::from_iter(plain_intersection(sets))),
+            "party {position}"
+        );
+        assert_eq!(run.session(position).scope, run.session(0).scope);
+    }
+}
+
+/// Sets with `common` keys in all, `near` keys that only each one party lacks, and keys of their own.
+fn sets(common: u64, near: u64, own: &[u64]) -> Vec<Set> {
+    let parties = own.len() as u64;
+    let keys = |kind: u64, count: u64| (0..count).map(move |key| kind << 32 | key);
+    let set = |party: u64| {
+        let lacked_by_others = (0..parties)
+            .filter(|other| *other != party)
+            .flat_map(|other| keys(1 + other, near));
+        keys(1000 + party, own[party as usize])
+            .chain(lacked_by_others)
+            .chain(keys(0, common))
+            .collect()
+    };
+    (0..parties).map(set).collect()
+}
+
+proptest! {
+    #![proptest_config(seeded(24))]
+
+    #[test]
+    fn any_ring_finds_the_plain_intersection(
+        own in prop::collection::vec(prop_oneof![0..3_u64, 0..300_u64, 0..20_000_u64], 2..7),
+        (common, near) in (0..200_u64, 1..20_u64),
+        reveal in prop::sample::select(vec![Reveal::Leader, Reveal::All]),
+        padding in prop::option::of(0..5000_u64),
+    ) {
+        let sets = sets(common, near, &own);
+        for protocol in PROTOCOLS {
+            let mut terms = terms(sets.len(), protocol).reveal(reveal);
+            terms.pad_to = padding.map(|padding| sets.iter().map(Vec::len).max().unwrap() as u64 + padding);
+            assert_exact(&terms, &sets);
+        }
+    }
+}
+
+#[test]
+fn empty_sets_work_at_every_position() {
+    for protocol in PROTOCOLS {
+        let terms = terms(3, protocol).reveal(Reveal::All);
+        assert_exact(&terms, &[vec![], vec![], vec![]]);
+        for empty in 0..3 {
+            let mut sets = sets(50, 0, &[0; 3]);
+            sets[empty].clear();
+            assert_exact(&terms, &sets);
+        }
+    }
+}
+
+#[test]
+fn one_large_set_works_at_every_position() {
+    for protocol in PROTOCOLS {
+        for own in [[120_000, 0, 0], [0, 120_000, 0], [0, 0, 120_000]] {
+            assert_exact(&terms(3, protocol), &sets(1, 1, &own));
+        }
+    }
+}
+
+#[test]
+fn an_intersection_of_many_pieces_is_revealed_whole() {
+    for protocol in PROTOCOLS {
+        assert_exact(
+            &terms(3, protocol).reveal(Reveal::All),
+            &sets(40_000, 100, &[10, 20, 30]),
+        );
+    }
+}
+
+#[test]
+fn the_largest_ring_works() {
+    for protocol in PROTOCOLS {
+        assert_exact(&terms(256, protocol), &sets(3, 1, &[1; 256]));
+    }
+}
+
+#[test]
+fn traffic_follows_the_formula() {
+    for protocol in PROTOCOLS {
+        let run = honest_ring(
+            &terms(4, protocol),
+            &sets(0, 0, &[30_000, 20_000, 40_000, 50_000]),
+        );
+        let expected = Parameters::traffic(protocol, &run.session(0).sizes);
+        for (position, expected) in expected.into_iter().enumerate() {
+            let set_up = run.party(position).traffic.sent - expected;
+            assert!(
+                set_up < 20_000,
+                "party {position} sent {set_up} bytes more under {protocol:?}"
+            );
+        }
+    }
+}
+
+#[test]
+fn message_sizes_depend_only_on_the_announced_sizes() {
+    let lengths = |terms: &Terms, sets: &[Set]| -> Vec<Vec<usize>> {
+        let wires = honest_ring(terms, sets)
+            .wires
+            .into_iter()
+            .flat_map(|wire| [wire.forward, wire.backward]);
+        wires
+            .map(|frames| frames.iter().map(|frame| frame.body.len()).collect())
+            .collect()
+    };
+    for protocol in PROTOCOLS {
+        let terms = terms(4, protocol);
+        let disjoint = lengths(&terms, &sets(0, 0, &[20_000; 4]));
+        assert_eq!(disjoint, lengths(&terms, &sets(20_000, 0, &[0; 4])));
+        assert_eq!(
+            disjoint,
+            lengths(&terms.pad_to(20_000), &sets(7, 1, &[0, 19_000, 300, 5]))
+        );
+    }
+}
+
+#[test]
+fn psi_is_sorted_with_its_fillers_mixed_in() {
+    for protocol in PROTOCOLS {
+        let run = honest_ring(
+            &terms(3, protocol).pad_to(40_000),
+            &sets(100, 0, &[0, 0, 9000]),
+        );
+        let width = run.session(0).parameters.value_bytes;
+        let sent = run.pieces(2).concat();
+        let psi: Vec<&[u8]> = sent[sent.len() - 40_000 * width..].chunks(width).collect();
+        assert!(psi.is_sorted());
+        assert_eq!(
+            BTreeSet::from_iter(&psi).len(),
+            40_000,
+            "fillers must not stand out by repeating"
+        );
+        let low = psi.iter().filter(|value| value[0] < 128).count();
+        assert!(
+            (19_000..21_000).contains(&low),
+            "{low} of 40,000 values are in the lower half"
+        );
+    }
+}
+
+/// Equal hashes share a block and a table row, which forces events that chance would not bring.
+#[test]
+fn an_overfull_block_or_an_unsolvable_table_aborts_everywhere() {
+    for (protocol, cause) in [
+        (Protocol::Soprf, "than its cap"),
+        (Protocol::Okvs, "could not be encoded"),
+    ] {
+        let run = custom_ring(
+            &terms(3, protocol),
+            &sets(0, 0, &[10, 50_000, 10]),
+            &|_, _| {},
+            async |session, ring, mut hashes| {
+                if session.plan.position == 1 {
+                    hashes.fill([7; 32]);
+                }
+                intersect(session, ring, hashes).await
+            },
+        );
+        for party in run.parties {
+            let error = party.err().unwrap();
+            assert_eq!(error.kind(), ErrorKind::Unlucky);
+            assert!(error.to_string().contains(cause), "{error}");
+        }
+    }
+}
