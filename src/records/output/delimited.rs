@@ -4,11 +4,11 @@ use std::io::Write;
 
 use tracing::warn;
 
-use super::{Cell, Matches, Sink};
+use super::{Cell, Matches};
 use crate::records::bytes::{Lanes, any};
 use crate::records::error::quoted;
 use crate::records::table::Kind;
-use crate::records::{Error, Result};
+use crate::records::{Error, Result, Sink};
 
 const FLUSH_BYTES: usize = 128 << 10;
 
