@@ -87,6 +87,13 @@ impl Binomial {
         }
     }
 
+    /// An upper bound on the tail that starts at `count`, which must lie strictly within the trials.
+    pub fn ln_chernoff(self, count: usize) -> f64 {
+        let (trials, count) = (self.trials as f64, count as f64);
+        count * (trials * self.success / count).ln()
+            + (trials - count) * (trials * self.failure / (trials - count)).ln()
+    }
+
     fn flipped(self) -> Self {
         Self {
             trials: self.trials,

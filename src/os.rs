@@ -35,6 +35,15 @@ fn own_peak_rss() -> Option<u64> {
     Some(peak.trim_end_matches("kB").trim().parse::<u64>().ok()? * 1024)
 }
 
+pub fn physical_memory() -> Option<usize> {
+    // SAFETY: `sysconf` only returns a number.
+    let [pages, page_size] =
+        [libc::_SC_PHYS_PAGES, libc::_SC_PAGESIZE].map(|name| unsafe { libc::sysconf(name) });
+    usize::try_from(pages)
+        .ok()?
+        .checked_mul(usize::try_from(page_size).ok()?)
+}
+
 /// Asks for huge pages under `memory`. It is only advice, so a refusal is ignored.
 pub fn prefer_huge_pages<T>(memory: &mut [T]) {
     const HUGE_PAGE: usize = 2 << 20;

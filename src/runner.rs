@@ -5,13 +5,14 @@ use std::time::Duration;
 use tokio::time::{Instant, sleep_until};
 
 use crate::config::{Limits, NodeConfig, Terms, key_file};
+use crate::crypto::hash::Hash;
 use crate::error::{Error, ErrorKind, Result};
 use crate::net::{
     self, Address, Alarm, Identity, Introduction, Neighbour, Network, Ring, Stream, Traffic, Wiring,
 };
 use crate::progress::{Observer, Phase, Tracker};
 use crate::protocol::hello::hello;
-use crate::protocol::{Plan, Session, confirm};
+use crate::protocol::{Inputs, Plan, Session, confirm};
 use crate::workers::Workers;
 
 /// Lets the neighbours of a missing party, who can name it, be the first to give up.
@@ -87,6 +88,12 @@ impl Runner {
 
     pub fn name(&self) -> &str {
         self.alarm.own_name()
+    }
+
+    /// Adds the fillers of `pad_to`, before any peer can time it.
+    pub async fn fill_up(&self, hashes: Vec<Hash>) -> Result<Inputs> {
+        let pad_to = self.plan.pad_to;
+        self.workers.run(move || Inputs::new(hashes, pad_to)).await
     }
 
     /// Joins the ring with `keys` distinct keys and does `work` in it. If anything fails, here or

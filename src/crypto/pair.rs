@@ -39,3 +39,24 @@ impl PairKey {
         scope.seed(label, &[shared.as_bytes()])
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_seed_of_the_keys_2_and_3_is_the_hash_of_6_times_the_base_point() {
+        let [two, three] = [2_u8, 3].map(|secret| PairKey {
+            secret: Zeroizing::new(secret.into()),
+        });
+        for (own, other) in [(&two, &three), (&three, &two)] {
+            let seed = own.seed_with(
+                &decode_point(&other.public()).unwrap(),
+                &Scope::of_run(b"run"),
+                Label::MatrixMask,
+            );
+            assert_eq!(hex::encode(*seed), "f9f6305a56ff6d962ae08c81671ee146");
+        }
+        assert_ne!(PairKey::generate().public(), PairKey::generate().public());
+    }
+}

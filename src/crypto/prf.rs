@@ -38,11 +38,26 @@ impl Compressor {
         self.0.encrypt(digests);
     }
 
-    pub fn compress_all(&self, hashes: &[Hash]) -> Vec<Digest> {
-        let mut digests = memory::zeroed(hashes.len());
-        let tiles = digests.par_chunks_mut(TILE).zip(hashes.par_chunks(TILE));
-        tiles.for_each(|(digests, hashes)| self.compress(hashes, digests));
-        digests
+    /// Compresses in place. The hashes from n to 2n become the digests from n to 2n, which lie where
+    /// the hashes from n/2 to n did, so each doubling can run in parallel.
+    pub fn compress_all(&self, hashes: Vec<Hash>) -> Vec<Digest> {
+        let count = hashes.len();
+        let first: Vec<Hash> = hashes.iter().take(16 * TILE).copied().collect();
+        let mut blocks: Vec<Block> = bytemuck::cast_vec(hashes);
+        self.compress(&first, &mut blocks[..first.len()]);
+        let mut done = first.len();
+        while done < count {
+            let next = count.min(2 * done);
+            let (digests, hashes) = blocks[done..2 * next].split_at_mut(done);
+            let tiles = digests[..next - done]
+                .par_chunks_mut(TILE)
+                .zip(bytemuck::cast_slice(hashes).par_chunks(TILE));
+            tiles.for_each(|(digests, hashes)| self.compress(hashes, digests));
+            done = next;
+        }
+        blocks.truncate(count);
+        blocks.shrink_to_fit();
+        blocks
     }
 }
 
@@ -81,4 +96,20 @@ pub fn encrypt_tile(cipher: &Aes, digests: &[Digest]) -> [Block; TILE] {
 pub fn pick_below(bound: usize, bits: &Block) -> usize {
     let fraction = u128::from_le_bytes(*bits) as u64;
     ((u128::from(fraction) * bound as u128) >> 64) as usize
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn compressing_in_place_keeps_every_digest_and_their_order() {
+        let compressor = Compressor::new(&Scope::of_run(b"run"));
+        for count in [0, 1, 4096, 4097, 8192, 50_001] {
+            let hashes: Vec<Hash> = crate::testing::noise(1, 32 * count).as_chunks().0.to_vec();
+            let mut expected = vec![[0; 16]; count];
+            compressor.compress(&hashes, &mut expected);
+            assert!(compressor.compress_all(hashes) == expected);
+        }
+    }
 }

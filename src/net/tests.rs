@@ -4,7 +4,9 @@ use std::time::Duration;
 
 use proptest::prelude::*;
 use proptest::sample::Index;
+use rustls::sign::CertifiedKey;
 use tokio::io::{AsyncWriteExt, DuplexStream, duplex};
+use tokio::net::{TcpListener, TcpStream};
 
 use super::driver::{self, Patience};
 use super::frame::{Frame, Kind, PIECE_LIMIT, ReadError};
@@ -159,4 +161,47 @@ fn an_abort_is_escaped_and_a_close_is_a_loss() {
         (failure.kind(), failure.party()),
         (ErrorKind::Disconnected, Some("b"))
     );
+}
+
+/// Whether the dialling and the accepting end each complete a handshake, given who they are and pin.
+fn handshake(
+    client: &Identity,
+    client_pins: &Identity,
+    server: &Identity,
+    server_pins: &Identity,
+) -> (bool, bool) {
+    block_on(async {
+        let listener = TcpListener::bind("127.0.0.1:0").await.unwrap();
+        let (dialled, accepted) = tokio::try_join!(
+            TcpStream::connect(listener.local_addr().unwrap()),
+            listener.accept()
+        )
+        .unwrap();
+        let pins = [server_pins.fingerprint()];
+        let (client, server) = tokio::join!(
+            tls::connect(dialled, client, client_pins.fingerprint()),
+            tls::accept(accepted.0, server, &pins)
+        );
+        (client.is_ok(), server.is_ok())
+    })
+}
+
+#[test]
+fn tls_wants_the_pinned_key_and_proof_of_its_secret() {
+    let [client, server, stranger] = [(); 3].map(|()| Identity::generate().0);
+    let posing_as = |victim: &Identity| {
+        let mut impostor = victim.clone();
+        impostor.key = CertifiedKey::new(victim.key.cert.clone(), stranger.key.key.clone()).into();
+        impostor
+    };
+    assert_eq!(handshake(&client, &server, &server, &client), (true, true));
+    for false_client in [stranger.clone(), posing_as(&client)] {
+        assert!(!handshake(&false_client, &server, &server, &client).1);
+    }
+    for false_server in [stranger.clone(), posing_as(&server)] {
+        assert_eq!(
+            handshake(&client, &server, &false_server, &client),
+            (false, false)
+        );
+    }
 }

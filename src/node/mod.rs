@@ -54,9 +54,10 @@ pub async fn run(
     destinations: &[Destination],
 ) -> Result<Report> {
     let Keys { input, hashes } = keys;
-    let count = hashes.len();
+    let inputs = runner.alarm.guard(runner.fill_up(hashes)).await?;
+    let count = inputs.announced_size();
     let work = async |session: &Session, ring: &mut Ring| {
-        let hits = protocol::intersect(session, ring, hashes).await?;
+        let hits = protocol::intersect(session, ring, inputs).await?;
         input.verify_unchanged().map_err(Error::input)?;
         let mut results = hits.map(|hits| Results::new(runner, &input, hits, destinations));
         // Writing takes time that shows the number of matches. Where all know that number, it comes

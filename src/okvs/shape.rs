@@ -55,12 +55,27 @@ impl TableShape {
             let within = (length - self.band + 1) as f64 / starts;
             let crowded = Binomial::new(keys, within).ln_at_least(length);
             // Weighting each K by 2^K gives another binomial, times (1 + p)^N.
-            let weighted =
-                Binomial::new(keys, 2.0 * within / (1.0 + within)).ln_at_most(length - 1);
+            let weighted = ln_far_tail(
+                Binomial::new(keys, 2.0 * within / (1.0 + within)),
+                length - 1,
+            );
             let cancelling = keys as f64 * within.ln_1p() - length as f64 * LN_2 + weighted;
             (self.cells - length + 1) as f64 * (crowded.exp() + cancelling.exp())
         });
         ((tables * self.blocks) as f64 * over_intervals.sum::<f64>()).ln()
+    }
+}
+
+/// Where a tail is too small for an `f64`, its Chernoff bound stands in. That errs on the safe side,
+/// saves summing it, and lets tools without logarithmic tails arrive at the same shapes.
+fn ln_far_tail(binomial: Binomial, at_most: usize) -> f64 {
+    const LN_LEAST_FLOAT: f64 = -745.0;
+    let is_far =
+        (at_most as f64) < binomial.mean() && binomial.ln_exactly(at_most) < LN_LEAST_FLOAT;
+    if is_far {
+        binomial.ln_chernoff(at_most)
+    } else {
+        binomial.ln_at_most(at_most)
     }
 }
 

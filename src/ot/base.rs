@@ -40,9 +40,9 @@ impl Offerer {
         let shift = Zeroizing::new(self.point * *self.secret);
         let mut keys = Vec::with_capacity(COUNT);
         for (index, answer) in answers.chunks(POINT_BYTES).enumerate() {
-            let shared = decode_point(answer).ok_or(InvalidPoint)? * *self.secret;
+            let shared = Zeroizing::new(decode_point(answer).ok_or(InvalidPoint)? * *self.secret);
             keys.push(
-                [shared, shared - *shift].map(|shared| key(scope, index, &offer, answer, shared)),
+                [*shared, *shared - *shift].map(|shared| key(scope, index, &offer, answer, shared)),
             );
         }
         Ok(keys)
@@ -78,7 +78,7 @@ pub fn choose(
 }
 
 fn key(scope: &Scope, index: usize, offer: &[u8], answer: &[u8], shared: RistrettoPoint) -> Seed {
-    let shared = Zeroizing::new(shared.compress());
+    let shared = Zeroizing::new(Zeroizing::new(shared).compress());
     scope.seed(
         Label::BaseOt,
         &[

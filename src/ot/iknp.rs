@@ -131,3 +131,32 @@ impl Columns {
 fn seed(scope: &Scope, index: usize, row: &Block) -> Seed {
     scope.seed(Label::ExtendedOt, &[&(index as u64).to_le_bytes(), row])
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_senders_secret_is_fresh_and_the_correction_hides_the_choices() {
+        let scope = Scope::of_run(b"run");
+        let (receiver, offer) = Receiver::start(scope, 256);
+        let [(one, answer), (other, _)] =
+            [(); 2].map(|()| Sender::start(scope, 256, &offer).unwrap());
+        let differing =
+            (u128::from_le_bytes(*one.secret) ^ u128::from_le_bytes(*other.secret)).count_ones();
+        assert!((24..=104).contains(&differing));
+
+        let (chosen, mut correction) = receiver.finish(&answer).unwrap();
+        assert!(
+            correction
+                .chunks(32)
+                .all(|column| *column != **chosen.choices)
+        );
+        xor(&mut correction, &Columns::stretch(one.keys.iter(), 256).0);
+        assert!(
+            correction
+                .chunks(32)
+                .all(|column| *column != **chosen.choices)
+        );
+    }
+}

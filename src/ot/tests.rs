@@ -65,3 +65,16 @@ fn invalid_and_identity_points_are_refused() {
         assert_eq!(receiver.finish(&answer).err(), Some(InvalidPoint));
     }
 }
+
+#[test]
+fn every_point_is_fresh() {
+    let scope = Scope::of_run(b"run");
+    let offers = [(); 2].map(|()| Receiver::start(scope, 8).1);
+    let answers = [(); 2].map(|()| Sender::start(scope, 8, &offers[0]).unwrap().1);
+    let points: HashSet<_> = offers
+        .iter()
+        .chain(&answers)
+        .flat_map(|points| points.chunks(32))
+        .collect();
+    assert_eq!(points.len(), 2 + 2 * 128);
+}

@@ -151,9 +151,10 @@ impl Party {
         let (row_keys, hashes) = read.await.map_err(Error::input)?;
         runner.terms.check_size(hashes.len(), "the keys")?;
 
-        let count = hashes.len();
+        let inputs = runner.fill_up(hashes).await?;
+        let count = inputs.announced_size();
         let work =
-            async move |session: &_, ring: &mut _| protocol::intersect(session, ring, hashes).await;
+            async move |session: &_, ring: &mut _| protocol::intersect(session, ring, inputs).await;
         let completed = runner
             .take_part(self.transport, Task::Intersect, count, work)
             .await?;
@@ -177,9 +178,10 @@ impl Party {
         let (hashes, key_of_item) = runner.workers.run(move || distinct_hashes(&items)).await;
         runner.terms.check_size(hashes.len(), "the items")?;
 
-        let count = hashes.len();
+        let inputs = runner.fill_up(hashes).await?;
+        let count = inputs.announced_size();
         let work =
-            async move |session: &_, ring: &mut _| protocol::oprf(session, ring, hashes).await;
+            async move |session: &_, ring: &mut _| protocol::oprf(session, ring, inputs).await;
         let completed = runner
             .take_part(self.transport, Task::Oprf, count, work)
             .await?;

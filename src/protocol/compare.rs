@@ -2,35 +2,20 @@
 
 use super::sorted::{Hits, Merge, Sorted, piece_lengths};
 use super::{Session, Values};
-use crate::crypto::prg::{Prg, Stream};
+
 use crate::error::Result;
 use crate::net::Link;
 use crate::progress::Phase;
 
-/// Sends ψ, filled up to the announced size and sorted, so that neither count nor order tells anything.
-pub async fn send_own(
-    session: &Session,
-    leader: &mut Link,
-    Values {
-        mut values,
-        origins,
-    }: Values,
-) -> Result<()> {
-    drop(origins);
+/// Sends ψ, sorted together with the fillers' values, so that its order tells nothing.
+pub async fn send_own(session: &Session, leader: &mut Link, own: Values) -> Result<()> {
     session.tracker.begin(Phase::Compare, 0);
-    let announced = session.own_size();
-    let sort = move || {
-        let real = values.len();
-        values.resize(announced, [0; 16]);
-        Prg::private().xor_into(Stream::default(), values[real..].as_flattened_mut());
-        Sorted::new(&values, None)
-    };
-    session
+    let values = own.values;
+    let sorted = session
         .workers
-        .run(sort)
-        .await
-        .send(leader, session.parameters.value_bytes)
-        .await
+        .run(move || Sorted::new(&values, None))
+        .await;
+    sorted.send(leader, session.parameters.value_bytes).await
 }
 
 pub async fn find_own(session: &Session, last: &mut Link, own: Values) -> Result<Hits> {

@@ -1,18 +1,21 @@
 //! The end of a run: each assistant says that it is ready, and the leader confirms to all.
+//!
+//! Both messages carry the run id, since parties that differ on it would find nothing in common.
 
 use serde::{Deserialize, Serialize};
 
 use super::{Role, Session};
+use crate::crypto::hash::Hash;
 use crate::error::Result;
-use crate::net::{Message, Ring};
+use crate::net::{Link, Message, Ring};
 use crate::progress::Phase;
 
 /// The sender and all assistants before it have done their part.
 #[derive(Serialize, Deserialize)]
-struct Ready;
+struct Ready(Hash);
 
 #[derive(Serialize, Deserialize)]
-struct Complete;
+struct Complete(Hash);
 
 impl Message for Ready {
     const TAG: u8 = 4;
@@ -26,15 +29,25 @@ impl Message for Complete {
 
 pub async fn confirm(session: &Session, ring: &mut Ring) -> Result<()> {
     session.tracker.begin(Phase::Confirm, 0);
+    let run_id = *session.scope.as_bytes();
+    let check = |theirs: Hash, from: &Link| {
+        if theirs == run_id {
+            Ok(())
+        } else {
+            Err(from.blame("has another run id"))
+        }
+    };
     if session.plan.position != 1 {
-        ring.predecessor.receive::<Ready>().await?;
+        let Ready(theirs) = ring.predecessor.receive().await?;
+        check(theirs, &ring.predecessor)?;
     }
     if session.role() != Role::Leader {
-        ring.successor.send(&Ready).await?;
-        ring.predecessor.receive::<Complete>().await?;
+        ring.successor.send(&Ready(run_id)).await?;
+        let Complete(theirs) = ring.predecessor.receive().await?;
+        check(theirs, &ring.predecessor)?;
     }
     if session.role() != Role::Last {
-        ring.successor.send(&Complete).await?;
+        ring.successor.send(&Complete(run_id)).await?;
     }
     Ok(())
 }

@@ -48,6 +48,21 @@ impl Agreement {
     pub fn scope(&self) -> Scope {
         Scope::of_run(&codec::encode(&(WIRE_VERSION, self)))
     }
+
+    /// Checks the sizes, the leader's shapes and the public keys. The members must be the plan's.
+    pub fn accept(&self, plan: &Plan) -> Result<(Parameters, Vec<RistrettoPoint>)> {
+        check_sizes(plan, &self.members)?;
+        let refusal = "announced parameters that are unsafe, or far dearer than the sets call for";
+        let parameters = Parameters::accept(plan.protocol, &sizes_of(&self.members), self.shapes);
+        let parameters = parameters.ok_or_else(|| Error::misbehaved(&plan.parties[0], refusal))?;
+        Ok((
+            parameters,
+            self.members
+                .iter()
+                .map(public_key_of)
+                .collect::<Result<_>>()?,
+        ))
+    }
 }
 
 /// Agrees on a run in which this party has `keys` distinct keys.
@@ -71,25 +86,15 @@ pub async fn hello(
         Role::Middle | Role::Last => follow(&plan, own, ring).await?,
     };
 
-    let (protocol, shapes, sizes) = (
-        plan.protocol,
-        agreement.shapes,
+    let (scope, sizes, own_plan) = (
+        agreement.scope(),
         sizes_of(&agreement.members),
+        plan.clone(),
     );
-    let checked_sizes = sizes.clone();
-    let parameters = workers
-        .run(move || Parameters::accept(protocol, &checked_sizes, shapes))
-        .await;
-    let refusal = "announced parameters that are unsafe, or far dearer than the sets call for";
-    let parameters = parameters.ok_or_else(|| Error::misbehaved(&plan.parties[0], refusal))?;
-    let public_keys = agreement
-        .members
-        .iter()
-        .map(public_key_of)
-        .collect::<Result<_>>()?;
+    let (parameters, public_keys) = workers.run(move || agreement.accept(&own_plan)).await?;
     Ok(Session {
         plan,
-        scope: agreement.scope(),
+        scope,
         sizes,
         parameters,
         workers,
@@ -156,6 +161,10 @@ fn check(
     {
         return Err(from.blame("passed on a hello with the wrong members"));
     }
+    check_sizes(plan, members)
+}
+
+fn check_sizes(plan: &Plan, members: &[Member]) -> Result<()> {
     let is_allowed =
         |size: usize| size as u64 <= MOST_KEYS && plan.pad_to.is_none_or(|bound| size == bound);
     match members.iter().find(|member| !is_allowed(member.size)) {

@@ -4,6 +4,7 @@ mod buckets;
 mod compare;
 mod confirm;
 pub mod hello;
+mod inputs;
 mod okvs;
 mod parameters;
 mod reveal;
@@ -18,12 +19,12 @@ use std::sync::Arc;
 use serde::{Deserialize, Serialize};
 
 pub use confirm::confirm;
+pub use inputs::Inputs;
 pub use parameters::Parameters;
 pub use session::{Plan, Role, Session};
 pub use soprf::Values;
 pub use sorted::Hits;
 
-use crate::crypto::hash::Hash;
 use crate::crypto::prf::{Compressor, Digest};
 use crate::error::Result;
 use crate::net::Ring;
@@ -62,23 +63,21 @@ pub enum Reveal {
 /// A party's items, in the order of its keys.
 type Items = Arc<Vec<Digest>>;
 
-/// Finds the keys that all parties hold, from the hashes of this party's distinct keys.
-/// Returns `None` at a party that does not learn them.
-pub async fn intersect(
-    session: &Session,
-    ring: &mut Ring,
-    hashes: Vec<Hash>,
-) -> Result<Option<Hits>> {
-    let items = digest(session, hashes).await;
+/// Finds the keys that all parties hold. Returns `None` at a party that does not learn them.
+pub async fn intersect(session: &Session, ring: &mut Ring, inputs: Inputs) -> Result<Option<Hits>> {
+    let keys = inputs.keys;
+    let items = digest(session, inputs).await;
     let to_reveal = (session.plan.reveal == Reveal::All).then(|| items.clone());
     let values = match session.plan.protocol {
         Protocol::Soprf => soprf::evaluate(session, ring, items).await?,
         Protocol::Okvs => okvs::evaluate(session, ring, items).await?,
     };
     let hits = match (session.role(), values) {
-        (Role::Leader, Some(values)) => {
-            Some(compare::find_own(session, &mut ring.predecessor, values).await?)
-        }
+        (Role::Leader, Some(values)) => Some(
+            compare::find_own(session, &mut ring.predecessor, values)
+                .await?
+                .among_first(keys),
+        ),
         (_, Some(values)) => compare::send_own(session, &mut ring.successor, values)
             .await
             .map(|()| None)?,
@@ -94,15 +93,15 @@ pub async fn intersect(
 }
 
 /// Runs only the sequential OPRF, under `soprf`. Returns `None` at a middle.
-pub async fn oprf(session: &Session, ring: &mut Ring, hashes: Vec<Hash>) -> Result<Option<Values>> {
-    soprf::evaluate(session, ring, digest(session, hashes).await).await
+pub async fn oprf(session: &Session, ring: &mut Ring, inputs: Inputs) -> Result<Option<Values>> {
+    soprf::evaluate(session, ring, digest(session, inputs).await).await
 }
 
-async fn digest(session: &Session, hashes: Vec<Hash>) -> Items {
+async fn digest(session: &Session, Inputs { hashes, .. }: Inputs) -> Items {
     session.tracker.begin(Phase::Setup, 0);
     let compressor = Compressor::new(&session.scope);
     session
         .workers
-        .run(move || Arc::new(compressor.compress_all(&hashes)))
+        .run(move || Arc::new(compressor.compress_all(hashes)))
         .await
 }

@@ -97,15 +97,23 @@ pub fn piece_lengths(count: usize, width: usize) -> impl ExactSizeIterator<Item 
 pub struct Hits {
     origins: Vec<u32>,
     found: Vec<bool>,
+    /// Greater origins are fillers.
+    keys: usize,
 }
 
 impl Hits {
+    pub fn among_first(self, keys: usize) -> Self {
+        Self { keys, ..self }
+    }
+
     /// The keys' indices, in no particular order.
     pub fn keys(&self) -> Vec<u32> {
         self.origins
             .iter()
             .zip(&self.found)
-            .filter_map(|(&origin, &found)| found.then_some(origin))
+            .filter_map(|(&origin, &found)| {
+                (found && (origin as usize) < self.keys).then_some(origin)
+            })
             .collect()
     }
 }
@@ -186,6 +194,7 @@ impl Merge {
 
     pub fn finish(self) -> Hits {
         Hits {
+            keys: self.found.len(),
             origins: self.own.origins,
             found: self.found,
         }

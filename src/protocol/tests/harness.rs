@@ -10,7 +10,7 @@ use crate::crypto::prf::{Compressor, Digest};
 use crate::error::Result;
 use crate::net::frame::{Frame, Kind};
 use crate::net::{Ring, Stream};
-use crate::protocol::{Hits, Protocol, Session, intersect};
+use crate::protocol::{Hits, Inputs, Protocol, Session, intersect};
 use crate::runner::{Completed, Runner, Task, Transport};
 
 pub const PROTOCOLS: [Protocol; 2] = [Protocol::Soprf, Protocol::Okvs];
@@ -72,7 +72,7 @@ pub fn hashes(set: &[u64]) -> Vec<Hash> {
 }
 
 pub fn digests(session: &Session, set: &[u64]) -> Vec<Digest> {
-    Compressor::new(&session.scope).compress_all(&hashes(set))
+    Compressor::new(&session.scope).compress_all(hashes(set))
 }
 
 pub fn plain_intersection(sets: &[Set]) -> BTreeSet<u64> {
@@ -99,7 +99,7 @@ pub fn custom_ring<T>(
     terms: &Terms,
     sets: &[Set],
     tamper: &dyn Fn(Place, &mut Frame),
-    work: impl AsyncFn(&Session, &mut Ring, Vec<Hash>) -> Result<T>,
+    work: impl AsyncFn(&Session, &mut Ring, Inputs) -> Result<T>,
 ) -> Run<T> {
     let (mut starts, mut ends, mut taps) = (Vec::new(), Vec::new(), Vec::new());
     for hop in 0..sets.len() {
@@ -117,8 +117,8 @@ pub fn custom_ring<T>(
             ..Limits::default()
         };
         let runner = Runner::new(name, terms.clone(), limits, None)?;
-        let work =
-            async |session: &Session, ring: &mut Ring| work(session, ring, hashes(set)).await;
+        let inputs = runner.fill_up(hashes(set)).await?;
+        let work = async |session: &Session, ring: &mut Ring| work(session, ring, inputs).await;
         runner
             .take_part(
                 Transport::Streams(streams),

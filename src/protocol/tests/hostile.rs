@@ -109,7 +109,7 @@ fn a_false_hello_is_refused() {
         assert_refused(
             protocol,
             Place {
-                hop: 1,
+                hop: 2,
                 forward: true,
                 index,
             },
@@ -142,12 +142,7 @@ fn a_false_hello_is_refused() {
             &rewrite(|lap: &mut Agreement| lap.members[2].size = 1),
             "wrong members",
         );
-        refused(
-            protocol,
-            1,
-            &rewrite(|lap: &mut Agreement| lap.members[3].public_key = [0; 32]),
-            "invalid public key",
-        );
+
         refused(
             protocol,
             1,
@@ -193,12 +188,23 @@ fn invalid_points_unsorted_values_and_foreign_digests_are_refused() {
             "invalid point",
         );
 
-        let psi = last_of(3, true, &|body| body.len() > 1);
+        let psi = last_of(3, true, &|body| body.len() == 20 * 7);
         assert_refused(
             protocol,
             psi,
             &|frame| frame.body[..2].fill(0xff),
             "out of order",
+        );
+
+        let ready = Place {
+            index: psi.index + 1,
+            ..psi
+        };
+        assert_refused(
+            protocol,
+            ready,
+            &|frame| frame.body[1] ^= 1,
+            "another run id",
         );
 
         let digests = last_of(0, true, &|body| body.len() == 5 * 16);
@@ -223,6 +229,23 @@ fn invalid_points_unsorted_values_and_foreign_digests_are_refused() {
             count,
             &rewrite(|count: &mut CommonCount| count.0 = usize::MAX),
             "more common keys",
+        );
+    }
+}
+
+#[test]
+fn an_invalid_public_key_is_refused() {
+    let terms = ring(Protocol::Soprf);
+    let second_lap = &honest_ring(&terms, &sets()).wires[0].forward[1].body[1..];
+    for bad in [[0; 32], [0xff; 32]] {
+        let mut agreement: Agreement = codec::decode(second_lap).unwrap();
+        agreement.members[3].public_key = bad;
+        let error = agreement
+            .accept(&terms.plan_for("p2").unwrap())
+            .unwrap_err();
+        assert_eq!(
+            error.to_string(),
+            "p4 broke the protocol: it sent an invalid public key"
         );
     }
 }

@@ -2,6 +2,7 @@
 
 mod harness;
 mod hostile;
+mod leader_privacy;
 mod okvs_privacy;
 mod rings;
 mod soprf_privacy;

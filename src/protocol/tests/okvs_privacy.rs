@@ -180,3 +180,14 @@ fn unmasked_tables_are_uniform_in_empty_blocks_too() {
         }
     }
 }
+
+#[test]
+fn no_other_party_can_predict_the_free_cells() {
+    let observed = Observed::with_honest_set(&vec![]);
+    let table = observed.contribution(Some(&observed.seed(LAST, HONEST, Label::TableMask)));
+    for seed in observed.seeds_of([LEADER, 1, LAST]) {
+        let mut first_cell = [0; 6];
+        Prg::new(&seed).xor_into(Stream::default(), &mut first_cell);
+        assert_ne!(table[0][..6], first_cell);
+    }
+}

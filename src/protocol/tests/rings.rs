@@ -5,7 +5,9 @@ use proptest::prelude::*;
 use super::harness::*;
 use crate::config::Terms;
 use crate::error::ErrorKind;
-use crate::protocol::{Parameters, Protocol, Reveal, intersect};
+use crate::okvs::TableShape;
+use crate::protocol::soprf::{Demand, MatrixShape};
+use crate::protocol::{Inputs, Parameters, Protocol, Reveal, intersect};
 use crate::testing::seeded;
 
 fn assert_exact(terms: &Terms, sets: &[Set]) {
@@ -179,11 +181,11 @@ fn an_overfull_block_or_an_unsolvable_table_aborts_everywhere() {
             &terms(3, protocol),
             &sets(0, 0, &[10, 50_000, 10]),
             &|_, _| {},
-            async |session, ring, mut hashes| {
+            async |session, ring, mut inputs| {
                 if session.plan.position == 1 {
-                    hashes.fill([7; 32]);
+                    inputs.hashes.fill([7; 32]);
                 }
-                intersect(session, ring, hashes).await
+                intersect(session, ring, inputs).await
             },
         );
         for party in run.parties {
@@ -192,4 +194,37 @@ fn an_overfull_block_or_an_unsolvable_table_aborts_everywhere() {
             assert!(error.to_string().contains(cause), "{error}");
         }
     }
+}
+
+#[test]
+fn fillers_are_fresh_and_follow_the_keys() {
+    let [one, other] = [(); 2].map(|()| Inputs::new(hashes(&[1, 2]), Some(100)).unwrap().hashes);
+    assert_eq!((&one[..2], one.len()), (&hashes(&[1, 2])[..], 100));
+    assert_eq!(
+        BTreeSet::from_iter(one.iter().chain(&other)).len(),
+        2 + 2 * 98
+    );
+}
+
+#[test]
+fn each_set_enters_the_parameters_where_it_should() {
+    let choose = |protocol| Parameters::choose(protocol, &[3000, 50_000, 700, 1 << 22]);
+    let (soprf, okvs) = (choose(Protocol::Soprf), choose(Protocol::Okvs));
+    for (parameters, largest) in [(soprf, 50_000), (okvs, 3000)] {
+        let matrix = parameters.shapes.matrix;
+        assert_eq!(
+            Some(matrix),
+            MatrixShape::with_least_width(
+                Demand::new(largest, 1 << 22),
+                matrix.blocks,
+                matrix.rows
+            )
+        );
+        assert_eq!(parameters.value_bytes, (40 + 12 + 22_usize).div_ceil(8));
+    }
+    assert_eq!((soprf.shapes.table, soprf.tag_bytes), (None, 0));
+    assert_eq!(
+        (okvs.shapes.table, okvs.tag_bytes),
+        (Some(TableShape::choose(50_000, 2)), 8)
+    );
 }

@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use super::harness::*;
 use crate::crypto::backend::Backend;
-use crate::crypto::hash::{Hash, Label};
+use crate::crypto::hash::Label;
 use crate::crypto::prg::Prg;
 use crate::crypto::{bit_mask, xor};
 use crate::error::Result;
@@ -14,7 +14,7 @@ use crate::protocol::buckets::Buckets;
 use crate::protocol::soprf::last::Last;
 use crate::protocol::soprf::middle::Middle;
 use crate::protocol::soprf::{Matrix, ReceiverSeeds, SenderSeeds};
-use crate::protocol::{Protocol, Session, compare, digest, intersect};
+use crate::protocol::{Inputs, Protocol, Session, compare, digest, intersect};
 use crate::testing::block_on;
 
 /// A matrix by block. Each block is its columns, one after the other.
@@ -26,16 +26,18 @@ enum Kept {
     Fourth(Arc<Last>),
 }
 
-/// P2 and P4 follow the protocol too, but keep their secrets afterwards.
-async fn keep_secrets(session: &Session, ring: &mut Ring, hashes: Vec<Hash>) -> Result<Kept> {
+/// P2 and P4 follow the protocol too, but keep their secrets afterwards. Nobody adds fillers, so
+/// that the tests know each whole set.
+async fn keep_secrets(session: &Session, ring: &mut Ring, inputs: Inputs) -> Result<Kept> {
+    let inputs = Inputs::new(inputs.hashes[..inputs.keys].to_vec(), None)?;
     let position = session.plan.position;
     if position.is_multiple_of(2) {
-        return intersect(session, ring, hashes)
+        return intersect(session, ring, inputs)
             .await
             .map(|_| Kept::Nothing);
     }
     let matrix = Matrix::new(session, session.scope);
-    let items = matrix.place(digest(session, hashes).await).await?;
+    let items = matrix.place(digest(session, inputs).await).await?;
     let incoming = ReceiverSeeds::agree(&matrix, &mut ring.predecessor, position - 1).await?;
     if position == 1 {
         let outgoing = SenderSeeds::agree(&matrix, &mut ring.successor, position).await?;
@@ -223,7 +225,7 @@ impl Coalition {
 #[test]
 fn the_neighbours_of_a_middle_find_its_set_only_if_handed_its_mask() {
     let candidates: Set = (0..20_000).collect();
-    let sets: Vec<Set> = [2, 1, 5, 3]
+    let sets: Vec<Set> = [2, 1, 5, 1]
         .map(|step| (0..20_000).step_by(step).collect())
         .into();
     let coalition = Coalition::after_run(&sets, 20_000);
@@ -246,12 +248,13 @@ fn the_neighbours_of_a_middle_find_its_set_only_if_handed_its_mask() {
     );
 }
 
-/// With empty sets every D is all ones, so each matrix below is pure keystream, or its complement.
+/// With empty sets before the last, every D is all ones, so each matrix below is pure keystream, or its complement.
 #[test]
 fn no_keystream_block_repeats_across_blocks_columns_or_runs() {
     let mut seen = HashSet::new();
     for _ in 0..2 {
-        let coalition = Coalition::after_run(&[vec![], vec![], vec![], vec![]], 20_000);
+        let coalition =
+            Coalition::after_run(&[vec![], vec![], vec![], (0..20_000).collect()], 20_000);
         let sent = (0..3).flat_map(|hop| {
             coalition
                 .run
@@ -284,7 +287,12 @@ fn every_block_has_the_same_work_whatever_its_load() {
     );
     for items in [&coalition.second.items, &coalition.fourth.items] {
         for block in 0..coalition.matrix().shape.blocks {
-            assert_eq!(items.bounds(block).slots().len(), coalition.matrix().cap);
+            let (mut work, mut group) = (0, vec![0; coalition.matrix().shape.rows]);
+            Matrix::clear_group(items, block, &mut group, |items, _, _| work += items.len());
+            assert_eq!(
+                [work, items.bounds(block).slots().len()],
+                [coalition.matrix().cap; 2]
+            );
         }
         assert_eq!(
             HashSet::<_>::from_iter(&items.items).len(),

@@ -1,4 +1,4 @@
-//! Entry points for this repository's benchmarks and fuzz targets. None is part of the library's API.
+//! Ways into `records`.
 
 use std::path::Path;
 
@@ -6,8 +6,6 @@ use clap::ValueEnum;
 
 use crate::crypto::hash::hash_keys;
 use crate::records::{self, Destination, Input, ReadOptions, Rule};
-
-pub use crate::crypto::backend::{Aes, BAND_CELLS, Backend};
 
 /// Reads and hashes a file's keys, and returns how many are distinct. With `write_half`, every
 /// second key then matches and the result is written to the null device.

@@ -1,0 +1,125 @@
+//! Each kernel on each back end, beside the work that it cannot avoid.
+//!
+//!     cargo bench --features internals --bench kernels
+
+use divan::counter::{BytesCount, ItemsCount};
+use divan::{Bencher, black_box};
+use ringpsi::internals::{Aes, BAND_CELLS, Backend};
+
+/// One group of columns of one block, as 2^20 keys shape it.
+const ROWS: usize = 1 << 14;
+const ITEMS: usize = 12_000;
+
+fn main() {
+    divan::main();
+}
+
+fn backends() -> Vec<&'static str> {
+    Backend::available()
+        .into_iter()
+        .map(Backend::name)
+        .collect()
+}
+
+fn backend(name: &str) -> Backend {
+    Backend::available()
+        .into_iter()
+        .find(|backend| backend.name() == name)
+        .expect("it was listed")
+}
+
+fn cipher(name: &str) -> Aes {
+    Aes::on(backend(name), &[1; 16])
+}
+
+fn digests() -> Vec<[u8; 16]> {
+    let mut digests = vec![[0; 16]; ITEMS];
+    cipher("portable").xor_keystream(0, digests.as_flattened_mut());
+    digests
+}
+
+/// The floor of the three cell kernels: one AES block an item.
+#[divan::bench(args = backends())]
+fn floor_aes(bencher: Bencher, name: &str) {
+    let (cipher, mut digests) = (cipher(name), digests());
+    bencher
+        .counter(ItemsCount::new(ITEMS))
+        .bench_local(|| cipher.encrypt(black_box(&mut digests)));
+}
+
+/// The other floor of clearing: eight scattered stores an item, with the rows already known.
+#[divan::bench]
+fn floor_stores(bencher: Bencher) {
+    let (rows, mut group): (Vec<u16>, _) =
+        (bytemuck::pod_collect_to_vec(&digests()), [0xff_u8; ROWS]);
+    bencher.counter(ItemsCount::new(ITEMS)).bench_local(|| {
+        for &row in black_box(&rows) {
+            group[usize::from(row) % ROWS] = 0;
+        }
+        black_box(&group);
+    });
+}
+
+#[divan::bench(args = backends())]
+fn clear_cells(bencher: Bencher, name: &str) {
+    let (cipher, digests, mut group) = (cipher(name), digests(), vec![0xff; ROWS]);
+    bencher
+        .counter(ItemsCount::new(ITEMS))
+        .bench_local(|| cipher.clear_cells(&digests, black_box(&mut group)));
+}
+
+#[divan::bench(args = backends())]
+fn read_cells(bencher: Bencher, name: &str) {
+    let (cipher, digests, group, mut read) =
+        (cipher(name), digests(), vec![0x55; ROWS], vec![0; ITEMS]);
+    bencher
+        .counter(ItemsCount::new(ITEMS))
+        .bench_local(|| cipher.read_cells(&digests, &group, black_box(&mut read)));
+}
+
+#[divan::bench(args = backends())]
+fn clear_and_read_cells(bencher: Bencher, name: &str) {
+    let (cipher, digests, source) = (cipher(name), digests(), vec![0x55; ROWS]);
+    let (mut cleared, mut read) = (vec![0xff; ROWS], vec![0; ITEMS]);
+    let kernel = || {
+        cipher.clear_and_read_cells(
+            &digests,
+            black_box(&mut cleared),
+            &source,
+            black_box(&mut read),
+        )
+    };
+    bencher.counter(ItemsCount::new(ITEMS)).bench_local(kernel);
+}
+
+#[divan::bench(args = backends())]
+fn keystream(bencher: Bencher, name: &str) {
+    let (cipher, mut column) = (cipher(name), vec![0; ROWS / 8]);
+    bencher
+        .counter(BytesCount::new(ROWS / 8))
+        .bench_local(|| cipher.xor_keystream(7, black_box(&mut column)));
+}
+
+#[divan::bench(args = backends())]
+fn transpose_group(bencher: Bencher, name: &str) {
+    let (backend, mut group) = (backend(name), vec![0x5a; ROWS]);
+    bencher
+        .counter(BytesCount::new(ROWS))
+        .bench_local(|| backend.transpose_group(black_box(&mut group)));
+}
+
+#[divan::bench(args = backends())]
+fn band_sum(bencher: Bencher, name: &str) {
+    let (backend, cells) = (backend(name), [7; BAND_CELLS]);
+    bencher.counter(ItemsCount::new(1_usize)).bench_local(|| {
+        backend.band_sum(black_box(&[0x1234_5678_9abc_def0; 4]), black_box(&cells))
+    });
+}
+
+#[divan::bench(args = backends())]
+fn sha256_blocks(bencher: Bencher, name: &str) {
+    let (backend, mut states, blocks) = (backend(name), [[1; 8]; 32], [[2; 64]; 32]);
+    bencher
+        .counter(ItemsCount::new(blocks.len()))
+        .bench_local(|| backend.sha256_compress_each(black_box(&mut states), &blocks));
+}

@@ -1,0 +1,9 @@
+//! Entry points for this repository's benchmarks and fuzz targets. None is part of the library's API.
+
+mod reading;
+mod wire;
+
+pub use reading::{fuzz_table, read_keys};
+pub use wire::{fuzz_frames, fuzz_hello};
+
+pub use crate::crypto::backend::{Aes, BAND_CELLS, Backend};

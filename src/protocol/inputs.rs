@@ -1,0 +1,34 @@
+//! A party's hashed keys, filled up to the size that it announces.
+
+use crate::crypto::hash::Hash;
+use crate::crypto::prg::{Prg, Stream};
+use crate::error::Result;
+use crate::memory;
+
+/// What a party needs for each key or filler at its peak.
+const BYTES_PER_INPUT: usize = 64;
+
+pub struct Inputs {
+    /// The keys' hashes, then the fillers.
+    pub(super) hashes: Vec<Hash>,
+    pub(super) keys: usize,
+}
+
+impl Inputs {
+    /// Adds random fillers up to `pad_to`. They go through the whole run like keys that nobody else
+    /// holds, so that a party's pace shows its real size no more than its messages do.
+    pub fn new(mut hashes: Vec<Hash>, pad_to: Option<usize>) -> Result<Self> {
+        let keys = hashes.len();
+        if let Some(bound) = pad_to.filter(|bound| *bound > keys) {
+            memory::require(bound * BYTES_PER_INPUT, "pad_to")?;
+            hashes.reserve_exact(bound - keys);
+            hashes.resize(bound, [0; 32]);
+            Prg::private().xor_into(Stream::default(), hashes[keys..].as_flattened_mut());
+        }
+        Ok(Self { hashes, keys })
+    }
+
+    pub fn announced_size(&self) -> usize {
+        self.hashes.len()
+    }
+}

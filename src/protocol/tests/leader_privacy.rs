@@ -1,0 +1,99 @@
+//! A leader that tries other items than those it put in its filter D gets nothing for them.
+
+use std::collections::BTreeSet;
+use std::sync::Arc;
+
+use super::harness::*;
+use crate::crypto::backend::Backend;
+use crate::crypto::hash::Label;
+use crate::crypto::prg::Prg;
+use crate::error::Result;
+use crate::net::Ring;
+use crate::protocol::soprf::leader::Leader;
+use crate::protocol::soprf::values::Cells;
+use crate::protocol::soprf::{Matrix, SenderSeeds};
+use crate::protocol::{Inputs, Protocol, Session, compare, digest, intersect};
+use crate::testing::block_on;
+
+async fn keep_leader(
+    session: &Session,
+    ring: &mut Ring,
+    inputs: Inputs,
+) -> Result<Option<Arc<Leader>>> {
+    if session.plan.position > 0 {
+        return intersect(session, ring, inputs).await.map(|_| None);
+    }
+    let matrix = Matrix::new(session, session.scope);
+    let items = matrix.place(digest(session, inputs).await).await?;
+    let seeds = SenderSeeds::agree(&matrix, &mut ring.successor, 0).await?;
+    let masks = session
+        .seeds_with_middles(Label::MatrixMask)
+        .iter()
+        .map(|seed| Prg::new(seed))
+        .collect();
+    let leader = Arc::new(Leader {
+        matrix,
+        seeds,
+        masks,
+        items,
+    });
+    let values = leader.clone().run(&mut ring.successor).await?;
+    compare::find_own(session, &mut ring.predecessor, values).await?;
+    Ok(Some(leader))
+}
+
+#[test]
+fn guesses_outside_the_leaders_set_are_not_in_psi() {
+    let own: Set = (0..1000).collect();
+    let others: Set = (500..2000).collect();
+    for parties in [2, 3] {
+        let mut sets = vec![others.clone(); parties];
+        sets[0] = own.clone();
+        let run = custom_ring(
+            &terms(parties, Protocol::Soprf),
+            &sets,
+            &|_, _| {},
+            keep_leader,
+        );
+        let (session, leader) = (run.session(0), run.party(0).result.as_ref().unwrap());
+        let (matrix, width, sent) = (
+            &leader.matrix,
+            session.parameters.value_bytes,
+            run.pieces(parties - 1).concat(),
+        );
+        let psi = BTreeSet::from_iter(sent.chunks(width));
+
+        let mut found = BTreeSet::new();
+        for guesses in [own.clone(), (1000..2000).collect()] {
+            let placed = block_on(matrix.place(Arc::new(digests(session, &guesses)))).unwrap();
+            for block in 0..matrix.shape.blocks {
+                let mut cells = Cells::blank(matrix, placed.filled(block).len());
+                for group in matrix.groups(0..matrix.shape.width) {
+                    let mut bytes = vec![0; matrix.shape.rows];
+                    matrix.xor_streams(block, group.columns.clone(), &mut bytes, |column| {
+                        leader.seeds.r0(column)
+                    });
+                    for mask in &leader.masks {
+                        matrix.xor_streams(block, group.columns.clone(), &mut bytes, |_| mask);
+                    }
+                    Backend::PORTABLE.transpose_group(&mut bytes);
+                    group.cipher.read_cells(
+                        placed.filled(block),
+                        &bytes,
+                        cells.of_group(group.index),
+                    );
+                }
+                let values = cells
+                    .hash()
+                    .into_iter()
+                    .zip(&placed.origins[placed.bounds(block).filled]);
+                found.extend(
+                    values
+                        .filter(|(value, _)| psi.contains(&value[..width]))
+                        .map(|(_, &at)| guesses[at as usize]),
+                );
+            }
+        }
+        assert_eq!(found, BTreeSet::from_iter(500..1000));
+    }
+}

@@ -1,0 +1,251 @@
+//! The public API, as a program uses it.
+
+use std::net::TcpListener;
+use std::path::Path;
+use std::process::{Command, Stdio};
+use std::sync::{Arc, Mutex};
+use std::time::Duration;
+
+use ringpsi::{ErrorKind, Party, Phase, Protocol, Reveal, Rule, Terms};
+use tokio::io::duplex;
+
+const NAMES: [&str; 3] = ["a", "b", "c"];
+const BINARY: &str = env!("CARGO_BIN_EXE_ringpsi");
+
+fn ring_with(terms: [Terms; 3]) -> [Party; 3] {
+    let [(a_out, b_in), (b_out, c_in), (c_out, a_in)] = [(); 3].map(|()| duplex(1 << 12));
+    let [a, b, c] = terms;
+    [
+        Party::over_streams("a", a, a_in, a_out),
+        Party::over_streams("b", b, b_in, b_out),
+        Party::over_streams("c", c, c_in, c_out),
+    ]
+}
+
+fn ring(terms: Terms) -> [Party; 3] {
+    ring_with([(); 3].map(|()| terms.clone()))
+}
+
+async fn bounded<T>(future: impl Future<Output = T>) -> T {
+    tokio::time::timeout(Duration::from_secs(120), future)
+        .await
+        .expect("the run hangs")
+}
+
+#[tokio::test]
+async fn keys_of_several_parts_are_normalised_and_matched_by_position() {
+    for protocol in [Protocol::Soprf, Protocol::Okvs] {
+        let terms = Terms::new(NAMES)
+            .protocol(protocol)
+            .reveal(Reveal::All)
+            .normalize([Rule::Casefold, Rule::Number])
+            .pad_to(9);
+        let [a, b, c] = ring(terms);
+        let a = tokio::spawn(a.intersect([["X", "007"], ["y", "1"], ["", "2"], ["x", "7"]]));
+        let b = b
+            .threads(1)
+            .intersect([["", "2"], ["x", "7.0"], ["y", "1"]]);
+        let c = c.intersect([vec!["x", "7"], vec!["", "2"], vec!["y", "2"]]);
+        let (a, b, c) = bounded(async { tokio::join!(a, b, c) }).await;
+        let (a, b, c) = (a.unwrap().unwrap(), b.unwrap(), c.unwrap());
+        assert_eq!(
+            [a.matches, b.matches, c.matches],
+            [Some(vec![0, 3]), Some(vec![1]), Some(vec![0])]
+        );
+        assert_eq!((&a.run.id, &a.run.sizes), (&c.run.id, &vec![9; 3]));
+        assert_eq!(
+            a.run.bytes_sent + b.run.bytes_sent + c.run.bytes_sent,
+            a.run.bytes_received + b.run.bytes_received + c.run.bytes_received
+        );
+    }
+}
+
+#[tokio::test]
+async fn oprf_values_agree_just_on_items_that_all_before_the_last_hold() {
+    let mut earlier = Vec::new();
+    for _ in 0..2 {
+        let [a, b, c] = ring(Terms::new(NAMES));
+        let items = ["both", "leader only", "", "both"];
+        let runs = async {
+            tokio::try_join!(
+                a.oprf(items),
+                b.oprf(["", "middle only", "both"]),
+                c.oprf(["middle only", "both", "leader only", ""])
+            )
+        };
+        let (a, b, c) = bounded(runs).await.unwrap();
+        let (leader, last) = (a.values.unwrap(), c.values.unwrap());
+        let agreeing: Vec<_> = leader
+            .iter()
+            .map(|value| last.iter().position(|other| other == value))
+            .collect();
+        assert_eq!(agreeing, [Some(1), None, Some(3), Some(1)]);
+        assert_eq!(b.values, None);
+        assert!(
+            leader.iter().all(|value| !earlier.contains(value)),
+            "the function is new in every run"
+        );
+        earlier = leader;
+    }
+}
+
+#[tokio::test]
+async fn progress_goes_through_the_phases_in_order() {
+    let [a, b, c] = ring(Terms::new(NAMES));
+    let seen = Arc::new(Mutex::new(Vec::new()));
+    let log = seen.clone();
+    let a = a.on_progress(move |progress| log.lock().unwrap().push(progress));
+    bounded(async { tokio::try_join!(a.intersect(["k"]), b.intersect(["k"]), c.intersect(["k"])) })
+        .await
+        .unwrap();
+
+    let seen = seen.lock().unwrap();
+    let mut phases: Vec<_> = seen.iter().map(|progress| progress.phase).collect();
+    phases.dedup();
+    use Phase::*;
+    assert_eq!(
+        phases,
+        [Read, Connect, Hello, Setup, Matrix, Compare, Confirm]
+    );
+    assert!(seen.iter().any(|progress| progress.phase == Matrix
+        && progress.total > 0
+        && progress.done == progress.total));
+}
+
+#[tokio::test]
+async fn dropping_a_run_ends_it_for_the_others() {
+    let [a, b, c] = ring(Terms::new(NAMES));
+    let in_setup = Arc::new(tokio::sync::Notify::new());
+    let notify = in_setup.clone();
+    let b = b.on_progress(move |progress| {
+        if progress.phase == Phase::Setup {
+            notify.notify_one()
+        }
+    });
+    let cancelled = async {
+        tokio::select! {
+            _ = b.intersect(["k"]) => panic!("the run was not cancelled"),
+            () = in_setup.notified() => {}
+        }
+    };
+    let (a, (), c) =
+        bounded(async { tokio::join!(a.intersect(["k"]), cancelled, c.intersect(["k"])) }).await;
+    for error in [a.unwrap_err(), c.unwrap_err()] {
+        assert_eq!(
+            (error.kind(), error.party()),
+            (ErrorKind::Disconnected, Some("b"))
+        );
+    }
+}
+
+#[tokio::test]
+async fn a_party_that_is_busy_for_longer_than_the_idle_timeout_stays_alive() {
+    let [a, b, c] = ring(Terms::new(NAMES)).map(|party| party.idle_timeout(Duration::from_secs(2)));
+    // Once greeted, b's run is not polled for a while, as if it computed. Its links' tasks go on.
+    let greeted = Arc::new(tokio::sync::Notify::new());
+    let notify = greeted.clone();
+    let b = b.on_progress(move |progress| {
+        if progress.phase == Phase::Setup {
+            notify.notify_one()
+        }
+    });
+    let slow = async {
+        let mut run = std::pin::pin!(b.intersect(["k"]));
+        tokio::select! {
+            _ = &mut run => panic!("the run did not pause"),
+            () = greeted.notified() => tokio::time::sleep(Duration::from_secs(5)).await,
+        }
+        run.await
+    };
+    let (a, ..) = bounded(async { tokio::try_join!(a.intersect(["k"]), slow, c.intersect(["k"])) })
+        .await
+        .unwrap();
+    assert_eq!(a.matches, Some(vec![0]));
+}
+
+#[tokio::test]
+async fn different_terms_are_a_mismatch_at_every_party() {
+    let terms = Terms::new(NAMES);
+    let [a, b, c] = ring_with([terms.clone(), terms.clone(), terms.reveal(Reveal::All)]);
+    let (a, b, c) =
+        bounded(async { tokio::join!(a.intersect(["k"]), b.intersect(["k"]), c.intersect(["k"])) })
+            .await;
+    for error in [a, b, c].map(Result::unwrap_err) {
+        assert_eq!(error.kind(), ErrorKind::Mismatch);
+        assert!(error.to_string().contains("ring.reveal differs"), "{error}");
+    }
+}
+
+#[tokio::test]
+async fn a_partys_own_faults_are_typed() {
+    let alone = |terms| ring(terms).into_iter().next().unwrap();
+    let terms = || Terms::new(NAMES);
+    for (party, kind) in [
+        (alone(Terms::new(["a"])), ErrorKind::Config),
+        (alone(Terms::new(["x", "y"])), ErrorKind::Config),
+        (
+            alone(terms()).idle_timeout(Duration::ZERO),
+            ErrorKind::Config,
+        ),
+        (
+            alone(terms()).connect_timeout(Duration::MAX),
+            ErrorKind::Config,
+        ),
+        (alone(terms().pad_to(1)), ErrorKind::Input),
+        (alone(terms().normalize([Rule::Text; 2])), ErrorKind::Input),
+    ] {
+        assert_eq!(party.intersect(["k", "l"]).await.unwrap_err().kind(), kind);
+    }
+    assert_eq!(
+        alone(terms().protocol(Protocol::Okvs))
+            .oprf(["k"])
+            .await
+            .unwrap_err()
+            .kind(),
+        ErrorKind::Config
+    );
+    assert_eq!(
+        Party::from_node_file("no-such-file.toml")
+            .unwrap_err()
+            .kind(),
+        ErrorKind::Config
+    );
+}
+
+fn ringpsi(folder: &Path, arguments: &str) -> Command {
+    let mut command = Command::new(BINARY);
+    command
+        .current_dir(folder)
+        .args(arguments.split(' '))
+        .stderr(Stdio::null());
+    command
+}
+
+#[tokio::test]
+async fn a_program_and_the_command_share_a_ring() {
+    let folder = tempfile::tempdir().unwrap();
+    let port = TcpListener::bind("127.0.0.1:0")
+        .unwrap()
+        .local_addr()
+        .unwrap()
+        .port();
+    let init =
+        format!("init --dir . a=127.0.0.1:1 b=127.0.0.1:{port} --dial-only a --normalize email");
+    assert!(ringpsi(folder.path(), &init).status().unwrap().success());
+    std::fs::write(
+        folder.path().join("b.txt"),
+        "one@example.com\nTwo@Example.com\n",
+    )
+    .unwrap();
+    let mut command = ringpsi(
+        folder.path(),
+        "run --config b.toml --input b.txt --connect-timeout 60",
+    )
+    .spawn()
+    .unwrap();
+
+    let party = Party::from_node_file(folder.path().join("a.toml")).unwrap();
+    let result = bounded(party.intersect(["three@example.com", " two@example.COM"])).await;
+    assert!(command.wait().unwrap().success());
+    assert_eq!(result.unwrap().matches, Some(vec![1]));
+}
