@@ -19,7 +19,7 @@ pub enum ErrorKind {
     Input,
     /// This party's result could not be written.
     Output,
-    /// Two parties differ in wire version or in the ring's terms.
+    /// Two parties differ in wire version, in the ring's terms, or on who leads.
     Mismatch,
     /// Two parties differ on the ring's order, or on who dials whom.
     Wiring,

@@ -137,8 +137,14 @@ impl Greeting {
             {
                 message = format!("{}, and {message}", differs("the leader", ours, theirs));
             }
+            // Where only the leader is in dispute, every link can still form and carry the news.
+            let kind = if is_rotation(ours, theirs) {
+                ErrorKind::Mismatch
+            } else {
+                ErrorKind::Wiring
+            };
             return refuse(
-                ErrorKind::Wiring,
+                kind,
                 message,
                 "give every party the same list, leader first",
             );
@@ -187,4 +193,8 @@ impl Greeting {
             .find(|(setting, _)| setting == name);
         found.map_or("nothing", |(_, value)| value)
     }
+}
+
+fn is_rotation(ours: &[String], theirs: &[String]) -> bool {
+    (0..ours.len()).any(|start| ours[start..].iter().chain(&ours[..start]).eq(theirs))
 }
