@@ -64,6 +64,7 @@ async fn answer(joiner: Arc<Joiner>, socket: TcpStream, caller: SocketAddr) {
         (None, io::ErrorKind::UnexpectedEof | io::ErrorKind::ConnectionReset) => {
             "it hung up".to_owned()
         }
+        (None, _) if tls::is_other_protocol(&error) => "it does not speak TLS".to_owned(),
         (None, _) => error.to_string(),
     };
     log_dropped(caller, &reason);

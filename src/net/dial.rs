@@ -73,6 +73,7 @@ fn describe(error: &io::Error) -> String {
         io::ErrorKind::ConnectionRefused => "nothing listens there yet".to_owned(),
         io::ErrorKind::TimedOut => "no answer, as when a firewall drops the packets".to_owned(),
         io::ErrorKind::UnexpectedEof | io::ErrorKind::ConnectionReset => "it hung up".to_owned(),
+        _ if tls::is_other_protocol(error) => "what answers there does not speak TLS".to_owned(),
         io::ErrorKind::InvalidData => format!("what answers there is not ringpsi: {error}"),
         _ => error.to_string(),
     }

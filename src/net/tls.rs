@@ -14,7 +14,7 @@ use rustls::server::danger::{ClientCertVerified, ClientCertVerifier};
 use rustls::version::TLS13;
 use rustls::{
     AlertDescription, CertificateError, ClientConfig, DigitallySignedStruct, DistinguishedName,
-    OtherError, ServerConfig, SignatureScheme,
+    InvalidMessage, OtherError, ServerConfig, SignatureScheme,
 };
 use tokio::io::BufReader;
 use tokio::net::TcpStream;
@@ -55,6 +55,16 @@ impl KeyFault {
             _ => None,
         }
     }
+}
+
+/// Whether a handshake failed because the other end speaks something else, such as HTTP.
+pub fn is_other_protocol(error: &io::Error) -> bool {
+    matches!(
+        error.get_ref().and_then(|cause| cause.downcast_ref()),
+        Some(rustls::Error::InvalidMessage(
+            InvalidMessage::InvalidContentType | InvalidMessage::UnknownProtocolVersion
+        ))
+    )
 }
 
 pub async fn connect(
