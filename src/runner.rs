@@ -41,6 +41,18 @@ impl Transport {
             neighbours: config.neighbours.clone(),
         }
     }
+
+    /// Finds a fault in the listening address now, and not after a long read. The port stays closed
+    /// until the input is read, so that neighbours do not link to a party that may yet stop.
+    pub async fn check_port(&self) -> Result<()> {
+        match self {
+            Self::Configured {
+                listen: Some(address),
+                ..
+            } => net::listen(address).await.map(drop),
+            _ => Ok(()),
+        }
+    }
 }
 
 /// What the ring has come together for. All parties must have the same in mind.
@@ -57,6 +69,8 @@ pub struct Runner {
     pub workers: Workers,
     pub tracker: Tracker,
     pub alarm: Alarm,
+    /// Whether to log the run id. Of parties that share a log, only one does.
+    pub announces_run: bool,
     limits: Limits,
 }
 
@@ -82,6 +96,7 @@ impl Runner {
             workers: Workers::new(limits.threads)?,
             alarm: Alarm::new(name, tracker.clone()),
             tracker,
+            announces_run: true,
             limits,
         })
     }
@@ -117,7 +132,9 @@ impl Runner {
                 session = hello(self.plan.clone(), keys, &mut ring, self.workers.clone(), self.tracker.clone()) => session?,
                 error = self.wait_for_far_links(deadline) => return Err(error),
             };
-            tracing::info!("the ring is complete; run id {}", session.run_id());
+            if self.announces_run {
+                tracing::info!("the ring has formed; run id {}", session.run_id());
+            }
             let result = work(&session, &mut ring).await?;
             confirm(&session, &mut ring).await?;
             Ok((result, session))

@@ -51,6 +51,7 @@ pub async fn run(flags: Flags, console: &Console) -> Result<(), Failure> {
     let (destination, report_file) = check_outputs(&runner, &config, &flags.node)?;
 
     let work = async {
+        transport.check_port().await?;
         let keys = Keys::read(&runner, input, &config.read_options).await?;
         node::run(&runner, keys, transport, destination.as_slice()).await
     };

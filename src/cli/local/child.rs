@@ -45,7 +45,8 @@ async fn take_part(
         .map(|path| node::destination(Some(path), &flags.files))
         .collect::<Result<Vec<_>>>()?;
     let observer = console.observer().filter(|_| position == 0);
-    let runner = Runner::new(&name, terms, flags.limits.over(Limits::default()), observer)?;
+    let mut runner = Runner::new(&name, terms, flags.limits.over(Limits::default()), observer)?;
+    runner.announces_run = position == 0;
 
     let reading = Keys::read(&runner, &flags.files[position], options);
     let keys = interrupt::unless(stopped(&mut signals, parent), &runner.alarm, reading).await?;
