@@ -1,5 +1,6 @@
 //! The process that the user started: it introduces the children and reports for all of them.
 
+use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
@@ -84,37 +85,40 @@ fn prepare_files(flags: &Flags, terms: &Terms) -> Result<Option<ReportFile>> {
 }
 
 async fn supervise(controls: &mut [Control], names: &[String]) -> Result<Vec<Report>, Failure> {
-    let mut contacts: Vec<Contact> = Vec::new();
-    for (control, name) in controls.iter_mut().zip(names) {
-        contacts.push(hear_from(control, name).await?);
-    }
+    let contacts: Vec<Contact> = hear_from_all(controls, names).await?;
     for (position, control) in controls.iter_mut().enumerate() {
         control
             .send(&Side::BOTH.map(|side| contacts[side.of(position, names.len())]))
             .await;
     }
+    hear_from_all(controls, names).await
+}
 
+/// The next word of each child, in ring order, or else the cause of their failure.
+async fn hear_from_all<T: DeserializeOwned>(
+    controls: &mut [Control],
+    names: &[String],
+) -> Result<Vec<T>, Failure> {
     let mut outcomes = FuturesUnordered::from_iter(controls.iter_mut().zip(names).enumerate().map(
         |(position, (control, name))| async move { (position, hear_from(control, name).await) },
     ));
-    let (mut reports, mut failures) = (Vec::new(), Vec::new());
+    let (mut words, mut failures) = (BTreeMap::new(), BTreeMap::new());
     let mut deadline = None;
-    // After the first failure the others follow at once, unless a child is frozen.
+    // After the first failure the others follow at once, unless a child is frozen or still reading.
     while let Some((position, outcome)) = next_before(deadline, outcomes.next()).await {
         match outcome {
-            Ok(report) => reports.push((position, report)),
+            Ok(word) => drop(words.insert(position, word)),
             Err(failure) => {
-                failures.push(failure);
+                failures.insert(position, failure);
                 deadline.get_or_insert(Instant::now() + GRACE / 3);
             }
         }
     }
     // A party's own fault is the cause, and what the others say of it only the effect.
-    if let Some(cause) = failures.into_iter().min_by_key(|failure| failure.status) {
-        return Err(cause);
+    match failures.into_values().min_by_key(|failure| failure.status) {
+        Some(cause) => Err(cause),
+        None => Ok(words.into_values().collect()),
     }
-    reports.sort_by_key(|(position, _)| *position);
-    Ok(reports.into_iter().map(|(_, report)| report).collect())
 }
 
 async fn next_before<T>(
