@@ -61,12 +61,7 @@ impl<'a> Document<'a> {
         toml::from_str(&self.text).map_err(|error: toml::de::Error| {
             let offset = error.span().map_or(0, |span| span.start);
             let message = error.message().trim();
-            let fault = self.fault_at(
-                offset,
-                message
-                    .replace(" field `", " key `")
-                    .replace(" variant `", " value `"),
-            );
+            let fault = self.fault_at(offset, reword(message));
             let line = self
                 .text
                 .lines()
@@ -98,6 +93,21 @@ impl<'a> Document<'a> {
     }
 }
 
+/// Puts a message of serde in the words of the node file.
+fn reword(message: &str) -> String {
+    match message
+        .strip_prefix("missing field `")
+        .map(|rest| rest.trim_end_matches('`'))
+    {
+        Some(section @ ("node" | "predecessor" | "successor" | "ring")) => {
+            format!("the section [{section}] is missing")
+        }
+        _ => message
+            .replace(" field `", " key `")
+            .replace(" variant `", " value `"),
+    }
+}
+
 fn fix_for(message: &str, line: &str) -> Option<String> {
     // serde lists the unknown word and then the known ones, each between backticks.
     let mut words = message.split('`').skip(1).step_by(2);
@@ -109,6 +119,8 @@ fn fix_for(message: &str, line: &str) -> Option<String> {
     }
     let fix = if message.starts_with("missing field") {
         "add it; `ringpsi init` writes a complete file"
+    } else if line.trim_start().starts_with("```") {
+        "remove the lines of backticks, which are not part of the file"
     } else if line.contains(['“', '”', '‘', '’']) {
         "use straight quotes, not curly ones"
     } else if line.contains('\u{a0}') {
@@ -119,6 +131,8 @@ fn fix_for(message: &str, line: &str) -> Option<String> {
         "write a list in brackets, like [\"one\", \"two\"]"
     } else if message.contains("duplicate") {
         "remove one of the two"
+    } else if message.contains("expected `=`") {
+        "a node file has lines like name = \"bank\"; check that this is one, as `ringpsi init` writes"
     } else {
         return None;
     };

@@ -30,7 +30,7 @@ struct NodeSection {
     name: Spanned<String>,
     role: Spanned<Role>,
     listen: Option<Address>,
-    key: PathBuf,
+    key: FilePath,
     threads: Option<Spanned<usize>>,
     connect_timeout: Option<Spanned<f64>>,
     idle_timeout: Option<Spanned<f64>>,
@@ -74,7 +74,7 @@ struct RingSection {
 #[derive(Default, Deserialize)]
 #[serde(default, deny_unknown_fields)]
 struct InputSection {
-    path: Option<PathBuf>,
+    path: Option<FilePath>,
     columns: Vec<NameOrNumber>,
     no_header: bool,
     delimiter: Option<String>,
@@ -97,8 +97,23 @@ enum NameOrNumber {
 #[derive(Default, Deserialize)]
 #[serde(deny_unknown_fields)]
 struct OutputSection {
-    path: Option<PathBuf>,
-    report: Option<PathBuf>,
+    path: Option<FilePath>,
+    report: Option<FilePath>,
+}
+
+#[derive(Deserialize)]
+#[serde(try_from = "PathBuf")]
+struct FilePath(PathBuf);
+
+impl TryFrom<PathBuf> for FilePath {
+    type Error = &'static str;
+
+    fn try_from(path: PathBuf) -> Result<Self, Self::Error> {
+        if path.as_os_str().is_empty() {
+            return Err("the path is empty; name a file");
+        }
+        Ok(Self(path))
+    }
 }
 
 impl NodeConfig {
@@ -123,7 +138,7 @@ impl NodeConfig {
             .map_err(|fault| document.fault_at(input_offset, format!("in [input]: {fault}")))?;
 
         let folder = path.parent().unwrap_or(Path::new(""));
-        let resolve = |path: PathBuf| {
+        let resolve = |FilePath(path)| {
             if path == Path::new("-") {
                 path
             } else {
@@ -132,7 +147,7 @@ impl NodeConfig {
         };
         Ok(Self {
             name: node.name.into_inner(),
-            key: folder.join(node.key),
+            key: folder.join(node.key.0),
             listen,
             neighbours,
             terms,
@@ -195,13 +210,20 @@ impl NodeFile {
         };
         let predecessor = neighbour(Side::Predecessor, &self.predecessor, Connect::Accept)?;
         let successor = neighbour(Side::Successor, &self.successor, Connect::Dial)?;
-        if self.ring.parties.get_ref().len() == 2
-            && predecessor.fingerprint != successor.fingerprint
-        {
-            let fault = "in a ring of two, both neighbours are the same party; give both the same fingerprint";
-            return document.locate(&self.successor.get_ref().fingerprint, Err(fault.to_owned()));
-        }
-        Ok([predecessor, successor])
+        let is_one_party = self.ring.parties.get_ref().len() == 2;
+        let fault = match (
+            is_one_party,
+            predecessor.fingerprint == successor.fingerprint,
+        ) {
+            (true, false) => {
+                "in a ring of two, both neighbours are the same party; give both the same fingerprint"
+            }
+            (false, true) => {
+                "both neighbours have this fingerprint; each party needs a key of its own"
+            }
+            _ => return Ok([predecessor, successor]),
+        };
+        document.locate(&self.successor.get_ref().fingerprint, Err(fault.to_owned()))
     }
 
     fn listen(&self, document: &Document, neighbours: &[Neighbour; 2]) -> Result<Option<Address>> {

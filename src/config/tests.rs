@@ -1,1 +1,214 @@
+use std::path::Path;
+use std::time::Duration;
 
+use super::template::{Entry, node_file};
+use super::{NodeConfig, Terms};
+use crate::error::{ErrorKind, Result};
+use crate::net::Identity;
+use crate::protocol::{Protocol, Reveal};
+use crate::records::Rule;
+
+const TELCO: &str = r#"[node]
+name = "telco"
+role = "assistant"
+listen = "0.0.0.0:7002"
+key = "télco.key"
+[predecessor]
+fingerprint = "sha256:1111111111111111111111111111111111111111111111111111111111111111"
+[successor]
+address = "retail.example:7003"
+fingerprint = "sha256:2222222222222222222222222222222222222222222222222222222222222222"
+[ring]
+parties = ["bank", "telco", "retail"]
+protocol = "soprf"
+[input]
+path = "customers.csv"
+columns = ["email", 2]
+"#;
+
+fn load(content: impl AsRef<[u8]>) -> Result<NodeConfig> {
+    let folder = tempfile::tempdir().unwrap();
+    let path = folder.path().join("telco.toml");
+    std::fs::write(&path, content).unwrap();
+    NodeConfig::load(&path)
+}
+
+#[track_caller]
+fn assert_fault(content: impl AsRef<[u8]>, line: usize, parts: &[&str]) {
+    let error = load(content).unwrap_err();
+    assert_eq!(error.kind(), ErrorKind::Config);
+    let (message, place) = (error.to_string(), format!("telco.toml, line {line}: "));
+    for part in parts.iter().chain([&place.as_str()]) {
+        assert!(message.contains(part), "{part:?} is not in: {message}");
+    }
+}
+
+fn utf16(text: &str, to_bytes: fn(u16) -> [u8; 2]) -> Vec<u8> {
+    text.encode_utf16().flat_map(to_bytes).collect()
+}
+
+#[test]
+fn paths_are_relative_to_the_file_and_defaults_apply() {
+    let text = TELCO.replace("[predecessor]", "idle_timeout = 5\n[predecessor]");
+    let config = load(text + "[output]\npath = \"-\"\nreport = \"/reports/r.json\"").unwrap();
+    assert!(config.key.is_absolute());
+    assert_eq!(
+        config.input,
+        Some(config.key.with_file_name("customers.csv"))
+    );
+    assert_eq!(config.output.unwrap(), Path::new("-"));
+    assert_eq!(config.report.unwrap(), Path::new("/reports/r.json"));
+    assert_eq!(config.read_options.columns, ["email", "2"]);
+    assert_eq!(
+        config.neighbours.map(|side| side.dial.is_some()),
+        [false, true]
+    );
+    assert_eq!(config.limits.idle_timeout, Duration::from_secs(5));
+    assert_eq!(config.limits.connect_timeout, Duration::from_secs(600));
+}
+
+#[test]
+fn each_fault_names_the_file_the_line_and_the_fix() {
+    let key = "key = \"télco.key\"";
+    let cases: &[(&str, &str, usize, &[&str])] = &[
+        (
+            TELCO,
+            "",
+            1,
+            &["the section [node] is missing", "ringpsi init"],
+        ),
+        (TELCO, "id,email\n", 1, &["a node file has lines like"]),
+        ("[node]", "```toml\n[node]", 1, &["backticks"]),
+        (
+            "listen",
+            "lisen",
+            4,
+            &["unknown key `lisen`", "mean `listen`?"],
+        ),
+        ("columns", "Column", 16, &["mean `columns`?"]),
+        ("[successor]", "[sucessor]", 8, &["mean `successor`?"]),
+        ("soprf", "OKVS", 13, &["mean `okvs`?"]),
+        (key, "", 1, &["missing key `key`", "add it"]),
+        (key, "key = \"C:\\keys\\telco.key\"", 5, &["single quotes"]),
+        (key, "key = \"\"", 5, &["is empty"]),
+        ("\"customers.csv\"", "\"\"", 15, &["is empty"]),
+        (key, "key = 'k'\nkey = 'k'", 6, &["remove one"]),
+        (key, "key = 'k'\nthreads = 0", 6, &["from 1 to"]),
+        (key, "key = 'k'\nidle_timeout = -1", 6, &["0.2 seconds"]),
+        ("\"soprf\"", "“soprf”", 13, &["straight quotes"]),
+        ("\"soprf\"", "soprf", 13, &["quote"]),
+        ("protocol =", "protocol\u{a0}=", 13, &["no-break spaces"]),
+        ("[\"email\", 2]", "\"email\"", 16, &["in brackets"]),
+        ("assistant", "leader", 3, &["role = \"assistant\""]),
+        ("name = \"telco", "name = \"telko", 2, &["not in the ring"]),
+        ("\"retail\"]", "\"bank\"]", 12, &["twice"]),
+        (", \"retail\"]", "]", 10, &["the same fingerprint"]),
+        (&"2".repeat(64), &"1".repeat(64), 10, &["a key of its own"]),
+        (":7003", "", 9, &["no port", "write it like"]),
+        ("sha256:1", "sha256:", 7, &["64 hex digits"]),
+        (
+            "address = \"retail.example:7003\"",
+            "",
+            8,
+            &["give its address"],
+        ),
+        ("listen = \"0.0.0.0:7002\"", "", 1, &["add listen"]),
+        (
+            "protocol = \"soprf\"",
+            "pad_to = 0",
+            13,
+            &["from 1 to 2^32"],
+        ),
+        (
+            "path = \"customers.csv\"",
+            "encoding = \"klingon\"",
+            14,
+            &["klingon"],
+        ),
+    ];
+    for (old, new, line, parts) in cases {
+        assert_fault(TELCO.replacen(old, new, 1), *line, parts);
+    }
+}
+
+#[test]
+fn a_file_may_have_one_mebibyte_and_no_more() {
+    let full = TELCO.to_owned() + &"#".repeat((1 << 20) - TELCO.len());
+    assert_eq!(load(&full).unwrap().name, "telco");
+    assert!(
+        load(full + "#")
+            .unwrap_err()
+            .to_string()
+            .contains("at most 1 MiB")
+    );
+}
+
+#[test]
+fn files_from_any_editor_read_alike_and_keep_their_line_numbers() {
+    let savers: [fn(&str) -> Vec<u8>; 7] = [
+        |text| format!("\u{feff}{text}").into(),
+        |text| text.replace('\n', "\r\n").into(),
+        |text| text.replace('\n', "\r").into(),
+        |text| {
+            utf16(
+                &format!("\u{feff}{text}").replace('\n', "\r\n"),
+                u16::to_le_bytes,
+            )
+        },
+        |text| utf16(&format!("\u{feff}{text}"), u16::to_be_bytes),
+        |text| utf16(text, u16::to_le_bytes),
+        |text| utf16(text, u16::to_be_bytes),
+    ];
+    for save in savers {
+        assert!(load(save(TELCO)).unwrap().key.ends_with("télco.key"));
+        assert_fault(
+            save(&TELCO.replace("protocol", "protokol")),
+            13,
+            &["`protocol`?"],
+        );
+    }
+}
+
+#[test]
+fn a_legacy_code_page_is_refused_at_its_first_odd_byte() {
+    let (bytes, ..) = encoding_rs::WINDOWS_1252.encode(TELCO);
+    assert_fault(bytes, 5, &["save the file as UTF-8"]);
+}
+
+#[test]
+fn the_template_reads_back_as_what_it_was_given() {
+    let plain = Terms::new(["bank", "télco", "retail"]);
+    let full = (plain.clone().protocol(Protocol::Okvs).reveal(Reveal::All))
+        .normalize([Rule::Email, Rule::Date])
+        .pad_to(1 << 32);
+    let addresses = ["bank.example:1", "192.0.2.1:2", "[2001:db8::1]:3"];
+    let entries = addresses.map(|address| Entry {
+        address: address.parse().unwrap(),
+        fingerprint: Identity::generate().0.fingerprint(),
+        dials_only: address == addresses[1],
+    });
+    let listens = [Some("0.0.0.0:1"), None, Some("[::]:3")];
+    let dialled = [[None, None], [Some(0), Some(2)], [None, Some(0)]];
+    for terms in [plain, full] {
+        for position in 0..3 {
+            let config = load(node_file(&terms, &entries, position)).unwrap();
+            assert_eq!(
+                (&config.name, &config.terms),
+                (&terms.parties[position], &terms)
+            );
+            assert_eq!(
+                config.listen,
+                listens[position].map(|text| text.parse().unwrap())
+            );
+            for (side, at) in [(position + 2) % 3, (position + 1) % 3]
+                .into_iter()
+                .enumerate()
+            {
+                let neighbour = &config.neighbours[side];
+                assert_eq!(neighbour.fingerprint, entries[at].fingerprint);
+                let address = dialled[position][side].map(|at: usize| &entries[at].address);
+                assert_eq!(neighbour.dial.as_ref(), address);
+            }
+        }
+    }
+}
