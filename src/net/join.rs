@@ -1,5 +1,8 @@
 //! Brings up a party's two links over TCP, whatever order the parties start in.
 
+#[cfg(test)]
+mod tests;
+
 use std::net::{SocketAddr, TcpListener};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::time::Duration;

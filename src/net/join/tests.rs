@@ -1,0 +1,94 @@
+//! Neighbours that no release of this version would be, played over real TLS.
+
+use tokio::io::AsyncWriteExt;
+use tokio::net::TcpStream;
+
+use super::*;
+use crate::net::greeting::Opening;
+use crate::net::{Alarm, WIRE_VERSION, tls};
+use crate::progress::Tracker;
+
+fn introduction(name: &str, protocol: &str) -> Introduction {
+    Introduction {
+        parties: vec!["bank".to_owned(), "telco".to_owned()],
+        name: name.to_owned(),
+        settings: vec![("ring.protocol".to_owned(), protocol.to_owned())],
+        idle_timeout: Duration::from_secs(60),
+    }
+}
+
+/// The error of bank when telco opens the link that it dials, and the one that it accepts, with
+/// what `opening` gives for each.
+async fn refusal_of(opening: impl AsyncFn(Side) -> Vec<u8>) -> Error {
+    let [bank, telco] = [(); 2].map(|()| Identity::generate().0);
+    let banks_port = TcpListener::bind("127.0.0.1:0").unwrap();
+    let telcos_port = tokio::net::TcpListener::bind("127.0.0.1:0").await.unwrap();
+    let (banks_address, banks_pin) = (banks_port.local_addr().unwrap(), bank.fingerprint());
+    let telcos_address = telcos_port
+        .local_addr()
+        .unwrap()
+        .to_string()
+        .parse()
+        .unwrap();
+    let wiring = Wiring {
+        identity: bank,
+        listener: Some(banks_port),
+        neighbours: [None, Some(telcos_address)].map(|dial| Neighbour {
+            fingerprint: telco.fingerprint(),
+            dial,
+        }),
+    };
+    let play_telco = async {
+        let socket = TcpStream::connect(banks_address).await.unwrap();
+        let dialled = tls::connect(socket, &telco, banks_pin).await.unwrap();
+        let (socket, _) = telcos_port.accept().await.unwrap();
+        let (accepted, _) = tls::accept(socket, &telco, &[banks_pin]).await.unwrap();
+        let mut connections = [accepted, dialled];
+        for (side, Connection { stream, .. }) in Side::BOTH.into_iter().zip(&mut connections) {
+            stream.write_all(&opening(side).await).await.unwrap();
+            stream.flush().await.unwrap();
+            // The other end needs bank's greeting to name the difference too.
+            assert!(matches!(
+                Opening::read(stream).await,
+                Ok(Opening::Greeting(_))
+            ));
+        }
+        connections
+    };
+    let mut network = Network::new(Alarm::new("bank", Tracker::new(None)));
+    let join = network.join(
+        wiring,
+        introduction("bank", "soprf"),
+        Duration::from_secs(600),
+    );
+    let both = tokio::time::timeout(Duration::from_secs(45), async {
+        tokio::join!(join, play_telco)
+    });
+    let (joined, _) = both.await.expect("both links are settled");
+    joined.err().expect("bank refuses")
+}
+
+#[tokio::test]
+async fn another_wire_version_is_named_with_both_values() {
+    let newer = WIRE_VERSION + 1;
+    let error =
+        refusal_of(async |_| [&b"RINGPSI\0"[..], &newer.to_le_bytes(), b"unknown"].concat()).await;
+    assert_eq!(
+        (error.kind(), error.party()),
+        (ErrorKind::Mismatch, Some("telco"))
+    );
+    let expected = format!("the wire version differs: bank has {WIRE_VERSION}, telco has {newer}");
+    assert!(error.to_string().starts_with(&expected), "{error}");
+}
+
+#[tokio::test]
+async fn a_neighbours_setting_is_escaped() {
+    let error = refusal_of(async |side| {
+        let mut bytes = Vec::new();
+        let greeting = introduction("telco", "a\n\x1b[2J").greeting(side, side == Side::Successor);
+        greeting.write(&mut bytes).await.unwrap();
+        bytes
+    });
+    let message = error.await.to_string();
+    assert!(message.contains(r"telco has a\n\u{1b}[2J"), "{message}");
+}
