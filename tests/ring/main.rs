@@ -1,0 +1,24 @@
+//! Real `ringpsi` processes on loopback: the command line, whole rings, and every way they fail.
+
+/// Makes a test under each protocol of functions that take the protocol's name.
+macro_rules! under_both_protocols {
+    ($($test:ident),+ $(,)?) => {
+        mod soprf {
+            $(#[test] fn $test() { super::$test("soprf") })+
+        }
+        mod okvs {
+            $(#[test] fn $test() { super::$test("okvs") })+
+        }
+    };
+}
+
+mod check;
+mod commands;
+mod damaged_links;
+mod joining;
+mod local;
+mod mismatches;
+mod own_faults;
+mod results;
+mod running;
+mod support;

@@ -1,0 +1,139 @@
+//! Parties that are slow, killed, frozen or interrupted in the middle of a run.
+
+use std::thread::sleep;
+use std::time::Duration;
+
+use rustix::process::Signal;
+
+use crate::support::{BANK, Direction, Fault, NAMES, Process, Proxy, RETAIL, Ring, Spot, TELCO};
+use crate::support::{eventually, list};
+
+under_both_protocols!(
+    heartbeats_cover_a_wait_for_the_ring,
+    heartbeats_cover_slow_neighbours,
+    a_killed_party_is_named_everywhere,
+    a_frozen_party_is_named_everywhere,
+    a_signal_is_passed_on_and_leaves_no_file,
+    a_signal_ends_the_wait_for_a_neighbour,
+    nobody_succeeds_before_the_leader_confirms,
+    a_failed_run_leaves_an_earlier_result,
+    an_input_that_changes_fails_the_run_and_stays_private,
+);
+
+const IMPATIENT: &str = "--idle-timeout 2";
+const TWO_TIMEOUTS: Duration = Duration::from_secs(4);
+
+/// Starts a ring that cannot finish until the proxy after the leader is released.
+fn start_held(ring: &Ring, flags: impl Fn(usize) -> &'static str) -> (Vec<Process>, Proxy) {
+    let proxy = ring.intercept(BANK, Some((Spot::MID_RUN, Fault::Hold)));
+    let parties = Vec::from_iter(ring.parties().map(|party| ring.start(party, flags(party))));
+    proxy.await_fault();
+    (parties, proxy)
+}
+
+/// Starts a ring in which all work is done, but the last party's word of that is held back.
+fn start_unconfirmed(terms: &str) -> (Ring, Vec<Process>, Proxy) {
+    let direction = Direction::FromDialler;
+    let rehearsal = Ring::new(3, terms);
+    let proxy = rehearsal.intercept(RETAIL, None);
+    rehearsal.completes(rehearsal.start_all(""));
+    let record = proxy.record_lengths(direction).len() - 1;
+
+    let ring = Ring::new(3, terms);
+    let proxy = ring.intercept(RETAIL, Some((Spot { direction, record }, Fault::Hold)));
+    let parties = ring.start_all("");
+    proxy.await_fault();
+    (ring, parties, proxy)
+}
+
+fn heartbeats_cover_a_wait_for_the_ring(protocol: &str) {
+    let ring = Ring::new(3, protocol);
+    let (bank, telco) = (ring.start(BANK, IMPATIENT), ring.start(TELCO, "-v"));
+    telco.await_log("linked to the predecessor");
+    sleep(TWO_TIMEOUTS);
+    ring.completes([bank, telco, ring.start(RETAIL, "--idle-timeout 1000")]);
+}
+
+fn heartbeats_cover_slow_neighbours(protocol: &str) {
+    let ring = Ring::new(3, protocol);
+    let (parties, proxy) = start_held(&ring, |party| if party == RETAIL { IMPATIENT } else { "" });
+    sleep(TWO_TIMEOUTS);
+    proxy.release();
+    ring.completes(parties);
+}
+
+fn a_killed_party_is_named_everywhere(protocol: &str) {
+    for victim in [BANK, RETAIL, 4] {
+        let ring = Ring::new(5, protocol);
+        let (mut parties, proxy) = start_held(&ring, |_| "");
+        drop(parties.remove(victim));
+        proxy.release();
+        ring.fails(parties, &[&format!("lost {}", NAMES[victim])]);
+    }
+}
+
+fn a_frozen_party_is_named_everywhere(protocol: &str) {
+    let ring = Ring::new(5, protocol);
+    // Only one neighbour notices, so the word must go all the way round.
+    let (mut parties, proxy) = start_held(&ring, |party| if party == 3 { IMPATIENT } else { "" });
+    let frozen = parties.remove(RETAIL);
+    frozen.signal(Signal::STOP);
+    proxy.release();
+    ring.fails(parties, &["retail has been silent for 2 s"]);
+    frozen.signal(Signal::CONT);
+    ring.fails([frozen], &[]);
+}
+
+fn a_signal_is_passed_on_and_leaves_no_file(protocol: &str) {
+    for (signal, status, name) in [(Signal::INT, 130, "SIGINT"), (Signal::TERM, 143, "SIGTERM")] {
+        let (ring, mut parties, _proxy) = start_unconfirmed(&format!("{protocol} --reveal all"));
+        eventually(|| (ring.folder.names_in("out").len() == 3).then_some(()))
+            .expect("each party stages its result");
+        let telco = parties.remove(TELCO);
+        telco.signal(signal);
+        telco.finish().failed(status, &[name]);
+        ring.fails(parties, &["telco was interrupted"]);
+    }
+}
+
+fn a_signal_ends_the_wait_for_a_neighbour(protocol: &str) {
+    let ring = Ring::new(3, protocol);
+    let (bank, telco) = (ring.start(BANK, "-v"), ring.start(TELCO, ""));
+    bank.await_log("linked to the successor");
+    bank.signal(Signal::INT);
+    bank.finish().failed(130, &["SIGINT"]);
+    ring.fails([telco], &["bank was interrupted"]);
+}
+
+fn nobody_succeeds_before_the_leader_confirms(protocol: &str) {
+    let (ring, mut parties, _proxy) = start_unconfirmed(protocol);
+    sleep(Duration::from_secs(1));
+    assert!(parties.iter_mut().all(Process::is_running));
+    drop(parties.remove(BANK));
+    ring.fails(parties, &["lost bank"]);
+}
+
+fn a_failed_run_leaves_an_earlier_result(protocol: &str) {
+    let (ring, mut parties, proxy) = start_unconfirmed(&format!("{protocol} --reveal all"));
+    ring.folder.write("out/bank.txt", "earlier\n");
+    drop(parties.remove(TELCO));
+    parties.remove(BANK).finish().failed(3, &["lost telco"]);
+    drop(proxy);
+    assert_eq!(ring.result(BANK).unwrap(), "earlier\n");
+}
+
+fn an_input_that_changes_fails_the_run_and_stays_private(protocol: &str) {
+    for changed in [BANK, TELCO] {
+        let ring = Ring::new(3, protocol);
+        let (mut parties, proxy) = start_held(&ring, |_| "");
+        ring.set_input(changed, &list(0..7));
+        proxy.release();
+        let (name, file) = (NAMES[changed], format!("{}.txt", NAMES[changed]));
+        let at_fault = parties.remove(changed).finish();
+        at_fault.failed(2, &[&file, "changed"]);
+        let told = format!("{name} stopped on a fault in its own input");
+        for other in ring.fails(parties, &[&told]) {
+            assert!(!other.log.contains(&file), "{}", other.log);
+        }
+    }
+}

@@ -1,0 +1,81 @@
+//! A temporary folder in which commands run.
+
+use std::fs;
+use std::path::PathBuf;
+use std::process::{Command, Stdio};
+
+use tempfile::TempDir;
+
+use super::{Ended, Process};
+
+pub struct Folder(TempDir);
+
+impl Folder {
+    pub fn new() -> Self {
+        Self(TempDir::new().unwrap())
+    }
+
+    pub fn path(&self, name: &str) -> PathBuf {
+        self.0.path().join(name)
+    }
+
+    pub fn write(&self, name: &str, content: impl AsRef<[u8]>) {
+        fs::write(self.path(name), content).unwrap();
+    }
+
+    #[track_caller]
+    pub fn read(&self, name: &str) -> String {
+        fs::read_to_string(self.path(name)).expect(name)
+    }
+
+    pub fn json(&self, name: &str) -> serde_json::Value {
+        serde_json::from_str(&self.read(name)).unwrap()
+    }
+
+    #[track_caller]
+    pub fn replace(&self, name: &str, old: &str, new: &str) {
+        let text = self.read(name);
+        super::assert_mentions(&text, &[old]);
+        self.write(name, text.replacen(old, new, 1));
+    }
+
+    /// The sorted names in a subfolder, hidden ones included.
+    pub fn names_in(&self, subfolder: &str) -> Vec<String> {
+        let entries = fs::read_dir(self.path(subfolder)).unwrap();
+        let mut names: Vec<String> = entries
+            .map(|entry| entry.unwrap().file_name().into_string().unwrap())
+            .collect();
+        names.sort();
+        names
+    }
+
+    /// `ringpsi` with `arguments`, which are split at spaces.
+    pub fn command(&self, arguments: &str) -> Command {
+        let mut command = Command::new(env!("CARGO_BIN_EXE_ringpsi"));
+        command
+            .args(arguments.split_whitespace())
+            .current_dir(self.0.path())
+            .env_remove("RUST_LOG")
+            .stdin(Stdio::null());
+        command
+    }
+
+    pub fn start(&self, arguments: &str) -> Process {
+        Process::start(&mut self.command(arguments))
+    }
+
+    #[track_caller]
+    pub fn run(&self, arguments: &str) -> Ended {
+        self.start(arguments).finish()
+    }
+
+    /// Writes `p1.txt`, `p2.txt`… and returns their names as arguments.
+    pub fn write_lists(&self, lists: &[String]) -> String {
+        let mut arguments = String::new();
+        for (number, list) in (1..).zip(lists) {
+            self.write(&format!("p{number}.txt"), list);
+            arguments += &format!(" p{number}.txt");
+        }
+        arguments
+    }
+}

@@ -1,0 +1,105 @@
+//! A process that cannot outlive its test, and what it printed.
+
+use std::fs;
+use std::process::{Child, Command, Stdio};
+
+use rustix::process::{Pid, Signal, kill_process};
+use tempfile::NamedTempFile;
+
+use super::{assert_mentions, eventually};
+
+pub struct Process {
+    pub child: Child,
+    output: NamedTempFile,
+    log: NamedTempFile,
+}
+
+#[derive(Debug)]
+pub struct Ended {
+    /// `None` if a signal killed it.
+    pub status: Option<i32>,
+    pub output: String,
+    pub log: String,
+}
+
+impl Process {
+    pub fn start(command: &mut Command) -> Self {
+        Self::start_with_output(command, None)
+    }
+
+    /// Standard output is kept, unless it is sent `elsewhere`.
+    pub fn start_with_output(command: &mut Command, elsewhere: Option<Stdio>) -> Self {
+        let [output, log] = [(); 2].map(|()| NamedTempFile::new().unwrap());
+        let child = command
+            .stdout(elsewhere.unwrap_or_else(|| output.reopen().unwrap().into()))
+            .stderr(log.reopen().unwrap())
+            .spawn()
+            .unwrap();
+        Self { child, output, log }
+    }
+
+    pub fn log(&self) -> String {
+        fs::read_to_string(&self.log).unwrap()
+    }
+
+    #[track_caller]
+    pub fn await_log(&self, text: &str) {
+        let found = eventually(|| self.log().contains(text).then_some(()));
+        assert!(found.is_some(), "{text:?} never came:\n{}", self.log());
+    }
+
+    pub fn is_running(&mut self) -> bool {
+        self.child.try_wait().unwrap().is_none()
+    }
+
+    pub fn signal(&self, signal: Signal) {
+        kill_process(Pid::from_child(&self.child), signal).unwrap();
+    }
+
+    #[track_caller]
+    pub fn finish(mut self) -> Ended {
+        let Some(status) = eventually(|| self.child.try_wait().unwrap()) else {
+            panic!("the process hangs:\n{}", self.log());
+        };
+        let log = self.log();
+        assert!(!log.contains("panicked"), "{log}");
+        Ended {
+            status: status.code(),
+            output: fs::read_to_string(&self.output).unwrap(),
+            log,
+        }
+    }
+}
+
+impl Drop for Process {
+    fn drop(&mut self) {
+        // Both do nothing to a process that has been waited for.
+        let _ = self.child.kill();
+        let _ = self.child.wait();
+    }
+}
+
+impl Ended {
+    #[track_caller]
+    pub fn succeeded(self) -> Self {
+        assert_eq!(self.status, Some(0), "{}", self.log);
+        self
+    }
+
+    /// Checks the status, that there is no result, and that the error mentions all `parts`.
+    #[track_caller]
+    pub fn failed(&self, status: i32, parts: &[&str]) {
+        assert_eq!(self.status, Some(status), "{}", self.log);
+        assert_eq!(self.output, "");
+        assert_mentions(self.error(), parts);
+    }
+
+    /// The error, without the name of the party that logged it.
+    pub fn error(&self) -> &str {
+        match self.log.split_once(" ERROR ") {
+            Some((_, error)) if error.starts_with('[') => error.split_once("] ").unwrap().1,
+            Some((_, error)) => error,
+            None => &self.log,
+        }
+    }
+}

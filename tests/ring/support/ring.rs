@@ -1,0 +1,130 @@
+//! The files of a ring as `ringpsi init` writes them, and its parties' processes.
+
+use std::fs;
+use std::net::{IpAddr, Ipv4Addr, SocketAddr};
+
+use super::{Ended, Fault, Folder, Port, Process, Proxy, Spot};
+use super::{overlapping_lists, plain_intersection};
+
+pub const NAMES: [&str; 5] = ["bank", "telco", "retail", "clinic", "school"];
+pub const BANK: usize = 0;
+pub const TELCO: usize = 1;
+pub const RETAIL: usize = 2;
+
+/// Each party has `NAME.toml`, `NAME.key` and `NAME.txt`, and its result goes to `out/NAME.txt`.
+pub struct Ring {
+    pub folder: Folder,
+    ports: Vec<Port>,
+}
+
+impl Ring {
+    /// `terms` are the protocol's name and any further flags of `init`.
+    pub fn new(parties: usize, terms: &str) -> Self {
+        Self::on(Ipv4Addr::LOCALHOST.into(), parties, terms)
+    }
+
+    pub fn on(ip: IpAddr, parties: usize, terms: &str) -> Self {
+        let ring = Self {
+            folder: Folder::new(),
+            ports: (0..parties).map(|_| Port::reserve(ip).unwrap()).collect(),
+        };
+        let mut init = format!("init --dir . --protocol {terms}");
+        for (party, list) in overlapping_lists(parties).iter().enumerate() {
+            init += &format!(" {}={}", NAMES[party], ring.address(party));
+            ring.set_input(party, list);
+        }
+        ring.folder.run(&init).succeeded();
+        fs::create_dir(ring.folder.path("out")).unwrap();
+        ring
+    }
+
+    pub fn parties(&self) -> std::ops::Range<usize> {
+        0..self.ports.len()
+    }
+
+    pub fn address(&self, party: usize) -> SocketAddr {
+        self.ports[party].address()
+    }
+
+    pub fn fingerprint(&self, party: usize) -> String {
+        let show = format!("keygen --show {}.key", NAMES[party]);
+        self.folder.run(&show).succeeded().output.trim().to_owned()
+    }
+
+    pub fn set_input(&self, party: usize, content: &str) {
+        self.folder.write(&format!("{}.txt", NAMES[party]), content);
+    }
+
+    #[track_caller]
+    pub fn edit(&self, party: usize, old: &str, new: &str) {
+        self.folder
+            .replace(&format!("{}.toml", NAMES[party]), old, new);
+    }
+
+    /// Routes the link from `party` to its successor through a proxy.
+    pub fn intercept(&self, party: usize, fault: Option<(Spot, Fault)>) -> Proxy {
+        let target = self.address((party + 1) % self.ports.len());
+        let proxy = Proxy::to(target, fault);
+        let [old, new] = [target, proxy.address].map(|to| format!("[successor]\naddress = \"{to}"));
+        self.edit(party, &old, &new);
+        proxy
+    }
+
+    /// The arguments that run `party`.
+    pub fn arguments(&self, party: usize) -> String {
+        let name = NAMES[party];
+        format!("run --config {name}.toml --input {name}.txt --output out/{name}.txt")
+    }
+
+    pub fn start(&self, party: usize, flags: &str) -> Process {
+        self.folder
+            .start(&format!("{} {flags}", self.arguments(party)))
+    }
+
+    pub fn start_all(&self, flags: &str) -> Vec<Process> {
+        self.parties().map(|at| self.start(at, flags)).collect()
+    }
+
+    pub fn start_check(&self, party: usize) -> Process {
+        let name = NAMES[party];
+        self.folder.start(&format!(
+            "check --connect --config {name}.toml --input {name}.txt"
+        ))
+    }
+
+    pub fn result(&self, party: usize) -> Option<String> {
+        fs::read_to_string(self.folder.path(&format!("out/{}.txt", NAMES[party]))).ok()
+    }
+
+    pub fn expected(&self) -> String {
+        let input = |party: usize| self.folder.read(&format!("{}.txt", NAMES[party]));
+        plain_intersection(&Vec::from_iter(self.parties().map(input)))
+    }
+
+    /// Checks that all `processes` succeed, and that the leader has the right result.
+    #[track_caller]
+    pub fn completes(&self, processes: impl IntoIterator<Item = Process>) -> Vec<Ended> {
+        let mut ended = Vec::new();
+        for process in processes {
+            ended.push(process.finish().succeeded());
+        }
+        assert_eq!(self.result(BANK), Some(self.expected()));
+        ended
+    }
+
+    /// Checks that all `processes` exit 3 with an error that mentions `parts`, and leave no file.
+    #[track_caller]
+    pub fn fails(
+        &self,
+        processes: impl IntoIterator<Item = Process>,
+        parts: &[&str],
+    ) -> Vec<Ended> {
+        let mut ended = Vec::new();
+        for process in processes {
+            ended.push(process.finish());
+            ended[ended.len() - 1].failed(3, parts);
+        }
+        assert_eq!(self.folder.names_in("out"), [""; 0]);
+        ended
+    }
+}
