@@ -6,8 +6,8 @@ use crate::error::{Error, Result};
 
 /// A vector of zeros, on huge pages where the system offers them.
 pub fn zeroed<T: Zeroable>(length: usize) -> Vec<T> {
-    let mut vector = bytemuck::zeroed_vec(length);
-    crate::os::prefer_huge_pages(&mut vector);
+    let vector = bytemuck::zeroed_vec(length);
+    crate::os::prefer_huge_pages(&vector);
     vector
 }
 

@@ -44,17 +44,20 @@ pub fn physical_memory() -> Option<usize> {
         .checked_mul(usize::try_from(page_size).ok()?)
 }
 
-/// Asks for huge pages under `memory`. It is only advice, so a refusal is ignored.
-pub fn prefer_huge_pages<T>(memory: &mut [T]) {
-    const HUGE_PAGE: usize = 2 << 20;
-    let start = memory.as_mut_ptr().cast::<u8>();
-    let skipped = start.align_offset(HUGE_PAGE);
-    let length = size_of_val(memory).saturating_sub(skipped) / HUGE_PAGE * HUGE_PAGE;
-    if length > 0 {
-        // SAFETY: the range lies within `memory`, and this advice leaves its contents as they are.
+/// Asks for huge pages under a large allocation. It is only advice, so a refusal is ignored.
+pub fn prefer_huge_pages<T>(memory: &[T]) {
+    const WORTHWHILE: usize = 4 << 20;
+    // Advice for part of a mapping would split it, and growing it would then take a copy.
+    let skew = memory.as_ptr().addr() % 4096;
+    let (start, length) = (
+        memory.as_ptr().wrapping_byte_sub(skew),
+        skew + size_of_val(memory),
+    );
+    if length >= WORTHWHILE {
+        // SAFETY: this advice changes neither the contents nor the validity of any memory.
         #[cfg(target_os = "linux")]
         unsafe {
-            libc::madvise(start.add(skipped).cast(), length, libc::MADV_HUGEPAGE);
+            libc::madvise(start.cast_mut().cast(), length, libc::MADV_HUGEPAGE);
         }
     }
 }

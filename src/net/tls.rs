@@ -6,7 +6,8 @@ use std::sync::Arc;
 
 use rustls::client::AlwaysResolvesClientRawPublicKeys;
 use rustls::client::danger::{HandshakeSignatureValid, ServerCertVerified, ServerCertVerifier};
-use rustls::crypto::aws_lc_rs::{cipher_suite, default_provider};
+use rustls::crypto::aws_lc_rs::default_provider;
+use rustls::crypto::ring::cipher_suite;
 use rustls::crypto::{CryptoProvider, verify_tls13_signature_with_raw_key};
 use rustls::pki_types::{CertificateDer, ServerName, UnixTime};
 use rustls::server::AlwaysResolvesServerRawPublicKeys;
@@ -154,6 +155,7 @@ fn prepare(socket: TcpStream) -> io::Result<(BufReader<Metered<TcpStream>>, Arc<
     Ok((BufReader::with_capacity(RECEIVE_BUFFER, socket), meter))
 }
 
+/// AWS-LC has the post-quantum key exchange, and ring has AES-GCM with VAES on CPUs that lack AVX-512.
 /// AES-128 comes first: it is the fastest suite, and as strong as the protocols inside.
 fn provider() -> Arc<CryptoProvider> {
     let cipher_suites = vec![

@@ -7,7 +7,7 @@ use std::sync::Arc;
 use super::transfer::Piece;
 use super::{Matrix, ReceiverSeeds, SenderSeeds};
 use crate::crypto::prg::Prg;
-use crate::crypto::xor;
+
 use crate::error::Result;
 use crate::net::Ring;
 use crate::progress::Phase;
@@ -69,16 +69,16 @@ impl Middle {
                 &mut piece.gamma[group.bytes.clone()],
                 &mut piece.delta[group.bytes.clone()],
             );
-            self.incoming.open(matrix, block, columns(), gamma, delta);
-            matrix.xor_streams(block, columns(), gamma, |_| &self.mask);
-            delta.copy_from_slice(gamma);
-            matrix.xor_streams(block, columns(), gamma, |column| self.outgoing.r0(column));
-            matrix.xor_streams(block, columns(), delta, |column| self.outgoing.r1(column));
-
             Matrix::clear_group(&self.items, block, &mut filter, |items, _, filter| {
                 group.cipher.clear_cells(items, filter);
             });
-            xor(delta, &filter[..group.bytes.len()]);
+            self.incoming.open(matrix, block, columns(), gamma, delta);
+            matrix.xor_streams(block, columns(), gamma, |_| &self.mask);
+            for ((delta, masked), filter) in delta.iter_mut().zip(&*gamma).zip(&filter) {
+                *delta = masked ^ filter;
+            }
+            matrix.xor_streams(block, columns(), gamma, |column| self.outgoing.r0(column));
+            matrix.xor_streams(block, columns(), delta, |column| self.outgoing.r1(column));
         }
         piece
     }

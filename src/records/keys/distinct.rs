@@ -6,6 +6,7 @@
 use std::hint::black_box;
 
 use crate::records::KeyHash;
+use crate::{memory, os};
 
 const VACANT: u32 = u32::MAX;
 
@@ -34,6 +35,7 @@ impl DistinctHashes {
         self.expected = keys;
         // Only an estimate failed if this does.
         let _ = self.hashes.try_reserve_exact(keys);
+        os::prefer_huge_pages(self.hashes.spare_capacity_mut());
         self.make_room(keys.min(SMALL_TABLE / 2));
     }
 
@@ -73,7 +75,8 @@ impl DistinctHashes {
         let size = slots_for(keys).max(generous);
         // The old table goes first, so that the two are never in memory together.
         self.slots = Vec::new();
-        self.slots = vec![VACANT; size];
+        self.slots = memory::with_capacity(size);
+        self.slots.resize(size, VACANT);
         for (first, group) in (0..).step_by(GROUP).zip(self.hashes.chunks(GROUP)) {
             prefetch(&self.slots, group);
             for (offset, hash) in (0..).zip(group) {

@@ -190,5 +190,8 @@ fn temporary_beside(path: &Path) -> io::Result<NamedTempFile> {
         .suffix(".tmp")
         .tempfile_in(directory_of(path));
     // The full error would name the temporary file, which means nothing to the user.
-    created.map_err(|error| error.kind().into())
+    created.map_err(|error| match error.kind() {
+        io::ErrorKind::NotFound => io::Error::other("its directory does not exist"),
+        kind => kind.into(),
+    })
 }

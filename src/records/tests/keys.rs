@@ -4,8 +4,9 @@ use std::collections::{BTreeMap, HashSet};
 
 use proptest::prelude::*;
 
-use super::{assert_mentions, csv, list, seeded, sha256};
+use super::{assert_mentions, csv, list, sha256};
 use crate::records::{Duplicates, ReadOptions, Rule, keys_in_memory};
+use crate::testing::seeded;
 
 fn rows(rows: &[&[&str]]) -> Vec<Vec<String>> {
     rows.iter()

@@ -7,8 +7,9 @@ use std::thread;
 use proptest::prelude::*;
 use rustix::fs::{CWD, Mode};
 
-use super::{Case, assert_mentions, csv, file, gzip, list, seeded};
+use super::{Case, assert_mentions, csv, file, gzip, list};
 use crate::records::{MAX_KEY_BYTES, MAX_ROW_BYTES};
+use crate::testing::seeded;
 
 fn fifo(name: &str) -> Case {
     let case = file(name, "");

@@ -15,20 +15,10 @@ use std::fs;
 use std::io::Write;
 use std::path::PathBuf;
 
-use proptest::test_runner::{Config, RngSeed};
 use sha2::{Digest, Sha256};
 use tempfile::TempDir;
 
 use super::{Destination, Input, KeyHash, Matches, ReadOptions, Result, Rule};
-
-pub(super) fn seeded(cases: u32) -> Config {
-    Config {
-        cases,
-        rng_seed: RngSeed::Fixed(3),
-        failure_persistence: None,
-        ..Config::default()
-    }
-}
 
 fn sha256(keys: &[&[u8]], hashes: &mut [KeyHash]) {
     for (key, hash) in keys.iter().zip(hashes) {

@@ -183,3 +183,21 @@ fn damaged_oversized_and_changed_workbooks_are_errors() {
     archive.write_all(&vec![b'x'; MAX_ROW_BYTES + 9]).unwrap();
     file("in.xlsx", archive.finish().unwrap().into_inner()).assert_refused(&["16 MiB"]);
 }
+
+#[test]
+fn a_large_table_of_texts_reads_like_a_small_one() {
+    let note = |row: u32| format!(" {row} <é>&_x0041_\r{}", "n".repeat(20_000));
+    let content = workbook(|sheet| {
+        sheet.write_row(0, 0, ["id", "note"])?;
+        for row in 1..=300 {
+            sheet
+                .write(row, 0, format!("{row:04}"))?
+                .write(row, 1, note(row))?;
+        }
+        Ok(sheet)
+    });
+    let rows: String = (1..=300)
+        .map(|row| format!("{row:04},\"{}\"\n", note(row)))
+        .collect();
+    assert!(file("in.xlsx", content).column("id").result() == format!("id,note\n{rows}"));
+}

@@ -3,7 +3,7 @@ use proptest::prelude::*;
 use super::parser::{Dialect, Parser};
 use super::plain;
 use crate::records::bytes::{Stops, any, position};
-use crate::records::tests::seeded;
+use crate::testing::seeded;
 
 fn commas(comment: Option<&str>) -> Dialect {
     Dialect {

@@ -1,5 +1,6 @@
 //! Excel workbooks.
 
+mod shared_strings;
 mod sheet;
 mod write;
 

@@ -7,6 +7,7 @@ use std::io::{BufRead, BufReader, Read};
 use calamine::{DataRef, ExcelDateTime, Reader, SheetType, SheetVisible, Xlsx};
 
 use super::EXACT_DIGITS;
+use super::shared_strings::{SpilledStrings, spill_if_large};
 use crate::records::keys::trim;
 use crate::records::table::Kind;
 use crate::records::{Error, MAX_ROW_BYTES, Result};
@@ -15,6 +16,7 @@ const MAX_COLUMNS: usize = 1 << 14;
 
 pub(super) struct Workbook {
     inner: Xlsx<BufReader<File>>,
+    spilled: Option<SpilledStrings>,
     comment: Option<String>,
 }
 
@@ -62,7 +64,9 @@ pub(super) fn refuse_huge_cells(file: File) -> Result<()> {
 
 impl Workbook {
     pub fn open(file: File, comment: Option<String>) -> Result<Self> {
+        let (file, spilled) = spill_if_large(file).map_err(damaged)?;
         Ok(Self {
+            spilled,
             inner: Xlsx::new(BufReader::new(file)).map_err(damaged)?,
             comment,
         })
@@ -108,8 +112,17 @@ impl Workbook {
                 row.number = number.unwrap_or(0);
             }
             let Some(cell) = cell else { return Ok(()) };
-            row.set(cell.get_position().1 as usize, cell.get_value())
-                .map_err(|error| error.at(row.number))?;
+            let looked_up = match (cell.get_value(), &self.spilled) {
+                (DataRef::SharedString(place), Some(texts)) => {
+                    Some(DataRef::String(texts.get(place).map_err(damaged)?))
+                }
+                _ => None,
+            };
+            row.set(
+                cell.get_position().1 as usize,
+                looked_up.as_ref().unwrap_or(cell.get_value()),
+            )
+            .map_err(|error| error.at(row.number))?;
         }
     }
 }
