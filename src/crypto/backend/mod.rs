@@ -124,6 +124,7 @@ impl Backend {
 }
 
 /// Transposes an 8 × 8 matrix of bytes, held as eight little-endian words.
+#[inline]
 pub fn transpose_bytes(words: &mut [u64; 8]) {
     portable::transpose_words(words, 8);
 }

@@ -87,7 +87,7 @@ pub fn transpose_group(group: &mut [u8]) {
 }
 
 /// Transposes 8 × 8 matrices whose rows lie in the eight words and whose entries have `entry_bits`.
-#[inline]
+#[inline(always)]
 pub fn transpose_words(words: &mut [u64; 8], entry_bits: usize) {
     for distance in [1, 2, 4] {
         let shift = distance * entry_bits;

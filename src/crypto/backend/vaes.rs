@@ -92,8 +92,8 @@ pub fn xor_keystream(keys: &RoundKeys, nonce: u64, bytes: &mut [u8]) {
 /// Items to a step. Their AES rounds fit in the CPU's window beside the last step's memory accesses.
 const STEP: usize = 8;
 
-/// The row indices of a step's items, two to a word.
-type Indices = [[u32; 4]; STEP];
+/// The row indices of two items, two to a word.
+type Indices = [u32; 8];
 
 #[target_feature(enable = "vaes,avx2")]
 pub fn probe<const CLEAR: bool, const READ: bool>(
@@ -109,7 +109,7 @@ pub fn probe<const CLEAR: bool, const READ: bool>(
     let (steps, rest) = digests.as_chunks::<STEP>();
 
     // AES runs two steps ahead of the cells, so that neither waits for the other.
-    let mut pending: [Indices; 4] = Default::default();
+    let mut pending: [[Indices; STEP / 2]; 4] = Default::default();
     for ahead in 0..steps.len() + 2 {
         if let Some(digests) = steps.get(ahead) {
             let mut indices = encrypt_registers::<{ STEP / 2 }>(keys, cast(*digests));
@@ -121,14 +121,22 @@ pub fn probe<const CLEAR: bool, const READ: bool>(
         let Some(step) = ahead.checked_sub(2) else {
             continue;
         };
-        if CLEAR {
-            // SAFETY: `row_mask` keeps every index under `rows`, the length of `cleared`.
-            unsafe { clear_step(&pending[step % 4], cleared) };
-        }
-        if READ {
-            // SAFETY: `row_mask` keeps every index under `rows`, the length of `source`.
-            let cells = unsafe { read_step(&pending[step % 4], source) };
-            read[step * STEP..][..STEP].copy_from_slice(&cells);
+        let read = if READ {
+            &mut read[step * STEP..][..STEP]
+        } else {
+            &mut []
+        };
+        // Clearing waits for stores and reading for loads, so they alternate in small portions.
+        for (at, two_items) in pending[step % 4].iter().enumerate() {
+            if CLEAR {
+                // SAFETY: `row_mask` keeps every index under `rows`, the length of `cleared`.
+                unsafe { clear_two(two_items, cleared) };
+            }
+            if READ {
+                // SAFETY: `row_mask` keeps every index under `rows`, the length of `source`.
+                let cells = unsafe { read_two(two_items, source) };
+                read[2 * at..][..2].copy_from_slice(&cells);
+            }
         }
     }
 
@@ -145,42 +153,38 @@ pub fn probe<const CLEAR: bool, const READ: bool>(
 
 /// # Safety
 /// Every 16-bit index must be less than `group.len()`.
-#[inline]
-unsafe fn clear_step(indices: &Indices, group: &mut [u8]) {
-    for item in indices {
-        for (at, &pair) in item.iter().enumerate() {
-            // SAFETY: the caller vouches for both indices.
-            unsafe {
-                *group.get_unchecked_mut((pair & 0xffff) as usize) &= !(1 << (2 * at));
-                *group.get_unchecked_mut((pair >> 16) as usize) &= !(2 << (2 * at));
-            }
+#[inline(always)]
+unsafe fn clear_two(indices: &Indices, group: &mut [u8]) {
+    for (at, &pair) in indices.iter().enumerate() {
+        // SAFETY: the caller vouches for both indices.
+        unsafe {
+            *group.get_unchecked_mut((pair & 0xffff) as usize) &= !(1 << (2 * at % 8));
+            *group.get_unchecked_mut((pair >> 16) as usize) &= !(2 << (2 * at % 8));
         }
     }
 }
 
 /// # Safety
 /// Every 16-bit index must be less than `group.len()`.
-#[inline]
-#[target_feature(enable = "avx2")]
-unsafe fn read_step(indices: &Indices, group: &[u8]) -> [u8; STEP] {
-    let own_column = _mm_set1_epi64x(0x8040_2010_0804_0201_u64 as i64);
-    let mut cells = [[0; 2]; STEP / 2];
-    for (cells, two_items) in cells
-        .iter_mut()
-        .zip(indices.as_flattened().as_chunks::<8>().0)
-    {
-        let mut rows = [[0; 2]; 8];
-        for (rows, &pair) in rows.iter_mut().zip(two_items) {
-            // SAFETY: the caller vouches for both indices.
-            *rows = unsafe {
-                [
-                    *group.get_unchecked((pair & 0xffff) as usize),
-                    *group.get_unchecked((pair >> 16) as usize),
-                ]
-            };
-        }
-        let set = _mm_cmpeq_epi8(_mm_and_si128(cast(rows), own_column), own_column);
-        *cells = (_mm_movemask_epi8(set) as u16).to_le_bytes();
+#[inline(always)]
+unsafe fn read_two(indices: &Indices, group: &[u8]) -> [u8; 2] {
+    let mut rows = [[0; 2]; 8];
+    for (rows, &pair) in rows.iter_mut().zip(indices) {
+        // SAFETY: the caller vouches for both indices.
+        *rows = unsafe {
+            [
+                *group.get_unchecked((pair & 0xffff) as usize),
+                *group.get_unchecked((pair >> 16) as usize),
+            ]
+        };
     }
-    cast(cells)
+    let own_column = cast([0x8040_2010_0804_0201_u64; 2]);
+    // SAFETY: every x86-64 CPU has SSE2.
+    let cells = unsafe {
+        _mm_movemask_epi8(_mm_cmpeq_epi8(
+            _mm_and_si128(cast(rows), own_column),
+            own_column,
+        ))
+    };
+    (cells as u16).to_le_bytes()
 }
