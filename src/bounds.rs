@@ -4,7 +4,7 @@ use std::f64::consts::LN_2;
 use std::ops::Range;
 
 /// σ: each kind of failure has probability at most 2^-40.
-pub const SIGMA: usize = 40;
+const SIGMA: usize = 40;
 
 /// What a party aims for when it chooses a parameter.
 pub const TARGET: f64 = -(SIGMA as f64) * LN_2;

@@ -5,7 +5,8 @@
 //! all parties follow the protocol and no coalition forms that the chosen [`Protocol`] excludes.
 //!
 //! Make a [`Party`] from a node file or over two streams, then call [`Party::intersect`]. The library
-//! prints nothing and never exits; it emits `tracing` events.
+//! prints nothing and never exits; it emits `tracing` events. Its enums implement traits of clap and
+//! serde for the command's own use, and those implementations are not part of the API.
 //!
 //! ```
 //! use ringpsi::{Party, Terms};

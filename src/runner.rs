@@ -88,10 +88,12 @@ impl Runner {
         limits: Limits,
         observer: Option<Observer>,
     ) -> Result<Self> {
+        let plan = terms.plan_for(name)?;
+        Inputs::check_room(plan.pad_to)?;
         let tracker = Tracker::new(observer);
         tracker.begin(Phase::Read, 0);
         Ok(Self {
-            plan: terms.plan_for(name)?,
+            plan,
             terms,
             workers: Workers::new(limits.threads)?,
             alarm: Alarm::new(name, tracker.clone()),
@@ -105,8 +107,8 @@ impl Runner {
         self.alarm.own_name()
     }
 
-    /// Adds the fillers of `pad_to`, before any peer can time it.
-    pub async fn fill_up(&self, hashes: Vec<Hash>) -> Result<Inputs> {
+    /// Adds the fillers of `pad_to`. This comes before joining, since its time shows the real size.
+    pub async fn fill_up(&self, hashes: Vec<Hash>) -> Inputs {
         let pad_to = self.plan.pad_to;
         self.workers.run(move || Inputs::new(hashes, pad_to)).await
     }
@@ -133,7 +135,11 @@ impl Runner {
                 error = self.wait_for_far_links(deadline) => return Err(error),
             };
             if self.announces_run {
-                tracing::info!("the ring has formed; run id {}", session.run_id());
+                tracing::info!(
+                    "the ring has formed, with sizes {:?}; run id {}",
+                    session.sizes,
+                    session.run_id()
+                );
             }
             let result = work(&session, &mut ring).await?;
             confirm(&session, &mut ring).await?;

@@ -7,7 +7,6 @@ use std::sync::Arc;
 use rustls::client::AlwaysResolvesClientRawPublicKeys;
 use rustls::client::danger::{HandshakeSignatureValid, ServerCertVerified, ServerCertVerifier};
 use rustls::crypto::aws_lc_rs::default_provider;
-use rustls::crypto::ring::cipher_suite;
 use rustls::crypto::{CryptoProvider, verify_tls13_signature_with_raw_key};
 use rustls::pki_types::{CertificateDer, ServerName, UnixTime};
 use rustls::server::AlwaysResolvesServerRawPublicKeys;
@@ -23,7 +22,7 @@ use tokio_rustls::{TlsAcceptor, TlsConnector};
 
 use super::frame::PIECE_LIMIT;
 use super::meter::{Meter, Metered};
-use super::{Fingerprint, Identity, Stream};
+use super::{Fingerprint, Identity, Stream, record_cipher};
 
 /// Lets a whole frame be encrypted at once and leave in one system call.
 const SEND_BUFFER: usize = 2 * PIECE_LIMIT;
@@ -155,16 +154,10 @@ fn prepare(socket: TcpStream) -> io::Result<(BufReader<Metered<TcpStream>>, Arc<
     Ok((BufReader::with_capacity(RECEIVE_BUFFER, socket), meter))
 }
 
-/// AWS-LC has the post-quantum key exchange, and ring has AES-GCM with VAES on CPUs that lack AVX-512.
-/// AES-128 comes first: it is the fastest suite, and as strong as the protocols inside.
+/// AES-128 is the fastest suite, and as strong as the protocols inside.
 fn provider() -> Arc<CryptoProvider> {
-    let cipher_suites = vec![
-        cipher_suite::TLS13_AES_128_GCM_SHA256,
-        cipher_suite::TLS13_AES_256_GCM_SHA384,
-        cipher_suite::TLS13_CHACHA20_POLY1305_SHA256,
-    ];
     Arc::new(CryptoProvider {
-        cipher_suites,
+        cipher_suites: vec![record_cipher::aes_128_gcm_sha256()],
         ..default_provider()
     })
 }

@@ -54,8 +54,7 @@ pub async fn run(
     destinations: &[Destination],
 ) -> Result<Report> {
     let Keys { input, hashes } = keys;
-    let inputs = runner.alarm.guard(runner.fill_up(hashes)).await?;
-    let count = inputs.announced_size();
+    let (count, inputs) = (hashes.len(), runner.fill_up(hashes).await);
     let work = async |session: &Session, ring: &mut Ring| {
         let hits = protocol::intersect(session, ring, inputs).await?;
         input.verify_unchanged().map_err(Error::input)?;

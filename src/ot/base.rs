@@ -89,3 +89,22 @@ fn key(scope: &Scope, index: usize, offer: &[u8], answer: &[u8], shared: Ristret
         ],
     )
 }
+
+#[cfg(test)]
+mod tests {
+    use curve25519_dalek::constants::RISTRETTO_BASEPOINT_POINT;
+
+    use super::*;
+
+    #[test]
+    fn the_key_hash_of_wire_version_1() {
+        let key = key(
+            &Scope::of_run(b"run"),
+            5,
+            &[1; 32],
+            &[2; 32],
+            RISTRETTO_BASEPOINT_POINT,
+        );
+        assert_eq!(hex::encode(*key), "2460d10053dd792abc7cea99082f2c43");
+    }
+}

@@ -137,6 +137,14 @@ mod tests {
     use super::*;
 
     #[test]
+    fn the_seed_hash_of_wire_version_1() {
+        assert_eq!(
+            hex::encode(*seed(&Scope::of_run(b"run"), 5, &[1; 16])),
+            "6815386106aa250f92490ab1395975cb"
+        );
+    }
+
+    #[test]
     fn the_senders_secret_is_fresh_and_the_correction_hides_the_choices() {
         let scope = Scope::of_run(b"run");
         let (receiver, offer) = Receiver::start(scope, 256);

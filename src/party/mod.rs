@@ -151,8 +151,7 @@ impl Party {
         let (row_keys, hashes) = read.await.map_err(Error::input)?;
         runner.terms.check_size(hashes.len(), "the keys")?;
 
-        let inputs = runner.fill_up(hashes).await?;
-        let count = inputs.announced_size();
+        let (count, inputs) = (hashes.len(), runner.fill_up(hashes).await);
         let work =
             async move |session: &_, ring: &mut _| protocol::intersect(session, ring, inputs).await;
         let completed = runner
@@ -178,8 +177,7 @@ impl Party {
         let (hashes, key_of_item) = runner.workers.run(move || distinct_hashes(&items)).await;
         runner.terms.check_size(hashes.len(), "the items")?;
 
-        let inputs = runner.fill_up(hashes).await?;
-        let count = inputs.announced_size();
+        let (count, inputs) = (hashes.len(), runner.fill_up(hashes).await);
         let work =
             async move |session: &_, ring: &mut _| protocol::oprf(session, ring, inputs).await;
         let completed = runner

@@ -2,7 +2,6 @@
 
 use super::sorted::{Hits, Merge, Sorted, piece_lengths};
 use super::{Session, Values};
-
 use crate::error::Result;
 use crate::net::Link;
 use crate::progress::Phase;

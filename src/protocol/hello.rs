@@ -12,6 +12,7 @@ use crate::crypto::hash::Scope;
 use crate::crypto::pair::{POINT_BYTES, PairKey, decode_point};
 use crate::crypto::random;
 use crate::error::{Error, Result};
+use crate::memory;
 use crate::net::{Link, Message, Ring, WIRE_VERSION, codec};
 use crate::progress::{Phase, Tracker};
 use crate::workers::Workers;
@@ -92,6 +93,12 @@ pub async fn hello(
         plan.clone(),
     );
     let (parameters, public_keys) = workers.run(move || agreement.accept(&own_plan)).await?;
+    if plan.role() != Role::Leader {
+        memory::require(
+            parameters.table_bytes(),
+            "the table for the largest middle's set",
+        )?;
+    }
     Ok(Session {
         plan,
         scope,

@@ -17,18 +17,18 @@ pub struct Inputs {
 impl Inputs {
     /// Adds random fillers up to `pad_to`. They go through the whole run like keys that nobody else
     /// holds, so that a party's pace shows its real size no more than its messages do.
-    pub fn new(mut hashes: Vec<Hash>, pad_to: Option<usize>) -> Result<Self> {
+    pub fn new(mut hashes: Vec<Hash>, pad_to: Option<usize>) -> Self {
         let keys = hashes.len();
         if let Some(bound) = pad_to.filter(|bound| *bound > keys) {
-            memory::require(bound * BYTES_PER_INPUT, "pad_to")?;
             hashes.reserve_exact(bound - keys);
             hashes.resize(bound, [0; 32]);
             Prg::private().xor_into(Stream::default(), hashes[keys..].as_flattened_mut());
         }
-        Ok(Self { hashes, keys })
+        Self { hashes, keys }
     }
 
-    pub fn announced_size(&self) -> usize {
-        self.hashes.len()
+    /// Refuses a `pad_to` whose fillers this machine cannot hold.
+    pub fn check_room(pad_to: Option<usize>) -> Result<()> {
+        memory::require(pad_to.unwrap_or(0) * BYTES_PER_INPUT, "pad_to")
     }
 }

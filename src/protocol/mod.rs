@@ -88,7 +88,9 @@ pub async fn intersect(session: &Session, ring: &mut Ring, inputs: Inputs) -> Re
         (Some(items), Some(hits)) => reveal::announce(session, &mut ring.successor, items, hits)
             .await
             .map(Some),
-        (Some(items), None) => reveal::learn(session, ring, items).await.map(Some),
+        (Some(items), None) => Ok(Some(
+            reveal::learn(session, ring, items).await?.among_first(keys),
+        )),
     }
 }
 

@@ -51,16 +51,23 @@ impl Parameters {
         }
     }
 
+    /// The size of the table under `okvs`, which each assistant holds whole.
+    pub fn table_bytes(&self) -> usize {
+        self.shapes
+            .table
+            .map_or(0, |table| table.blocks * table.cells * self.tag_bytes)
+    }
+
     /// The bytes that each party would send, without set-up, TLS and any reveal.
     pub fn traffic(protocol: Protocol, sizes: &[usize]) -> Vec<u64> {
-        let Self {
+        let chosen @ Self {
             shapes,
             value_bytes,
-            tag_bytes,
+            ..
         } = Self::choose(protocol, sizes);
         let matrix = shapes.matrix.bytes();
         let from_middle = match shapes.table {
-            Some(table) => table.blocks * table.cells * tag_bytes,
+            Some(_) => chosen.table_bytes(),
             None => 2 * matrix,
         };
         let mut sent = vec![from_middle as u64; sizes.len()];

@@ -10,7 +10,6 @@ use super::{Error, ReadOptions, Result};
 /// The format of an input. Any of them may also be compressed with gzip.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, ValueEnum)]
 #[serde(rename_all = "lowercase")]
-#[non_exhaustive]
 pub enum Format {
     /// One key a line
     List,

@@ -111,6 +111,9 @@ impl Input {
             warnings: pass.warnings,
             ..Summary::default()
         };
+        if format == Format::List && (options.delimiter.is_some() || options.sheet.is_some()) {
+            summary.warnings.push("this is read as a list, so --delimiter and --sheet do not apply. Use --column or --format if it is a table.".into());
+        }
         if source.is_gzip() {
             summary.traits.push("gzip".into());
         }

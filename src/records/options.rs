@@ -12,7 +12,6 @@ use super::{Error, Format, Result, Rule, text};
 /// What to do with rows that repeat a key. The key enters the protocol once in any case.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize, ValueEnum)]
 #[serde(rename_all = "lowercase")]
-#[non_exhaustive]
 pub enum Duplicates {
     /// Write every row of a matching key
     #[default]

@@ -20,10 +20,12 @@ enum Schedule {
 }
 
 impl Aes {
+    /// Expands `key` for the active back end.
     pub fn new(key: &Block) -> Self {
         Self::on(Backend::active(), key)
     }
 
+    /// Expands `key` for a given back end.
     pub fn on(backend: Backend, key: &Block) -> Self {
         Self(match backend.0 {
             // SAFETY: this path is made only once VAES and AVX2 have been detected.
@@ -33,6 +35,7 @@ impl Aes {
         })
     }
 
+    /// Encrypts each block by itself, in place.
     pub fn encrypt(&self, blocks: &mut [Block]) {
         match &self.0 {
             Schedule::Library(cipher) => portable::encrypt(cipher, blocks),

@@ -47,6 +47,7 @@ enum Path {
 }
 
 impl Backend {
+    /// The path that every CPU can run.
     pub const PORTABLE: Self = Self(Path::Portable);
 
     /// The paths that this CPU can run, slowest first.
@@ -78,6 +79,7 @@ impl Backend {
         *ACTIVE
     }
 
+    /// As in reports and in [`BACKEND_VARIABLE`].
     pub fn name(self) -> &'static str {
         match self.0 {
             Path::Portable => "portable",

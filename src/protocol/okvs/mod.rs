@@ -13,7 +13,6 @@ use std::sync::Arc;
 
 use super::{Items, Role, Session, Values};
 use crate::error::Result;
-use crate::memory;
 use crate::net::Ring;
 use crate::okvs::Okvs;
 
@@ -28,12 +27,6 @@ pub(super) async fn evaluate(
         .shapes
         .table
         .map(|shape| Arc::new(Okvs::new(&session.scope, shape, parameters.tag_bytes)));
-    if let Some(okvs) = okvs.as_ref().filter(|_| session.role() != Role::Leader) {
-        memory::require(
-            okvs.blocks() * okvs.block_bytes(),
-            "the table for the largest middle's set",
-        )?;
-    }
     match session.role() {
         Role::Leader => leader::run(session, &mut ring.predecessor, items)
             .await

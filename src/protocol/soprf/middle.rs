@@ -7,7 +7,6 @@ use std::sync::Arc;
 use super::transfer::Piece;
 use super::{Matrix, ReceiverSeeds, SenderSeeds};
 use crate::crypto::prg::Prg;
-
 use crate::error::Result;
 use crate::net::Ring;
 use crate::progress::Phase;

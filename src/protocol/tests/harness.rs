@@ -117,7 +117,7 @@ pub fn custom_ring<T>(
             ..Limits::default()
         };
         let runner = Runner::new(name, terms.clone(), limits, None)?;
-        let inputs = runner.fill_up(hashes(set)).await?;
+        let inputs = runner.fill_up(hashes(set)).await;
         let work = async |session: &Session, ring: &mut Ring| work(session, ring, inputs).await;
         runner
             .take_part(

@@ -198,7 +198,7 @@ fn an_overfull_block_or_an_unsolvable_table_aborts_everywhere() {
 
 #[test]
 fn fillers_are_fresh_and_follow_the_keys() {
-    let [one, other] = [(); 2].map(|()| Inputs::new(hashes(&[1, 2]), Some(100)).unwrap().hashes);
+    let [one, other] = [(); 2].map(|()| Inputs::new(hashes(&[1, 2]), Some(100)).hashes);
     assert_eq!((&one[..2], one.len()), (&hashes(&[1, 2])[..], 100));
     assert_eq!(
         BTreeSet::from_iter(one.iter().chain(&other)).len(),

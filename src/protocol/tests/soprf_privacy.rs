@@ -29,7 +29,7 @@ enum Kept {
 /// P2 and P4 follow the protocol too, but keep their secrets afterwards. Nobody adds fillers, so
 /// that the tests know each whole set.
 async fn keep_secrets(session: &Session, ring: &mut Ring, inputs: Inputs) -> Result<Kept> {
-    let inputs = Inputs::new(inputs.hashes[..inputs.keys].to_vec(), None)?;
+    let inputs = Inputs::new(inputs.hashes[..inputs.keys].to_vec(), None);
     let position = session.plan.position;
     if position.is_multiple_of(2) {
         return intersect(session, ring, inputs)

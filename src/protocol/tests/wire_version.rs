@@ -4,7 +4,7 @@
 
 use std::sync::Arc;
 
-use super::harness::{digests, hashes};
+use super::harness::{digests, hashes, honest_ring, terms};
 use crate::config::{Limits, Terms};
 use crate::crypto::backend::{Aes, Backend};
 use crate::crypto::hash::Label;
@@ -18,7 +18,7 @@ use crate::protocol::hello::{Agreement, Roll};
 use crate::protocol::okvs::tags::Binder;
 use crate::protocol::soprf::Matrix;
 use crate::protocol::soprf::values::Cells;
-use crate::protocol::{Parameters, Protocol, Session};
+use crate::protocol::{Parameters, Protocol, Reveal, Session};
 use crate::runner::{Runner, Task};
 use crate::testing::block_on;
 
@@ -216,4 +216,27 @@ fn an_items_table_row_and_tagged_input() {
 
     Binder::new(&session).bind_under(&[Aes::new(&SEED)], &mut item);
     assert_eq!(hex::encode(item[0]), "8901903eeffd02885e8088d62b40f611");
+}
+
+#[test]
+fn the_reveal_and_the_confirmation() {
+    let run = honest_ring(
+        &terms(2, Protocol::Soprf).reveal(Reveal::All),
+        &[vec![7], vec![7]],
+    );
+    let run_id = &run.session(0).scope.as_bytes()[..];
+    let closing = |hop: usize, count| {
+        let frames = &run.wires[hop].forward;
+        Vec::from_iter(
+            frames[frames.len() - count..]
+                .iter()
+                .map(|frame| frame.body.clone()),
+        )
+    };
+    let (count, digest) = (
+        vec![3, 1, 0, 0, 0, 0, 0, 0, 0],
+        digests(run.session(0), &[7]).concat(),
+    );
+    assert_eq!(closing(0, 3), [count, digest, [&[5], run_id].concat()]);
+    assert_eq!(closing(1, 1), [[&[4], run_id].concat()]);
 }

@@ -1,7 +1,7 @@
 //! Rows that have no key, and keys that are likely to miss their match.
 
 use super::encoder::is_email;
-use super::number::is_digits;
+use super::number::{is_digits, may_be_grouped};
 use super::{Rule, trim};
 use crate::records::bytes::{any, has_upper_case};
 use crate::records::error::{counted, is_invisible, quoted};
@@ -15,6 +15,7 @@ pub(in crate::records) enum Finding {
     ShortRow,
     Rounded,
     TrailingPoint,
+    PointOrThousands,
     Placeholder,
     Invisible,
     UpperCaseEmail,
@@ -57,6 +58,7 @@ impl Findings {
         let may_be_suspect = match value.as_bytes() {
             [.., b'+', _, _] | [.., b'.', b'0'] => true,
             [_, _] | [_, _, _] | [_, _, _, _] => true,
+            [.., b'.', _, _, _] if rule == Rule::Number => true,
             _ => !is_plain || (rule == Rule::Text && has_upper_case(value)),
         };
         if may_be_suspect {
@@ -71,6 +73,9 @@ impl Findings {
             [.., b'E' | b'e', b'+', _, _] if is_scientific(value) => Finding::Rounded,
             [.., b'.', b'0'] if rule != Rule::Number && is_digits(&value[..value.len() - 2]) => {
                 Finding::TrailingPoint
+            }
+            [.., b'.', _, _, _] if rule == Rule::Number && may_be_grouped(value) => {
+                Finding::PointOrThousands
             }
             b"NULL" | b"null" | b"\\N" | b"N/A" | b"n/a" | b"#N/A" | b"NaN" | b"nan" | b"None" => {
                 Finding::Placeholder
@@ -189,6 +194,10 @@ impl Tally {
             Finding::TrailingPoint => (
                 "keys look like whole numbers that were saved with a decimal point",
                 "Use --normalize number if 7.0 should match 7",
+            ),
+            Finding::PointOrThousands => (
+                "numbers such as 1.234 are read as having a decimal point",
+                "If it separates thousands, export them again without separators",
             ),
             Finding::Placeholder => (
                 "keys look like marks for a missing value, and are matched as text",

@@ -101,6 +101,14 @@ fn ungroup(whole: &str) -> Option<Cow<'_, str>> {
     well_formed.then(|| Cow::Owned(whole.replace(separator, "")))
 }
 
+/// Whether a number's only point could also be a thousands separator.
+pub(super) fn may_be_grouped(value: &str) -> bool {
+    let parts = value.trim_start_matches(['+', '-']).split_once('.');
+    parts.is_some_and(|(whole, fraction)| {
+        is_first_group(whole) && fraction.len() == 3 && is_digits(fraction)
+    })
+}
+
 fn is_first_group(text: &str) -> bool {
     (1..=3).contains(&text.len()) && is_digits(text) && !text.starts_with('0')
 }

@@ -44,6 +44,16 @@ impl Destination {
     pub fn check(path: Option<&Path>, inputs: &[&Path]) -> Result<Self> {
         let path = path.filter(|path| !is_standard_stream(path));
         let origin = path.map_or_else(|| Origin::named("standard output"), Origin::of_path);
+        if path
+            .and_then(Path::extension)
+            .is_some_and(|ending| ending.eq_ignore_ascii_case("gz"))
+        {
+            return Err(Error::new(
+                "results are not compressed",
+                "Leave out .gz, or pipe standard output through gzip",
+            )
+            .within(&origin));
+        }
         let format = path.and_then(Format::of_name).unwrap_or(Format::Csv);
         let target = format
             .require_support()

@@ -149,6 +149,11 @@ impl Layout {
                  Use --no-header if the table has none.",
                 quoted(&first.cells[column]),
             ));
+        } else if wanted.is_empty() && !sounds_like_a_name(&first.cells[key_columns[0]]) {
+            warnings.push(format!(
+"{} is taken as the column's name and cannot match. Use --no-header if it is data, or --column to confirm it.",
+quoted(&first.cells[key_columns[0]]),
+));
         }
         for (number, &column) in wanted.iter().zip(&key_columns) {
             if first.cells[column] != *number
@@ -166,6 +171,15 @@ impl Layout {
             is_list: false,
         })
     }
+}
+
+/// Above a lone column of plain words, nothing but the word itself tells a header from a key.
+fn sounds_like_a_name(cell: &str) -> bool {
+    const USUAL_WORDS: &str = "id ids uuid key keys name names email emails mail phone mobile number no code value \
+        address ip domain url hash sha256 md5 account user customer patient indicator date";
+    let cell = cell.to_lowercase();
+    let mut words = cell.split(|c: char| !c.is_alphanumeric());
+    words.any(|word| USUAL_WORDS.split(' ').any(|usual| usual == word))
 }
 
 fn looks_like_data(table: &[SampleRow], column: usize, request: &Request) -> bool {

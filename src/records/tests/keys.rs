@@ -170,3 +170,24 @@ proptest! {
         prop_assert_eq!(case.result(), ordered.into_values().fold("a,b,n\n".to_owned(), |all, rows| all + &rows));
     }
 }
+
+#[test]
+fn a_point_that_may_separate_thousands_is_pointed_out() {
+    let warnings = |content| list(content).rule(Rule::Number).warnings();
+    assert_mentions(
+        &warnings("12.5\n-2.500\n1.234.567\n"),
+        &["decimal point", "1 row: line 2"],
+    );
+    assert_eq!(warnings("0.125\n1234.567\n12.50\n"), "");
+}
+
+#[test]
+fn a_lone_column_of_words_and_table_flags_on_a_list_are_pointed_out() {
+    assert_mentions(
+        &csv("red\ngreen\nblue\n").warnings(),
+        &["\"red\"", "--no-header"],
+    );
+    assert_eq!(csv("Colour name\ngreen\nblue\n").warnings(), "");
+    let with_delimiter = list("id\nb\n").with(|options| options.delimiter = Some(",".into()));
+    assert_mentions(&with_delimiter.warnings(), &["--delimiter", "--column"]);
+}

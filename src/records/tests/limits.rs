@@ -113,3 +113,10 @@ proptest! {
         }
     }
 }
+
+#[test]
+fn a_result_is_not_written_uncompressed_under_a_gzip_name() {
+    let folder = tempfile::tempdir().unwrap();
+    let refused = crate::records::Destination::check(Some(&folder.path().join("out.csv.GZ")), &[]);
+    assert_mentions(&refused.err().unwrap().to_string(), &["out.csv.GZ", "gzip"]);
+}
