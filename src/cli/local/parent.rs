@@ -7,6 +7,7 @@ use std::time::Duration;
 use futures_util::stream::{FuturesUnordered, StreamExt};
 use serde::Serialize;
 use serde::de::DeserializeOwned;
+use tokio::process::Child;
 use tokio::time::{Instant, timeout_at};
 
 use super::Flags;
@@ -41,6 +42,7 @@ pub async fn run(flags: &Flags, terms: &Terms) -> Result<(), Failure> {
         biased;
         failure = signals.received() => Err(failure),
         outcome = supervise(&mut controls, &terms.parties) => outcome,
+        failure = first_killed(&mut children, &terms.parties) => Err(failure),
     };
     drop(controls);
     let deadline = Instant::now() + GRACE;
@@ -132,9 +134,27 @@ async fn next_before<T>(
 }
 
 async fn hear_from<T: DeserializeOwned>(control: &mut Control, name: &str) -> Result<T, Failure> {
-    let killed = || Failure {
+    control.receive().await.unwrap_or_else(|| Err(killed(name)))
+}
+
+/// Notices a child that dies while no word from it is due. One that ends by itself exits 0.
+async fn first_killed(children: &mut [Child], names: &[String]) -> Failure {
+    let ends = children
+        .iter_mut()
+        .zip(names)
+        .map(async |(child, name)| (child.wait().await, name));
+    let mut ends = FuturesUnordered::from_iter(ends);
+    while let Some((status, name)) = ends.next().await {
+        if !status.is_ok_and(|status| status.success()) {
+            return killed(name);
+        }
+    }
+    std::future::pending().await
+}
+
+fn killed(name: &str) -> Failure {
+    Failure {
         status: Failure::RING_FAILED,
         message: format!("the process of {name} was killed, or ran out of memory"),
-    };
-    control.receive().await.unwrap_or_else(|| Err(killed()))
+    }
 }
