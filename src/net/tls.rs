@@ -250,3 +250,12 @@ impl ClientCertVerifier for Pins {
 
     raw_key_methods!();
 }
+
+#[cfg(test)]
+mod tests {
+    #[test]
+    fn the_post_quantum_key_exchange_comes_first() {
+        let first = super::provider().kx_groups[0].name();
+        assert_eq!(first, rustls::NamedGroup::X25519MLKEM768);
+    }
+}
