@@ -30,8 +30,8 @@ def parse_args() -> argparse.Namespace:
     parser.add_argument("--aarch64-binary", type=Path, help="add a party under qemu-aarch64")
     parser.add_argument(
         "--aarch64-sysroot",
-        default="/usr/aarch64-linux-gnu",
-        help="holds that binary's shared libraries (default: %(default)s)",
+        default="/",
+        help="holds that binary's shared libraries (default: /, as with multiarch)",
     )
     return parser.parse_args()
 

@@ -59,6 +59,7 @@ class _Trial:
         self._folder = new_run_folder(work_dir, prefix=f"soak-{scenario.seed}-")
         self._processes: dict[int, Process] = {}
         self._starting = threading.Lock()
+        self._thawed = False
 
         count = len(scenario.parties)
         *addresses, proxy_address = free_loopback_addresses(count + 1)
@@ -91,7 +92,9 @@ class _Trial:
             hung = [process for process in survivors if process.status is None]
             if victim and not hung:
                 # Once thawed, a frozen party must find that it is alone.
-                victim.send_signal(signal.SIGCONT)
+                with self._starting:
+                    self._thawed = True
+                    victim.send_signal(signal.SIGCONT)
                 hung = wait_for([victim], HANG_SECONDS)
             flaws: dict[Flaw, str] = {}
             for flaw, detail in self._find_flaws(hung):
@@ -135,8 +138,9 @@ class _Trial:
         return command
 
     def _signal_victim(self) -> None:
-        if self._scenario.fault in SIGNALS:
-            with self._starting:
+        with self._starting:
+            # A party's last bytes can reach the proxy after it has exited, and so after the thaw.
+            if self._scenario.fault in SIGNALS and not self._thawed:
                 self._processes[self._scenario.victim].send_signal(SIGNALS[self._scenario.fault])
 
     def _find_flaws(self, hung: list[Process]) -> Iterator[tuple[Flaw, str]]:
