@@ -16,7 +16,6 @@ mod link;
 mod listen;
 mod meter;
 mod network;
-mod record_cipher;
 #[cfg(test)]
 mod tests;
 mod tls;

@@ -163,6 +163,13 @@ fn an_abort_is_escaped_and_a_close_is_a_loss() {
     );
 }
 
+async fn socket_pair() -> (TcpStream, TcpStream) {
+    let listener = TcpListener::bind("127.0.0.1:0").await.unwrap();
+    let dialling = TcpStream::connect(listener.local_addr().unwrap());
+    let (dialled, (accepted, _)) = tokio::try_join!(dialling, listener.accept()).unwrap();
+    (dialled, accepted)
+}
+
 /// Whether the dialling and the accepting end each complete a handshake, given who they are and pin.
 fn handshake(
     client: &Identity,
@@ -171,16 +178,11 @@ fn handshake(
     server_pins: &Identity,
 ) -> (bool, bool) {
     block_on(async {
-        let listener = TcpListener::bind("127.0.0.1:0").await.unwrap();
-        let (dialled, accepted) = tokio::try_join!(
-            TcpStream::connect(listener.local_addr().unwrap()),
-            listener.accept()
-        )
-        .unwrap();
+        let (dialled, accepted) = socket_pair().await;
         let pins = [server_pins.fingerprint()];
         let (client, server) = tokio::join!(
             tls::connect(dialled, client, client_pins.fingerprint()),
-            tls::accept(accepted.0, server, &pins)
+            tls::accept(accepted, server, &pins)
         );
         (client.is_ok(), server.is_ok())
     })
@@ -203,5 +205,24 @@ fn tls_wants_the_pinned_key_and_proof_of_its_secret() {
             handshake(&client, &server, &false_server, &client),
             (false, false)
         );
+    }
+}
+
+#[test]
+fn a_client_without_the_post_quantum_key_exchange_is_refused() {
+    use rustls::crypto::aws_lc_rs::kx_group::{X25519, X25519MLKEM768};
+    let [client, server] = [(); 2].map(|()| Identity::generate().0);
+    for (group, is_accepted) in [(X25519, false), (X25519MLKEM768, true)] {
+        let mut provider = std::sync::Arc::unwrap_or_clone(tls::provider());
+        provider.kx_groups = vec![group];
+        let outcome = block_on(async {
+            let ((dialled, accepted), pins) = (socket_pair().await, [client.fingerprint()]);
+            let (client, server) = tokio::join!(
+                tls::connect_with(provider.into(), dialled, &client, server.fingerprint()),
+                tls::accept(accepted, &server, &pins)
+            );
+            (client.is_ok(), server.is_ok())
+        });
+        assert_eq!(outcome, (is_accepted, is_accepted));
     }
 }

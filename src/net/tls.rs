@@ -6,7 +6,7 @@ use std::sync::Arc;
 
 use rustls::client::AlwaysResolvesClientRawPublicKeys;
 use rustls::client::danger::{HandshakeSignatureValid, ServerCertVerified, ServerCertVerifier};
-use rustls::crypto::aws_lc_rs::default_provider;
+use rustls::crypto::aws_lc_rs::{cipher_suite, default_provider, kx_group};
 use rustls::crypto::{CryptoProvider, verify_tls13_signature_with_raw_key};
 use rustls::pki_types::{CertificateDer, ServerName, UnixTime};
 use rustls::server::AlwaysResolvesServerRawPublicKeys;
@@ -22,7 +22,7 @@ use tokio_rustls::{TlsAcceptor, TlsConnector};
 
 use super::frame::PIECE_LIMIT;
 use super::meter::{Meter, Metered};
-use super::{Fingerprint, Identity, Stream, record_cipher};
+use super::{Fingerprint, Identity, Stream};
 
 /// Lets a whole frame be encrypted at once and leave in one system call.
 const SEND_BUFFER: usize = 2 * PIECE_LIMIT;
@@ -72,7 +72,15 @@ pub async fn connect(
     identity: &Identity,
     pin: Fingerprint,
 ) -> io::Result<Connection> {
-    let provider = provider();
+    connect_with(provider(), socket, identity, pin).await
+}
+
+pub(super) async fn connect_with(
+    provider: Arc<CryptoProvider>,
+    socket: TcpStream,
+    identity: &Identity,
+    pin: Fingerprint,
+) -> io::Result<Connection> {
     let mut config = ClientConfig::builder_with_provider(provider.clone())
         .with_protocol_versions(&[&TLS13])
         .map_err(io::Error::other)?
@@ -154,10 +162,12 @@ fn prepare(socket: TcpStream) -> io::Result<(BufReader<Metered<TcpStream>>, Arc<
     Ok((BufReader::with_capacity(RECEIVE_BUFFER, socket), meter))
 }
 
-/// AES-128 is the fastest suite, and as strong as the protocols inside.
-fn provider() -> Arc<CryptoProvider> {
+/// AES-128 is the fastest suite, and as strong as the protocols inside. With one key exchange on
+/// offer, a peer cannot have a link that a quantum computer could later open.
+pub(super) fn provider() -> Arc<CryptoProvider> {
     Arc::new(CryptoProvider {
-        cipher_suites: vec![record_cipher::aes_128_gcm_sha256()],
+        cipher_suites: vec![cipher_suite::TLS13_AES_128_GCM_SHA256],
+        kx_groups: vec![kx_group::X25519MLKEM768],
         ..default_provider()
     })
 }
@@ -249,13 +259,4 @@ impl ClientCertVerifier for Pins {
     }
 
     raw_key_methods!();
-}
-
-#[cfg(test)]
-mod tests {
-    #[test]
-    fn the_post_quantum_key_exchange_comes_first() {
-        let first = super::provider().kx_groups[0].name();
-        assert_eq!(first, rustls::NamedGroup::X25519MLKEM768);
-    }
 }
