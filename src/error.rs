@@ -51,17 +51,34 @@ impl ErrorKind {
 #[error("{0}")]
 pub struct Error(Box<Details>);
 
-/// An error's parts. Serialised, it is the notice that tells the ring to abort.
-#[derive(Clone, Debug, Serialize, Deserialize)]
-pub(crate) struct Details {
+#[derive(Clone, Debug)]
+struct Details {
     kind: ErrorKind,
     message: String,
     party: Option<String>,
-    /// Who noticed the failure, and when.
-    witness: Option<(String, Phase)>,
+    witness: Option<Witness>,
+    /// The parties that passed the witness's word on, in that order. Any of them may have made it up.
+    relays: Vec<String>,
     /// May hold addresses and paths, so it never leaves this party.
-    #[serde(skip)]
     hint: Option<String>,
+    /// Whether the ring may hear the message of a fault that is this party's own.
+    is_public: bool,
+}
+
+/// Who noticed a failure, and when, unless the fault is its own.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub(crate) struct Witness {
+    pub name: String,
+    pub phase: Option<Phase>,
+}
+
+/// What tells the ring to abort.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub(crate) struct Notice {
+    pub kind: ErrorKind,
+    pub message: String,
+    pub party: Option<String>,
+    pub witness: Witness,
 }
 
 impl Error {
@@ -71,6 +88,7 @@ impl Error {
     }
 
     /// The party that failed, or the one at the far end of the link that did, if that is known.
+    /// Where another party noticed the failure, this is that party's word, and the text says whose.
     pub fn party(&self) -> Option<&str> {
         self.0.party.as_deref()
     }
@@ -82,7 +100,9 @@ impl Error {
             message,
             party: None,
             witness: None,
+            relays: Vec::new(),
             hint: None,
+            is_public: false,
         }))
     }
 
@@ -106,6 +126,14 @@ impl Error {
         .blaming(party)
     }
 
+    /// For a deed that cannot be laid at one party's door.
+    pub(crate) fn misbehaved_unnamed(event: impl fmt::Display) -> Self {
+        Self::new(
+            ErrorKind::Misbehaved,
+            format!("a party broke the protocol: {event}"),
+        )
+    }
+
     pub(crate) fn unlucky(event: &str) -> Self {
         let message = format!("{event}, which happens in under one run in 2^40; run again");
         Self::new(ErrorKind::Unlucky, message)
@@ -121,50 +149,108 @@ impl Error {
         self
     }
 
+    /// Lets the ring hear the message, which must hold no paths and no data.
+    pub(crate) fn public(mut self) -> Self {
+        self.0.is_public = true;
+        self
+    }
+
     /// Records who first noticed a failure of the ring.
     pub(crate) fn witnessed(mut self, name: &str, phase: Phase) -> Self {
         if !self.kind().is_local() {
-            self.0
-                .witness
-                .get_or_insert_with(|| (name.to_owned(), phase));
+            self.0.witness.get_or_insert_with(|| Witness {
+                name: name.to_owned(),
+                phase: Some(phase),
+            });
         }
         self
     }
 
     /// What the other parties may be told. A local fault's text can hold paths and data, so it stays.
-    pub(crate) fn notice(&self, own_name: &str) -> Details {
-        let faulty = match self.kind() {
+    pub(crate) fn notice(&self, own_name: &str) -> Notice {
+        let Details {
+            kind,
+            message,
+            party,
+            witness,
+            is_public,
+            ..
+        } = (*self.0).clone();
+        let witness = witness.unwrap_or_else(|| Witness {
+            name: own_name.to_owned(),
+            phase: None,
+        });
+        let faulty = match kind {
             ErrorKind::Config => "settings",
             ErrorKind::Input => "input",
             ErrorKind::Output => "output",
-            _ => return (*self.0).clone(),
+            _ => {
+                return Notice {
+                    kind,
+                    message,
+                    party,
+                    witness,
+                };
+            }
         };
-        let message = format!("{own_name} stopped on a fault in its own {faulty}");
-        *Self::new(ErrorKind::Stopped, message).blaming(own_name).0
+        let message = if is_public {
+            format!("{own_name} stopped: {message}")
+        } else {
+            format!("{own_name} stopped on a fault in its own {faulty}")
+        };
+        Notice {
+            kind: ErrorKind::Stopped,
+            message,
+            party: Some(own_name.to_owned()),
+            witness,
+        }
     }
 
-    pub(crate) fn from_notice(notice: Details) -> Self {
-        Self(Box::new(Details {
-            kind: if notice.kind.is_local() {
-                ErrorKind::Stopped
-            } else {
-                notice.kind
-            },
-            message: printable(&notice.message),
-            party: notice.party.as_deref().map(printable),
-            witness: notice
-                .witness
-                .map(|(name, phase)| (printable(&name), phase)),
-            hint: None,
-        }))
+    /// Takes a notice that came along `route`, which names all other parties, nearest first. A notice
+    /// travels one way round, so its path is known, and whoever forges one lies on that path.
+    pub(crate) fn from_notice(notice: Notice, own_name: &str, route: &[String]) -> Self {
+        let Notice {
+            kind,
+            message,
+            party,
+            witness,
+        } = notice;
+        let (peer, is_member) = (&route[0], |name: &String| {
+            name == own_name || route.contains(name)
+        });
+        if kind.is_local() || !party.iter().chain([&witness.name]).all(is_member) {
+            return Self::misbehaved(peer, "sent a malformed abort");
+        }
+        let Some(distance) = route.iter().position(|name| *name == witness.name) else {
+            return Self::misbehaved_unnamed(format!(
+                "an abort forged in {own_name}'s name came by way of {peer}"
+            ));
+        };
+        let mut error = Self::new(kind, printable(&message));
+        (error.0.party, error.0.witness) = (party, Some(witness));
+        error.0.relays = route[..distance].iter().rev().cloned().collect();
+        error
     }
 }
 
 impl fmt::Display for Details {
     fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
         formatter.write_str(&self.message)?;
-        if let Some((name, phase)) = &self.witness {
-            write!(formatter, " (reported by {name} in the {phase} phase)")?;
+        if let Some(Witness { name, phase }) = &self.witness {
+            write!(formatter, " (reported by {name}")?;
+            phase
+                .iter()
+                .try_for_each(|phase| write!(formatter, " in the {phase} phase"))?;
+            match &self.relays[..] {
+                [] => {}
+                [first, _, _, .., last] => write!(
+                    formatter,
+                    ", relayed by the {} parties from {first} to {last}",
+                    self.relays.len()
+                )?,
+                few => write!(formatter, ", relayed by {}", few.join(", then "))?,
+            }
+            formatter.write_str(")")?;
         }
         self.hint
             .iter()
@@ -202,10 +288,10 @@ mod tests {
     #[test]
     fn a_notice_carries_no_paths_and_no_data() {
         let local = Error::input("/srv/patients.csv, line 3: cannot read \"Ada\"");
-        let relayed = Error::from_notice(local.notice("clinic"));
+        let relayed = Error::from_notice(local.notice("clinic"), "lab", &["clinic".to_owned()]);
         assert_eq!(
             relayed.to_string(),
-            "clinic stopped on a fault in its own input"
+            "clinic stopped on a fault in its own input (reported by clinic)"
         );
         assert_eq!(
             (relayed.kind(), relayed.party()),

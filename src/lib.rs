@@ -1,8 +1,8 @@
 //! Multi-party private set intersection over a ring.
 //!
 //! Each of 2 to 256 parties holds a set of keys and talks only to its two neighbours. The leader
-//! learns which keys all of them hold. Everyone learns each set's size, and nothing else, as long as
-//! all parties follow the protocol and no coalition forms that the chosen [`Protocol`] excludes.
+//! learns which keys all of them hold. Everyone learns each set's size. What more parties can learn
+//! by colluding or cheating depends on the chosen [`Protocol`].
 //!
 //! Make a [`Party`] from a node file or over two streams, then call [`Party::intersect`]. The library
 //! prints nothing and never exits; it emits `tracing` events. Its enums implement traits of clap and
@@ -40,10 +40,9 @@ pub mod internals;
 mod memory;
 mod net;
 mod node;
-mod okvs;
 mod os;
-mod ot;
 mod party;
+mod primitives;
 mod progress;
 mod protocol;
 mod records;
@@ -57,6 +56,7 @@ mod workers;
 pub use cli::main as command_main;
 pub use config::Terms;
 pub use error::{Error, ErrorKind};
+pub use net::{Fingerprint, Identity};
 pub use party::{Intersection, Key, OprfOutput, OprfValue, Party, RunInfo};
 pub use progress::{Phase, Progress};
 pub use protocol::{Protocol, Reveal};

@@ -18,29 +18,31 @@ pub fn with_capacity<T>(capacity: usize) -> Vec<T> {
     vector
 }
 
-/// Refuses what the machine cannot hold, since running out would kill the party without a word.
-pub fn require(bytes: usize, cause: &str) -> Result<()> {
-    match crate::os::physical_memory() {
-        Some(installed) if bytes > installed => {
-            let [needed, installed] = [bytes, installed].map(|bytes| bytes.div_ceil(1 << 20));
-            let message = format!(
-                "{cause} calls for {needed} MiB of memory, and this machine has {installed} MiB"
-            );
-            Err(Error::config(message)
-                .with_hint("use smaller sets or a smaller pad_to, or a larger machine"))
-        }
-        _ => Ok(()),
+/// Refuses what is over the `limit`, since running out would kill the party without a word.
+pub fn require(bytes: usize, limit: usize, cause: &str) -> Result<()> {
+    if bytes <= limit {
+        return Ok(());
     }
+    let [needed, limit] = [bytes, limit].map(|bytes| bytes.div_ceil(1 << 20));
+    let hint = format!(
+        "this party can spare {limit} MiB; use smaller sets or a smaller pad_to, or a larger machine"
+    );
+    Err(
+        Error::config(format!("{cause} calls for {needed} MiB of memory"))
+            .public()
+            .with_hint(hint),
+    )
 }
 
 #[cfg(test)]
 mod tests {
     #[test]
     fn only_what_cannot_fit_is_refused() {
-        assert!(super::require(1 << 20, "this").is_ok());
+        let limit = crate::os::memory_limit();
+        assert!(super::require(1 << 20, limit, "this").is_ok());
+        let refusal = super::require(1 << 60, limit, "this").unwrap_err();
         assert!(
-            super::require(1 << 60, "this")
-                .unwrap_err()
+            refusal
                 .to_string()
                 .starts_with("this calls for 1099511627776 MiB")
         );

@@ -4,6 +4,7 @@
 use std::io;
 use std::os::fd::{FromRawFd, RawFd};
 use std::os::unix::net::UnixStream;
+use std::path::Path;
 
 /// What this process has used so far.
 pub struct Usage {
@@ -35,7 +36,42 @@ fn own_peak_rss() -> Option<u64> {
     Some(peak.trim_end_matches("kB").trim().parse::<u64>().ok()? * 1024)
 }
 
-pub fn physical_memory() -> Option<usize> {
+/// The least of the machine's memory, the control groups' limits and the process's own.
+pub fn memory_limit() -> usize {
+    let own = [libc::RLIMIT_AS, libc::RLIMIT_DATA].map(|resource| {
+        let mut limit = libc::rlimit {
+            rlim_cur: libc::RLIM_INFINITY,
+            rlim_max: 0,
+        };
+        // SAFETY: `getrlimit` writes only to the `rlimit` that it is given.
+        unsafe { libc::getrlimit(resource, &mut limit) };
+        limit.rlim_cur as usize
+    });
+    own.into_iter()
+        .chain(physical_memory())
+        .chain(control_group_limit())
+        .fold(usize::MAX, usize::min)
+}
+
+fn control_group_limit() -> Option<usize> {
+    let groups = std::fs::read_to_string("/proc/self/cgroup").ok()?;
+    let limit_of = |line: &str| {
+        let (root, file, group) = match line.split_once(':')?.1.split_once(':')? {
+            ("", group) => ("/sys/fs/cgroup", "memory.max", group),
+            ("memory", group) => ("/sys/fs/cgroup/memory", "memory.limit_in_bytes", group),
+            _ => return None,
+        };
+        let read =
+            |group: &Path| std::fs::read_to_string(format!("{root}{}/{file}", group.display()));
+        let limits = Path::new(group)
+            .ancestors()
+            .filter_map(|group| read(group).ok()?.trim().parse().ok());
+        limits.min()
+    };
+    groups.lines().filter_map(limit_of).min()
+}
+
+fn physical_memory() -> Option<usize> {
     // SAFETY: `sysconf` only returns a number.
     let [pages, page_size] =
         [libc::_SC_PHYS_PAGES, libc::_SC_PAGESIZE].map(|name| unsafe { libc::sysconf(name) });

@@ -17,11 +17,11 @@ pub enum Phase {
     Connect,
     /// Agreeing on sizes, parameters and the run id with the whole ring.
     Hello,
-    /// Oblivious transfers with the neighbours, and sorting keys into blocks.
+    /// Oblivious transfers, and sorting keys into blocks.
     Setup,
-    /// Encoding, passing on or decoding the table of `okvs`.
+    /// Encoding, passing on or decoding the sum of the tables, under `okvs` and `vole`.
     Table,
-    /// Streaming the matrix of the OPRF.
+    /// The bulk of the OPRF: the matrix under `soprf`, and otherwise the leader's table.
     Matrix,
     /// The last party sends its values, and the leader looks for its own.
     Compare,

@@ -4,13 +4,57 @@ use std::time::Duration;
 
 use proptest::test_runner::{Config, RngSeed};
 
+use crate::crypto::prf::Digest;
 use crate::crypto::prg::{Prg, Stream};
+use crate::primitives::table::Table;
 
 /// Bytes that look random, and are the same for the same seed.
 pub fn noise(seed: u64, length: usize) -> Vec<u8> {
     let mut bytes = vec![0; length];
     Prg::new(&u128::from(seed).to_le_bytes()).xor_into(Stream::default(), &mut bytes);
     bytes
+}
+
+pub fn words(seed: u64, count: usize) -> Vec<u128> {
+    noise(seed, 16 * count)
+        .chunks(16)
+        .map(crate::crypto::word)
+        .collect()
+}
+
+/// What each of `keys` decodes to, in their order.
+pub fn decode_in_order(
+    table: &Table,
+    cells_of: impl Fn(usize) -> Vec<u128> + Sync,
+    keys: &[Digest],
+) -> Vec<u128> {
+    let (placed, mut decoded) = (table.place(keys), vec![0; keys.len()]);
+    table.decode(
+        &placed,
+        0..table.shape.blocks,
+        cells_of,
+        &mut decoded,
+        |_, values, decoded| decoded.copy_from_slice(values),
+    );
+    in_order(&placed.origins, decoded)
+}
+
+pub fn in_order<T>(origins: &[u32], values: Vec<T>) -> Vec<T> {
+    let mut ordered = Vec::from_iter(origins.iter().zip(values));
+    ordered.sort_by_key(|(origin, _)| **origin);
+    ordered.into_iter().map(|(_, value)| value).collect()
+}
+
+/// The dimension of the space that some words span.
+pub fn rank(words: &[u128]) -> usize {
+    let mut basis: Vec<u128> = Vec::new();
+    for &word in words {
+        let rest = basis
+            .iter()
+            .fold(word, |rest, known| rest.min(rest ^ known));
+        basis.extend((rest != 0).then_some(rest));
+    }
+    basis.len()
 }
 
 /// A property test that tries the same `cases` every time.

@@ -6,7 +6,7 @@ use std::process::{Command, Stdio};
 use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
-use ringpsi::{ErrorKind, Party, Phase, Protocol, Reveal, Rule, Terms};
+use ringpsi::{ErrorKind, Identity, Party, Phase, Protocol, Reveal, Rule, Terms};
 use tokio::io::duplex;
 
 const NAMES: [&str; 3] = ["a", "b", "c"];
@@ -34,7 +34,7 @@ async fn bounded<T>(future: impl Future<Output = T>) -> T {
 
 #[tokio::test]
 async fn keys_of_several_parts_are_normalised_and_matched_by_position() {
-    for protocol in [Protocol::Soprf, Protocol::Okvs] {
+    for protocol in [Protocol::Soprf, Protocol::Okvs, Protocol::Vole] {
         let terms = Terms::new(NAMES)
             .protocol(protocol)
             .reveal(Reveal::All)
@@ -58,6 +58,54 @@ async fn keys_of_several_parts_are_normalised_and_matched_by_position() {
             a.run.bytes_received + b.run.bytes_received + c.run.bytes_received
         );
     }
+}
+
+#[tokio::test]
+async fn a_program_can_bring_an_identity_and_a_roster() {
+    let identities = [(); 3].map(|()| Identity::generate());
+    let written = identities
+        .each_ref()
+        .map(|identity| identity.fingerprint().to_string());
+    let terms = Terms::new(NAMES).protocol(Protocol::Vole);
+    let pinned = terms
+        .clone()
+        .fingerprints(written.map(|text| text.parse().unwrap()));
+    let run = async |terms: [Terms; 3], identities: [Identity; 3]| {
+        let parties = ring_with(terms).into_iter().zip(identities);
+        let runs = parties
+            .map(|(party, identity)| tokio::spawn(party.identity(identity).intersect(["k"])));
+        let mut outcomes = Vec::new();
+        for run in Vec::from_iter(runs) {
+            outcomes.push(
+                bounded(run)
+                    .await
+                    .unwrap()
+                    .map(|found| found.matches)
+                    .map_err(|error| error.kind()),
+            );
+        }
+        outcomes
+    };
+    let outcomes = run([(); 3].map(|()| pinned.clone()), identities.clone()).await;
+    assert_eq!(outcomes, [Ok(Some(vec![0])), Ok(None), Ok(None)]);
+
+    let [a, b, _] = identities;
+    let outcomes = run(
+        [pinned.clone(), pinned.clone(), terms],
+        [a, b, Identity::generate()],
+    )
+    .await;
+    assert_eq!(outcomes, vec![Err(ErrorKind::Identity); 3]);
+
+    let [nameless, ..] = ring(pinned);
+    assert_eq!(
+        nameless.intersect(["k"]).await.unwrap_err().kind(),
+        ErrorKind::Config
+    );
+    assert_eq!(
+        Identity::from_pem("no key").unwrap_err().kind(),
+        ErrorKind::Config
+    );
 }
 
 #[tokio::test]

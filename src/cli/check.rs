@@ -38,6 +38,9 @@ pub async fn run(flags: Flags, console: &Console) -> Result<(), Failure> {
         console.observer(),
     )?;
     let identity = key_file::load(&config.key)?;
+    runner
+        .terms
+        .check_own_key(runner.plan.position, Some(identity.fingerprint()))?;
     super::run::check_outputs(&runner, &config, &flags.node)?;
     let show = |text: String| {
         console.clear_progress();
@@ -83,6 +86,10 @@ fn describe_node(config: &NodeConfig, runner: &Runner, fingerprint: Fingerprint)
         ),
         format!("fingerprint: {fingerprint}"),
         format!("terms: {terms}"),
+        match config.terms.roster {
+            Some(_) => "roster: every party's key is pinned".to_owned(),
+            None => "roster: none, so only the neighbours' keys are pinned".to_owned(),
+        },
     ];
     for side in Side::BOTH {
         let name = &parties[side.of(runner.plan.position, parties.len())];
@@ -110,7 +117,7 @@ fn describe_ring(session: &Session) -> String {
     );
     lines.push("expected traffic:".to_owned());
     for protocol in Protocol::value_variants() {
-        let sent = Parameters::traffic(*protocol, sizes);
+        let sent = Parameters::choose(*protocol, sizes).traffic(sizes);
         let (all, own) = (
             BinaryBytes(sent.iter().sum()),
             BinaryBytes(sent[plan.position]),
@@ -141,12 +148,11 @@ fn describe_ring(session: &Session) -> String {
 /// An order that sends much less, with its bytes. The leader changes only if all learn the result.
 fn cheaper_order(protocol: Protocol, reveal: Reveal, sizes: &[usize]) -> Option<(Vec<usize>, u64)> {
     let bytes = |order: &[usize]| -> u64 {
-        Parameters::traffic(
-            protocol,
-            &order.iter().map(|&at| sizes[at]).collect::<Vec<_>>(),
-        )
-        .iter()
-        .sum()
+        let sizes: Vec<usize> = order.iter().map(|&at| sizes[at]).collect();
+        Parameters::choose(protocol, &sizes)
+            .traffic(&sizes)
+            .iter()
+            .sum()
     };
     let current: Vec<usize> = (0..sizes.len()).collect();
     let is_notable = |before: u64, after: u64| after + NOTABLE_SAVING.max(before / 4) <= before;

@@ -143,6 +143,7 @@ impl TermFlags {
             reveal,
             normalize: self.normalize.clone(),
             pad_to,
+            roster: None,
         };
         terms
             .check_parties()
@@ -172,6 +173,7 @@ impl LimitFlags {
             threads: self.threads.or(file.threads),
             connect_timeout: self.connect_timeout.unwrap_or(file.connect_timeout),
             idle_timeout: self.idle_timeout.unwrap_or(file.idle_timeout),
+            ..file
         }
     }
 }

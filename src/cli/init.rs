@@ -10,6 +10,7 @@ use crate::config::template::{Entry, node_file};
 use crate::config::{Terms, check_name, key_file};
 use crate::error::{Error, Result};
 use crate::net::{Address, Fingerprint, Side};
+use crate::protocol::Protocol;
 
 #[derive(Args)]
 pub struct Flags {
@@ -41,7 +42,14 @@ impl FromStr for PartyFlag {
             .split_once('=')
             .ok_or("write it like bank=bank.example:7001")?;
         let (address, fingerprint) = match rest.split_once(',') {
-            Some((address, fingerprint)) => (address, Some(fingerprint.parse()?)),
+            Some((address, fingerprint)) => (
+                address,
+                Some(
+                    fingerprint
+                        .parse()
+                        .map_err(|error: Error| error.to_string())?,
+                ),
+            ),
             None => (rest, None),
         };
         check_name(name)?;
@@ -101,6 +109,9 @@ pub fn run(flags: Flags) -> Result<()> {
         )?;
         tracing::info!("wrote {}", path(party, "toml").display());
     }
+    if let Some(reason) = case_for_vole(&terms) {
+        tracing::info!("`--protocol vole` is the better choice {reason}");
+    }
     if !keyless.is_empty() {
         let names: Vec<&str> = keyless.iter().map(|party| party.name.as_str()).collect();
         tracing::warn!(
@@ -110,6 +121,22 @@ pub fn run(flags: Flags) -> Result<()> {
         );
     }
     Ok(())
+}
+
+fn case_for_vole(terms: &Terms) -> Option<&'static str> {
+    match (terms.protocol, terms.parties.len()) {
+        (Protocol::Vole, _) => None,
+        (Protocol::Soprf, 2) => {
+            Some("for two large sets of like size: it sends about a fifth of the bytes")
+        }
+        (_, 2) => Some("if a party might run an altered program"),
+        (Protocol::Soprf, _) => Some(
+            "if the leader might collude with any other party, or one might run an altered program",
+        ),
+        (Protocol::Okvs, _) => Some(
+            "if the leader might collude with the last party, or one might run an altered program",
+        ),
+    }
 }
 
 impl Flags {

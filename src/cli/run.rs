@@ -48,6 +48,7 @@ pub async fn run(flags: Flags, console: &Console) -> Result<(), Failure> {
         console.observer(),
     )?;
     let transport = Transport::of(&config)?;
+    transport.credentials(&runner.terms, &runner.plan)?;
     let (destination, report_file) = check_outputs(&runner, &config, &flags.node)?;
 
     let work = async {

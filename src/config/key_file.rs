@@ -13,7 +13,7 @@ use crate::net::Identity;
 const LARGEST_FILE: usize = 16 << 10;
 
 pub fn create(path: &Path) -> Result<Identity> {
-    let (identity, pem) = Identity::generate();
+    let (identity, pem) = Identity::generate_with_pem();
     write_new(path, pem.as_bytes(), 0o600)?;
     Ok(identity)
 }
@@ -64,9 +64,7 @@ pub fn load(path: &Path) -> Result<Identity> {
         file.metadata()
     };
     let metadata = read().map_err(|error| refuse(format!("cannot read the key file: {error}")))?;
-    let pem = pem.strip_prefix("\u{feff}".as_bytes()).unwrap_or(&pem);
-    let identity = Identity::from_pem(pem)
-        .ok_or_else(|| refuse("this is not an Ed25519 private key in PKCS #8 PEM".to_owned()))?;
+    let identity = Identity::from_pem(&*pem).map_err(|error| refuse(error.to_string()))?;
     if metadata.is_file() && metadata.permissions().mode() & 0o077 != 0 {
         tracing::warn!(
             "other users can read or change the key file; run `chmod 600 {}`",

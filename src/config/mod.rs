@@ -7,12 +7,14 @@ pub mod template;
 mod terms;
 #[cfg(test)]
 mod tests;
+mod wire_terms;
 
 use std::num::NonZeroUsize;
 use std::path::PathBuf;
 use std::time::Duration;
 
 pub use terms::{Terms, check_name, word_for};
+pub use wire_terms::Task;
 
 use crate::net::{Address, Neighbour};
 use crate::records::ReadOptions;
@@ -34,13 +36,15 @@ pub struct NodeConfig {
     pub report: Option<PathBuf>,
 }
 
-/// The threads and the time that a party spends. Parties may differ in these.
+/// The threads, the time and the memory that a party spends. Parties may differ in these.
 #[derive(Clone, Copy, Debug)]
 pub struct Limits {
     /// `None` for all cores.
     pub threads: Option<NonZeroUsize>,
     pub connect_timeout: Duration,
     pub idle_timeout: Duration,
+    /// The most bytes that a run may call for, beyond what this party's own keys take.
+    pub spare_memory: usize,
 }
 
 impl Default for Limits {
@@ -49,6 +53,7 @@ impl Default for Limits {
             threads: None,
             connect_timeout: Duration::from_secs(600),
             idle_timeout: Duration::from_secs(60),
+            spare_memory: crate::os::memory_limit() / 2,
         }
     }
 }

@@ -62,8 +62,8 @@ enum Connect {
 #[serde(deny_unknown_fields)]
 struct RingSection {
     parties: Spanned<Vec<String>>,
-    #[serde(default)]
-    protocol: Protocol,
+    fingerprints: Option<Spanned<Vec<Fingerprint>>>,
+    protocol: Option<Spanned<Protocol>>,
     #[serde(default)]
     reveal: Reveal,
     #[serde(default)]
@@ -122,6 +122,7 @@ impl NodeConfig {
         let file: NodeFile = document.parse()?;
         let terms = file.terms(&document)?;
         let neighbours = file.neighbours(&document)?;
+        file.check_pins(&document, &terms)?;
         let listen = file.listen(&document, &neighbours)?;
         let limits = file.node.get_ref().limits(&document)?;
 
@@ -171,13 +172,29 @@ impl NodeFile {
     fn terms(&self, document: &Document) -> Result<Terms> {
         let (ring, node) = (&self.ring, self.node.get_ref());
         let mut terms = Terms::new(ring.parties.get_ref())
-            .protocol(ring.protocol)
+            .protocol(
+                ring.protocol
+                    .as_ref()
+                    .map_or_else(Protocol::default, |named| *named.get_ref()),
+            )
             .reveal(ring.reveal)
             .normalize(ring.normalize.clone());
         document.locate(&ring.parties, terms.check_parties())?;
         if let Some(bound) = &ring.pad_to {
             terms = terms.pad_to(*bound.get_ref());
             document.locate(bound, terms.check_pad_to())?;
+        }
+        match (&ring.fingerprints, &ring.protocol) {
+            (Some(roster), _) => {
+                terms = terms.fingerprints(roster.get_ref().clone());
+                document.locate(roster, terms.check_roster())?;
+            }
+            (None, Some(protocol)) if terms.protocol == Protocol::Vole => {
+                let fault = "vole needs every party's fingerprint; add fingerprints = [\"sha256:…\", …] \
+                             to [ring], in ring order, or write the node files again with `ringpsi init`";
+                return document.locate(protocol, Err(fault.to_owned()));
+            }
+            (None, _) => {}
         }
         let (name, leader) = (node.name.get_ref(), &terms.parties[0]);
         let leads = document.locate(&node.name, terms.position_of(name))? == 0;
@@ -224,6 +241,35 @@ impl NodeFile {
             _ => return Ok([predecessor, successor]),
         };
         document.locate(&self.successor.get_ref().fingerprint, Err(fault.to_owned()))
+    }
+
+    /// The neighbours' fingerprints must be the roster's.
+    fn check_pins(&self, document: &Document, terms: &Terms) -> Result<()> {
+        let name = &self.node.get_ref().name;
+        let position = document.locate(name, terms.position_of(name.get_ref()))?;
+        for (side, section) in Side::BOTH
+            .into_iter()
+            .zip([&self.predecessor, &self.successor])
+        {
+            let (at, pin) = (
+                side.of(position, terms.parties.len()),
+                &section.get_ref().fingerprint,
+            );
+            if terms
+                .roster
+                .as_ref()
+                .is_some_and(|roster| roster[at] != *pin.get_ref())
+            {
+                let fault = format!(
+                    "the {} is {}, to which ring.fingerprints gives another fingerprint; make them the \
+                     same, and keep that list in the order of ring.parties",
+                    side.name(),
+                    terms.parties[at]
+                );
+                return document.locate(pin, Err(fault));
+            }
+        }
+        Ok(())
     }
 
     fn listen(&self, document: &Document, neighbours: &[Neighbour; 2]) -> Result<Option<Address>> {

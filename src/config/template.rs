@@ -38,6 +38,9 @@ pub fn node_file(terms: &Terms, entries: &[Entry], position: usize) -> String {
         pad_to
     };
     let parties = &terms.parties;
+    let listed =
+        |(entry, name): (&Entry, &String)| format!("    \"{}\", # {name}\n", entry.fingerprint);
+    let roster: String = entries.iter().zip(parties).map(listed).collect();
     format!(
         r#"# The node file of {name}. Paths are relative to this file.
 # Try it with `ringpsi check --config {name}.toml`, then use `ringpsi run`.
@@ -54,9 +57,12 @@ key = "{name}.key"
 
 # The same at every party, and checked before any key is used.
 [ring]
-# In ring order, leader first. The largest set is cheapest last.
+# In ring order, leader first. `ringpsi check --connect` says if another order is much cheaper.
 parties = {parties:?}
-# "soprf" or "okvs"
+# Every party's key, in the same order. Confirm each with its owner.
+fingerprints = [
+{roster}]
+# "soprf", "okvs", or "vole" to stay private whoever colludes
 {protocol}
 # "leader", or "all" to give every party its own matching rows
 {reveal}

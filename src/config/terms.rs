@@ -3,6 +3,7 @@
 use clap::ValueEnum;
 
 use crate::error::{Error, Result};
+use crate::net::Fingerprint;
 use crate::protocol::{MOST_KEYS, MOST_PARTIES, Plan, Protocol, Reveal};
 use crate::records::Rule;
 
@@ -17,6 +18,7 @@ pub struct Terms {
     /// Empty for the default rule on every key column.
     pub(crate) normalize: Vec<Rule>,
     pub(crate) pad_to: Option<u64>,
+    pub(crate) roster: Option<Vec<Fingerprint>>,
 }
 
 impl Terms {
@@ -28,6 +30,7 @@ impl Terms {
             reveal: Reveal::default(),
             normalize: Vec::new(),
             pad_to: None,
+            roster: None,
         }
     }
 
@@ -57,6 +60,17 @@ impl Terms {
     pub fn pad_to(self, keys: u64) -> Self {
         Self {
             pad_to: Some(keys),
+            ..self
+        }
+    }
+
+    /// Gives the roster: every party's fingerprint, in ring order. Without it, a party must trust
+    /// its neighbours to say who the others are. With it, the party needs an
+    /// [identity](crate::Party::identity).
+    #[must_use]
+    pub fn fingerprints(self, roster: impl IntoIterator<Item = Fingerprint>) -> Self {
+        Self {
+            roster: Some(roster.into_iter().collect()),
             ..self
         }
     }
@@ -96,6 +110,47 @@ impl Terms {
         }
     }
 
+    pub(crate) fn check_roster(&self) -> Result<(), String> {
+        let Some(roster) = &self.roster else {
+            return Ok(());
+        };
+        if roster.len() != self.parties.len() {
+            return Err(format!(
+                "the ring has {} parties, and ring.fingerprints lists {}; give one for each, in ring order",
+                self.parties.len(),
+                roster.len()
+            ));
+        }
+        for (position, fingerprint) in roster.iter().enumerate() {
+            if let Some(other) = roster[..position]
+                .iter()
+                .position(|other| other == fingerprint)
+            {
+                return Err(format!(
+                    "{} and {} have the same fingerprint; each party needs a key of its own",
+                    self.parties[other], self.parties[position]
+                ));
+            }
+        }
+        Ok(())
+    }
+
+    /// Refuses a key that the roster, if there is one, does not give the party at `position`.
+    pub(crate) fn check_own_key(&self, position: usize, own: Option<Fingerprint>) -> Result<()> {
+        let name = &self.parties[position];
+        match (self.roster.as_ref().map(|roster| roster[position]), own) {
+            (Some(_), None) => Err(Error::config(format!(
+                "the terms have a roster, but {name} has no identity"
+            ))
+            .with_hint("give it one with `Party::identity`")),
+            (Some(listed), Some(own)) if listed != own => Err(Error::config(format!(
+                "{name}'s key has the fingerprint {own}, but ring.fingerprints gives it {listed}"
+            ))
+            .with_hint("name the right key file, or correct the fingerprint at every party")),
+            _ => Ok(()),
+        }
+    }
+
     pub(crate) fn position_of(&self, name: &str) -> Result<usize, String> {
         let position = self.parties.iter().position(|party| party == name);
         position
@@ -106,6 +161,7 @@ impl Terms {
     pub(crate) fn plan_for(&self, name: &str) -> Result<Plan> {
         self.check_parties()
             .and(self.check_pad_to())
+            .and(self.check_roster())
             .map_err(Error::config)?;
         Ok(Plan {
             parties: self.parties.clone(),
@@ -129,7 +185,7 @@ impl Terms {
         }
     }
 
-    /// The terms other than the order, each with its value as a node file has it.
+    /// The terms other than the order and the roster, each with its value as a node file has it.
     pub(crate) fn settings(&self) -> [(&'static str, String); 4] {
         let rules: Vec<String> = self.normalize.iter().map(word_for).collect();
         [

@@ -132,6 +132,33 @@ fn each_fault_names_the_file_the_line_and_the_fix() {
 }
 
 #[test]
+fn the_roster_must_fit_the_parties_and_the_neighbours() {
+    let with_roster = |digits: &str| {
+        let roster = digits
+            .chars()
+            .map(|digit| format!("sha256:{}", digit.to_string().repeat(64)));
+        TELCO.replace(
+            "[input]",
+            &format!("fingerprints = {:?}\n[input]", Vec::from_iter(roster)),
+        )
+    };
+    assert!(load(with_roster("132").replace("soprf", "vole")).is_ok());
+    assert_fault(with_roster("13"), 14, &["has 3 parties", "lists 2"]);
+    assert_fault(
+        with_roster("112"),
+        14,
+        &["bank and telco have the same fingerprint"],
+    );
+    assert_fault(
+        with_roster("123"),
+        10,
+        &["the successor is retail", "in the order of"],
+    );
+    assert_fault(with_roster("1x2"), 14, &["64 hex digits"]);
+    assert_fault(TELCO.replace("soprf", "vole"), 13, &["add fingerprints"]);
+}
+
+#[test]
 fn a_file_may_have_one_mebibyte_and_no_more() {
     let full = TELCO.to_owned() + &"#".repeat((1 << 20) - TELCO.len());
     assert_eq!(load(&full).unwrap().name, "telco");
@@ -184,12 +211,13 @@ fn the_template_reads_back_as_what_it_was_given() {
     let addresses = ["bank.example:1", "192.0.2.1:2", "[2001:db8::1]:3"];
     let entries = addresses.map(|address| Entry {
         address: address.parse().unwrap(),
-        fingerprint: Identity::generate().0.fingerprint(),
+        fingerprint: Identity::generate().fingerprint(),
         dials_only: address == addresses[1],
     });
     let listens = [Some("0.0.0.0:1"), None, Some("[::]:3")];
     let dialled = [[None, None], [Some(0), Some(2)], [None, Some(0)]];
     for terms in [plain, full] {
+        let terms = terms.fingerprints(entries.iter().map(|entry| entry.fingerprint));
         for position in 0..3 {
             let config = load(node_file(&terms, &entries, position)).unwrap();
             assert_eq!(

@@ -1,4 +1,4 @@
-//! Every use of SHA-256. Each has a label of its own and, H1 aside, is bound to the run.
+//! Every use of SHA-256. Each has a label of its own and, after the hello, is bound to the run.
 
 use std::sync::LazyLock;
 
@@ -29,6 +29,28 @@ pub enum Label {
     TableMask = 13,
     TaggedItem = 14,
     TaggedOprf = 15,
+    NonceCommitment = 16,
+    Agreement = 17,
+    Endorsement = 18,
+    Revealed = 19,
+    Confirmation = 20,
+    Assistant = 21,
+    SealToAssistant = 22,
+    SealToLeader = 23,
+    SmallTreeKey = 24,
+    LeafProof = 25,
+    ProofList = 26,
+    LeafStream = 27,
+    OtChallenge = 28,
+    OtCheck = 29,
+    TreeKey = 30,
+    TreePad = 31,
+    TreeCheck = 32,
+    CodeKey = 33,
+    QueryTable = 34,
+    TargetKey = 35,
+    VoleValue = 36,
+    ZeroShare = 37,
 }
 
 /// What hashes are bound to: a run, or one part of a run.
@@ -36,11 +58,17 @@ pub enum Label {
 pub struct Scope(Hash);
 
 impl Scope {
-    const UNBOUND: Self = Self([0; 32]);
+    /// For what is hashed before there is a run.
+    pub const UNBOUND: Self = Self([0; 32]);
 
     /// The scope of the run whose hello is `transcript`. Its bytes are the run id.
     pub fn of_run(transcript: &[u8]) -> Self {
         Self::UNBOUND.within(Label::RunId, transcript)
+    }
+
+    #[cfg(test)]
+    pub fn from_bytes(bytes: Hash) -> Self {
+        Self(bytes)
     }
 
     pub fn within(&self, label: Label, part: &[u8]) -> Self {
@@ -64,7 +92,7 @@ impl Scope {
         }
     }
 
-    fn hash(&self, label: Label, parts: &[&[u8]]) -> Hash {
+    pub fn hash(&self, label: Label, parts: &[&[u8]]) -> Hash {
         let mut hasher = Sha256::new_with_prefix(self.prefix(label));
         for part in parts {
             hasher.update((part.len() as u64).to_le_bytes());
@@ -87,6 +115,11 @@ impl Scope {
 pub fn hash_keys(keys: &[&[u8]], hashes: &mut [Hash]) {
     static H1: LazyLock<BatchHasher> = LazyLock::new(|| Scope::UNBOUND.hasher(Label::Key));
     H1.hash_each(keys.iter().copied(), hashes);
+}
+
+/// A number as a part of a hash.
+pub fn number(value: usize) -> [u8; 8] {
+    (value as u64).to_le_bytes()
 }
 
 const SHA256_INITIAL_STATE: [u32; 8] = [

@@ -5,7 +5,7 @@ use curve25519_dalek::traits::IsIdentity;
 use curve25519_dalek::{RistrettoPoint, Scalar};
 use zeroize::Zeroizing;
 
-use super::hash::{Label, Scope};
+use super::hash::{Label, Scope, number};
 use super::{Seed, random};
 
 pub const POINT_BYTES: usize = 32;
@@ -17,6 +17,7 @@ pub fn decode_point(bytes: &[u8]) -> Option<RistrettoPoint> {
 }
 
 /// A party's key for one run.
+#[derive(Clone)]
 pub struct PairKey {
     secret: Zeroizing<Scalar>,
 }
@@ -31,12 +32,35 @@ impl PairKey {
     pub fn public(&self) -> [u8; POINT_BYTES] {
         RistrettoPoint::mul_base(&self.secret).compress().to_bytes()
     }
+}
 
-    /// The seed that this party shares with the owner of `theirs`.
-    pub fn seed_with(&self, theirs: &RistrettoPoint, scope: &Scope, label: Label) -> Seed {
-        let shared = Zeroizing::new(theirs * *self.secret);
+/// One party's key, among the public keys of the whole ring.
+pub struct Pairs {
+    pub key: PairKey,
+    pub position: usize,
+    /// In ring order. Each is a valid point.
+    pub public_keys: Vec<[u8; POINT_BYTES]>,
+}
+
+impl Pairs {
+    /// The seed shared with the party at `other`. It hashes both positions and both keys, so that no
+    /// choice of key gives a party another pair's seed, with which their masks would cancel.
+    pub fn seed(&self, other: usize, scope: &Scope, label: Label) -> Seed {
+        let theirs = decode_point(&self.public_keys[other]).expect("the hello checked every key");
+        let shared = Zeroizing::new(theirs * *self.key.secret);
         let shared = Zeroizing::new(shared.compress());
-        scope.seed(label, &[shared.as_bytes()])
+        let (lower, upper) = (self.position.min(other), self.position.max(other));
+        let keys = &self.public_keys;
+        scope.seed(
+            label,
+            &[
+                &number(lower),
+                &number(upper),
+                &keys[lower],
+                &keys[upper],
+                shared.as_bytes(),
+            ],
+        )
     }
 }
 
@@ -45,17 +69,30 @@ mod tests {
     use super::*;
 
     #[test]
-    fn the_seed_of_the_keys_2_and_3_is_the_hash_of_6_times_the_base_point() {
-        let [two, three] = [2_u8, 3].map(|secret| PairKey {
+    fn the_seed_of_the_keys_2_and_3_hashes_6_times_the_base_point() {
+        let keys = [2_u8, 3].map(|secret| PairKey {
             secret: Zeroizing::new(secret.into()),
         });
-        for (own, other) in [(&two, &three), (&three, &two)] {
-            let seed = own.seed_with(
-                &decode_point(&other.public()).unwrap(),
-                &Scope::of_run(b"run"),
-                Label::MatrixMask,
+        let public_keys = Vec::from_iter(keys.iter().map(PairKey::public));
+        let scope = Scope::of_run(b"run");
+        let six = RistrettoPoint::mul_base(&6_u8.into()).compress();
+        let parts: [&[u8]; 5] = [
+            &[0; 8],
+            &[1, 0, 0, 0, 0, 0, 0, 0],
+            &public_keys[0],
+            &public_keys[1],
+            six.as_bytes(),
+        ];
+        for (position, key) in keys.into_iter().enumerate() {
+            let pairs = Pairs {
+                key,
+                position,
+                public_keys: public_keys.clone(),
+            };
+            assert_eq!(
+                pairs.seed(1 - position, &scope, Label::MatrixMask),
+                scope.seed(Label::MatrixMask, &parts)
             );
-            assert_eq!(hex::encode(*seed), "f9f6305a56ff6d962ae08c81671ee146");
         }
         assert_ne!(PairKey::generate().public(), PairKey::generate().public());
     }

@@ -4,7 +4,7 @@ use rayon::prelude::*;
 
 use super::Block;
 use super::backend::Aes;
-use super::hash::{Hash, Label, Scope};
+use super::hash::{Hash, Label, Scope, number};
 use crate::memory;
 
 /// Stands for an item for the length of one run.
@@ -15,7 +15,7 @@ pub const TILE: usize = 256;
 
 /// The cipher under the `index`th public key that `scope` derives for `label`.
 pub fn public_cipher(scope: &Scope, label: Label, index: usize) -> Aes {
-    Aes::new(&scope.seed(label, &[&(index as u64).to_le_bytes()]))
+    Aes::new(&scope.seed(label, &[&number(index)]))
 }
 
 /// Compresses a hash h0 ‖ h1 to the digest AES(AES(h0) ^ h1).
@@ -90,6 +90,22 @@ pub fn encrypt_tile(cipher: &Aes, digests: &[Digest]) -> [Block; TILE] {
     tile[..digests.len()].copy_from_slice(digests);
     cipher.encrypt(&mut tile[..digests.len()]);
     tile
+}
+
+/// XORs into each item's value its encryption under every one of the `keys`.
+pub fn add_encryptions(keys: &[Aes], items: &[Digest], values: &mut [u128]) {
+    assert_eq!(items.len(), values.len());
+    let mut tile = [[0; 16]; TILE];
+    for (values, items) in values.chunks_mut(TILE).zip(items.chunks(TILE)) {
+        let tile = &mut tile[..items.len()];
+        for key in keys {
+            tile.copy_from_slice(items);
+            key.encrypt(tile);
+            for (value, share) in values.iter_mut().zip(&*tile) {
+                *value ^= u128::from_le_bytes(*share);
+            }
+        }
+    }
 }
 
 /// Scales 64 of the random `bits` to a number under `bound`.

@@ -1,13 +1,22 @@
 //! AES-CTR, which stretches one seed into many separate streams.
 
+use curve25519_dalek::Scalar;
+use zeroize::Zeroizing;
+
+use super::Block;
 use super::backend::Aes;
-use super::{Block, random};
 
 /// Names one stream of a seed. It fills the upper half of the counter, so streams never overlap.
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Stream {
     pub block: usize,
     pub column: usize,
+}
+
+impl Stream {
+    pub fn numbered(block: usize) -> Self {
+        Self { block, column: 0 }
+    }
 }
 
 pub struct Prg(Aes);
@@ -17,15 +26,31 @@ impl Prg {
         Self(Aes::new(seed))
     }
 
-    /// A generator whose seed nobody else knows.
-    pub fn private() -> Self {
-        Self::new(&random::secret())
-    }
-
     /// XORs the start of `stream` into `bytes`.
     pub fn xor_into(&self, stream: Stream, bytes: &mut [u8]) {
         let half = |number| u64::from(u32::try_from(number).expect("shapes keep these in 32 bits"));
         let nonce = half(stream.block) << 32 | half(stream.column);
         self.0.xor_keystream(nonce, bytes);
+    }
+
+    /// XORs the start of `stream` into little-endian words.
+    pub fn xor_into_words(&self, stream: Stream, words: &mut [u128]) {
+        words.iter_mut().for_each(|word| *word = word.to_le());
+        self.xor_into(stream, bytemuck::cast_slice_mut(words));
+        words
+            .iter_mut()
+            .for_each(|word| *word = u128::from_le(*word));
+    }
+
+    pub fn words(&self, stream: Stream, count: usize) -> Zeroizing<Vec<u128>> {
+        let mut words = Zeroizing::new(vec![0; count]);
+        self.xor_into_words(stream, &mut words);
+        words
+    }
+
+    pub fn scalar(&self, stream: Stream) -> Zeroizing<Scalar> {
+        let mut wide = Zeroizing::new([0; 64]);
+        self.xor_into(stream, &mut *wide);
+        Zeroizing::new(Scalar::from_bytes_mod_order_wide(&wide))
     }
 }

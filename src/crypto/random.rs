@@ -1,15 +1,13 @@
 //! Fresh randomness from the operating system, the only source of secrets.
+//!
+//! Only the top of a run draws from it. Roles and primitives are handed what was drawn.
 
 use curve25519_dalek::Scalar;
 use zeroize::Zeroizing;
 
-pub fn fill(bytes: &mut [u8]) {
-    getrandom::fill(bytes).expect("the operating system provides randomness");
-}
-
 pub fn secret<const N: usize>() -> Zeroizing<[u8; N]> {
     let mut bytes = Zeroizing::new([0; N]);
-    fill(bytes.as_mut_slice());
+    getrandom::fill(&mut *bytes).expect("the operating system provides randomness");
     bytes
 }
 

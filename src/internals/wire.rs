@@ -3,24 +3,20 @@
 use std::io::Cursor;
 use std::time::Duration;
 
-use crate::config::Terms;
+use crate::config::{Task, Terms};
 use crate::net::greeting::Opening;
-use crate::net::{Alarm, Introduction, Network, Side, codec};
+use crate::net::{Alarm, Introduction, Network, Side, Window, codec};
 use crate::progress::Tracker;
-use crate::protocol::hello::{Agreement, Roll};
+use crate::protocol::hello::agreement::{Endorsements, Proposal, Roll, check_members};
 use crate::protocol::{Plan, Protocol};
 
 const PATIENCE: Duration = Duration::from_secs(60);
 
 fn introduction(name: &str) -> Introduction {
-    let settings = Terms::new(["a", "b"])
-        .settings()
-        .map(|(key, value)| (key.to_owned(), value))
-        .into();
     Introduction {
         parties: vec!["a".into(), "b".into()],
         name: name.into(),
-        settings,
+        terms: Terms::new(["a", "b"]).on_the_wire(Task::Intersect),
         idle_timeout: PATIENCE,
     }
 }
@@ -48,7 +44,7 @@ pub fn fuzz_frames(bytes: &[u8]) {
             streams.push(Box::new(tokio::io::join(Cursor::new(sent), tokio::io::sink())) as _);
         }
         let alarm = Alarm::new("a", Tracker::new(None));
-        let mut network = Network::new(alarm.clone());
+        let mut network = Network::new(alarm.clone(), Window::STANDARD);
         let streams = streams.try_into().ok().expect("one for each side");
         let mut ring = network
             .adopt(streams, introduction("a"), PATIENCE)
@@ -71,12 +67,12 @@ pub fn fuzz_hello(bytes: &[u8]) {
             assert!(!refusal.to_string().contains(char::is_control));
         }
     });
-    let Some(agreement) =
-        codec::decode::<Agreement>(bytes).filter(|agreement| agreement.members.len() >= 2)
+    let Some(Proposal(agreement, signed)) =
+        codec::decode::<Proposal>(bytes).filter(|proposal| proposal.0.members.len() >= 2)
     else {
         return;
     };
-    for protocol in [Protocol::Soprf, Protocol::Okvs] {
+    for protocol in [Protocol::Soprf, Protocol::Okvs, Protocol::Vole] {
         let parties = agreement
             .members
             .iter()
@@ -89,8 +85,25 @@ pub fn fuzz_hello(bytes: &[u8]) {
             reveal: Default::default(),
             pad_to: None,
         };
-        if let Ok((parameters, _)) = agreement.accept(&plan) {
-            assert!(parameters.shapes.matrix.width >= 128);
+        let (members, sizes) = (&agreement.members, agreement.sizes());
+        let _ = signed.check(
+            &plan,
+            members,
+            1,
+            &Endorsements {
+                digest: signed.digest,
+                list: Vec::new(),
+            },
+        );
+        let checked = check_members(&plan, &vec![None; sizes.len()], members, sizes.len());
+        if checked
+            .and_then(|()| agreement.check_parameters(&plan))
+            .is_ok()
+        {
+            assert!(
+                (0..sizes.len())
+                    .all(|position| agreement.parameters.memory(&sizes, position) < 1 << 50)
+            );
         }
     }
 }

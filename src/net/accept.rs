@@ -11,7 +11,7 @@ use tokio::task::{AbortHandle, JoinSet};
 use tokio::time::{sleep, timeout};
 
 use super::greeting::Opening;
-use super::join::{Arrival, HANDSHAKE_TIMEOUT, Joiner};
+use super::joiner::{Arrival, HANDSHAKE_TIMEOUT, Joiner};
 use super::tls::{self, KeyFault};
 use super::{Fingerprint, Side};
 

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use tokio::sync::watch;
 
-use crate::error::{Details, Error, Result};
+use crate::error::{Error, Notice, Result};
 use crate::progress::Tracker;
 
 #[derive(Clone)]
@@ -65,7 +65,7 @@ impl Alarm {
     }
 
     /// Waits for a failure, and returns what the neighbours may be told of it.
-    pub async fn notice(&self) -> Details {
+    pub async fn notice(&self) -> Notice {
         self.raised().await.notice(&self.own_name)
     }
 

@@ -5,7 +5,7 @@ use serde::Serialize;
 use serde::de::DeserializeOwned;
 
 /// The longest control message. The hello of 256 parties takes about half of it.
-pub const MESSAGE_LIMIT: usize = 64 << 10;
+pub const MESSAGE_LIMIT: usize = 128 << 10;
 
 /// Integers of fixed length keep a message's size independent of its values.
 fn format() -> impl Config {

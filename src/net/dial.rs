@@ -8,7 +8,7 @@ use tokio::net::TcpStream;
 use tokio::time::{sleep, timeout};
 
 use super::greeting::Opening;
-use super::join::{Arrival, HANDSHAKE_TIMEOUT, Joiner};
+use super::joiner::{Arrival, HANDSHAKE_TIMEOUT, Joiner};
 use super::tls::{self, KeyFault};
 use super::{Address, Fingerprint, Side};
 use crate::error::{Error, ErrorKind};

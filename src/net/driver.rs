@@ -8,7 +8,7 @@ use tokio::io::{AsyncRead, AsyncWrite, AsyncWriteExt};
 use tokio::sync::{Semaphore, mpsc};
 
 use super::frame::{Frame, Kind, ReadError};
-use super::link::{GRANT, Link, WINDOW, Windows, cost};
+use super::link::{Link, Window, Windows};
 use super::{Alarm, Stream, codec};
 use crate::error::{Error, ErrorKind, Result};
 
@@ -24,21 +24,25 @@ pub struct Patience {
     pub peer: Duration,
 }
 
-/// Makes a link over `stream`, and the task that must run for it to work.
+/// Makes a link over `stream`, and the task that must run for it to work. `route` names the
+/// other parties as they lie on that side, nearest first.
 pub fn open(
     stream: Box<dyn Stream>,
-    peer: &str,
+    route: Vec<String>,
     patience: Patience,
+    window: Window,
     alarm: Alarm,
 ) -> (Link, impl Future<Output = ()> + use<>) {
     let (outgoing, to_write) = mpsc::unbounded_channel();
     let (deliveries, incoming) = mpsc::unbounded_channel();
     let windows = Arc::new(Windows {
-        sending: Semaphore::new(WINDOW),
-        receiving: Semaphore::new(WINDOW),
+        size: window,
+        sending: Semaphore::new(window.0),
+        receiving: Semaphore::new(window.0),
     });
+    let peer = route[0].clone();
     let driver = Driver {
-        peer: peer.to_owned(),
+        route,
         patience,
         alarm,
         windows: windows.clone(),
@@ -46,7 +50,7 @@ pub fn open(
         outgoing: outgoing.clone(),
     };
     let link = Link {
-        peer: peer.to_owned(),
+        peer,
         outgoing,
         incoming,
         windows,
@@ -56,7 +60,7 @@ pub fn open(
 }
 
 struct Driver {
-    peer: String,
+    route: Vec<String>,
     patience: Patience,
     alarm: Alarm,
     windows: Arc<Windows>,
@@ -111,28 +115,35 @@ impl Driver {
 
     /// Returns `Ok` on the peer's goodbye.
     async fn read_frames(&self, stream: &mut (impl AsyncRead + Unpin)) -> Result<()> {
-        let blame = |deed| Error::misbehaved(&self.peer, deed);
+        let blame = |deed| Error::misbehaved(&self.route[0], deed);
+        let window = self.windows.size;
         loop {
             let frame = Frame::read(stream, self.patience.own)
                 .await
                 .map_err(|error| self.explain(error))?;
             match frame.kind {
                 Kind::Control | Kind::Piece => {
-                    let room = self.windows.receiving.try_acquire_many(cost(&frame) as u32);
+                    let room = self.windows.receiving.try_acquire_many(window.cost(&frame));
                     room.map_err(|_| blame("sent more than its window allows"))?
                         .forget();
                     // The protocol has stopped listening only if the run is over.
                     let _ = self.deliveries.send(frame);
                 }
-                Kind::Credit if self.windows.sending.available_permits() + GRANT > WINDOW => {
+                Kind::Credit
+                    if self.windows.sending.available_permits() + window.grant() > window.0 =>
+                {
                     return Err(blame("gave credit for data that was never sent"));
                 }
-                Kind::Credit => self.windows.sending.add_permits(GRANT),
+                Kind::Credit => self.windows.sending.add_permits(window.grant()),
                 Kind::Heartbeat => {}
                 Kind::Abort => {
                     let notice = codec::decode(&frame.body)
                         .ok_or_else(|| blame("sent a malformed abort"))?;
-                    return Err(Error::from_notice(notice));
+                    return Err(Error::from_notice(
+                        notice,
+                        self.alarm.own_name(),
+                        &self.route,
+                    ));
                 }
                 Kind::Goodbye => return Ok(()),
             }
@@ -140,7 +151,7 @@ impl Driver {
     }
 
     fn explain(&self, error: ReadError) -> Error {
-        let (own, peer) = (self.alarm.own_name(), &self.peer);
+        let (own, peer) = (self.alarm.own_name(), &self.route[0]);
         let link = format!("the link between {own} and {peer}");
         let error = match error {
             ReadError::Malformed => Error::misbehaved(peer, "sent a malformed frame"),

@@ -21,9 +21,19 @@ pub struct Introduction {
     /// The ring's names, leader first.
     pub parties: Vec<String>,
     pub name: String,
-    /// Everything else that all parties must share, by name.
-    pub settings: Vec<(String, String)>,
+    /// Everything else that all parties must share.
+    pub terms: Vec<Term>,
     pub idle_timeout: Duration,
+}
+
+/// Parties compare and sign a term's `id` and `code`. Its words are only for messages, so a release
+/// may change them.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Term {
+    pub id: u8,
+    pub code: Vec<u8>,
+    pub setting: String,
+    pub value: String,
 }
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -43,12 +53,34 @@ pub enum Opening {
 
 impl Introduction {
     pub fn neighbour(&self, side: Side) -> &str {
-        let position = self
-            .parties
-            .iter()
-            .position(|name| *name == self.name)
-            .unwrap_or(0);
-        &self.parties[side.of(position, self.parties.len())]
+        &self.parties[side.of(self.position(), self.parties.len())]
+    }
+
+    /// The other parties, going round the ring from this one's `side`.
+    pub fn route(&self, side: Side) -> Vec<String> {
+        let mut others = self.parties.clone();
+        others.rotate_left(self.position());
+        others.remove(0);
+        if side == Side::Predecessor {
+            others.reverse();
+        }
+        others
+    }
+
+    /// The terms without their words.
+    pub fn encoded_terms(&self) -> Vec<u8> {
+        codec::encode(&Vec::from_iter(
+            self.terms.iter().map(|term| (term.id, &term.code)),
+        ))
+    }
+
+    fn position(&self) -> usize {
+        let position = self.parties.iter().position(|name| *name == self.name);
+        position.unwrap_or(0)
+    }
+
+    fn term(&self, id: u8) -> Option<&Term> {
+        self.terms.iter().find(|term| term.id == id)
     }
 
     pub fn greeting(&self, to: Side, dials: bool) -> Greeting {
@@ -102,7 +134,8 @@ impl Greeting {
         let (own, peer) = (self.from.name.as_str(), self.from.neighbour(self.to));
         let differs = |setting: &str, ours: &str, theirs: &str| {
             format!(
-                "{setting} differs: {own} has {ours}, {peer} has {}",
+                "{} differs: {own} has {ours}, {peer} has {}",
+                printable(setting),
                 printable(theirs)
             )
         };
@@ -170,11 +203,14 @@ impl Greeting {
                 "one of them must have connect = \"accept\"",
             );
         }
-        let differences: Vec<String> = (self.from.settings.iter())
-            .map(|(setting, ours)| (setting, ours, theirs.setting(setting)))
-            .filter(|(_, ours, theirs)| ours != theirs)
-            .map(|(setting, ours, theirs)| differs(setting, ours, theirs))
-            .collect();
+        let difference = |id| match (self.from.term(id), theirs.from.term(id)) {
+            (Some(ours), Some(theirs)) => (ours.code != theirs.code)
+                .then(|| differs(&ours.setting, &ours.value, &theirs.value)),
+            (Some(ours), None) => Some(differs(&ours.setting, &ours.value, "none")),
+            (None, Some(theirs)) => Some(differs(&theirs.setting, "none", &theirs.value)),
+            (None, None) => None,
+        };
+        let differences: Vec<String> = (0..=u8::MAX).filter_map(difference).collect();
         if !differences.is_empty() {
             return refuse(
                 ErrorKind::Mismatch,
@@ -183,15 +219,6 @@ impl Greeting {
             );
         }
         Ok(theirs.from.idle_timeout)
-    }
-
-    fn setting(&self, name: &str) -> &str {
-        let found = self
-            .from
-            .settings
-            .iter()
-            .find(|(setting, _)| setting == name);
-        found.map_or("nothing", |(_, value)| value)
     }
 }
 

@@ -12,14 +12,23 @@ use crate::error::{Error, Result};
 
 /// Bytes that may be on their way over a link, or waiting at its end. With this bound a party can
 /// always read its socket, so an abort or a heartbeat never waits behind data that it has no room for.
-pub const WINDOW: usize = 8 << 20;
+#[derive(Clone, Copy)]
+pub struct Window(pub usize);
 
-/// The part of the window that one credit frame gives back.
-pub const GRANT: usize = WINDOW / 16;
+impl Window {
+    /// Both ends of a link must have the same, so it is part of the wire version.
+    pub const STANDARD: Self = Self(8 << 20);
 
-/// What a frame takes of the window. The floor bounds the number of waiting frames.
-pub fn cost(frame: &Frame) -> usize {
-    frame.body.len().max(1 << 10)
+    /// The part that one credit frame gives back.
+    pub(super) fn grant(self) -> usize {
+        self.0 / 16
+    }
+
+    /// What a frame takes. The floor bounds the number of waiting frames, and the ceiling lets one
+    /// pass through any window.
+    pub(super) fn cost(self, frame: &Frame) -> u32 {
+        frame.body.len().max(1 << 10).min(self.0 - self.grant()) as u32
+    }
 }
 
 /// A control message.
@@ -40,6 +49,7 @@ pub struct Link {
 
 /// What is left of the window in each direction.
 pub struct Windows {
+    pub size: Window,
     pub sending: Semaphore,
     pub receiving: Semaphore,
 }
@@ -83,13 +93,21 @@ impl Link {
         Ok(frame.body)
     }
 
+    pub fn peer(&self) -> &str {
+        &self.peer
+    }
+
     /// The error for something that the peer should not have done.
     pub fn blame(&self, deed: impl std::fmt::Display) -> Error {
         Error::misbehaved(&self.peer, deed)
     }
 
     async fn send_frame(&mut self, frame: Frame) -> Result<()> {
-        let room = self.windows.sending.acquire_many(cost(&frame) as u32).await;
+        let room = self
+            .windows
+            .sending
+            .acquire_many(self.windows.size.cost(&frame))
+            .await;
         room.map_err(|_| self.left_early())?.forget();
         // If the writer has stopped, the reader finds out why and raises the alarm.
         let _ = self.outgoing.send(frame);
@@ -102,10 +120,11 @@ impl Link {
             .recv()
             .await
             .ok_or_else(|| self.left_early())?;
-        self.uncredited += cost(&frame);
-        if self.uncredited >= GRANT {
-            self.uncredited -= GRANT;
-            self.windows.receiving.add_permits(GRANT);
+        self.uncredited += self.windows.size.cost(&frame) as usize;
+        let grant = self.windows.size.grant();
+        while self.uncredited >= grant {
+            self.uncredited -= grant;
+            self.windows.receiving.add_permits(grant);
             let _ = self.outgoing.send(Frame::empty(Kind::Credit));
         }
         Ok(frame)

@@ -8,10 +8,14 @@ use std::task::{Context, Poll};
 
 use tokio::io::{AsyncRead, AsyncWrite, ReadBuf};
 
+use super::Side;
+
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Traffic {
     pub sent: u64,
     pub received: u64,
+    /// The part of `sent` that went to the successor.
+    pub sent_forward: u64,
 }
 
 #[derive(Default)]
@@ -21,9 +25,11 @@ pub struct Meter {
 }
 
 impl Meter {
-    pub fn add_to(&self, total: Traffic) -> Traffic {
+    pub fn add_to(&self, total: Traffic, side: Side) -> Traffic {
+        let sent = self.sent.load(Relaxed);
         Traffic {
-            sent: total.sent + self.sent.load(Relaxed),
+            sent: total.sent + sent,
+            sent_forward: total.sent_forward + if side == Side::Successor { sent } else { 0 },
             received: total.received + self.received.load(Relaxed),
         }
     }

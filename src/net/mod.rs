@@ -12,6 +12,7 @@ pub mod frame;
 pub mod greeting;
 mod identity;
 mod join;
+mod joiner;
 mod link;
 mod listen;
 mod meter;
@@ -25,16 +26,17 @@ use tokio::io::{AsyncRead, AsyncWrite};
 
 pub use address::Address;
 pub use alarm::Alarm;
-pub use greeting::Introduction;
-pub use identity::{Fingerprint, Identity};
-pub use join::{Neighbour, Wiring};
-pub use link::{Link, Message};
+pub use greeting::{Introduction, Term};
+pub use identity::{Fingerprint, Identity, Signature, VerifyingKey};
+pub use join::Wiring;
+pub use joiner::Neighbour;
+pub use link::{Link, Message, Window};
 pub use listen::listen;
 pub use meter::Traffic;
 pub use network::{Network, Ring};
 
 /// Changes whenever any byte that parties exchange or derive does.
-pub const WIRE_VERSION: u16 = 1;
+pub const WIRE_VERSION: u16 = 2;
 
 /// Which of a party's two neighbours, or links, is meant.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]

@@ -9,10 +9,10 @@ use tokio::time::timeout;
 use super::driver::{self, Patience};
 use super::frame::{Frame, Kind};
 use super::greeting::Opening;
-use super::join::Arrival;
+use super::joiner::Arrival;
 use super::meter::{Meter, Metered};
 use super::tls::Connection;
-use super::{Alarm, Introduction, Link, Side, Stream, Traffic};
+use super::{Alarm, Introduction, Link, Side, Stream, Traffic, Window};
 use crate::error::{Error, ErrorKind, Result};
 
 /// How long the neighbours get to take the last frames of a complete run.
@@ -28,15 +28,17 @@ pub struct Ring {
 
 pub struct Network {
     pub(super) alarm: Alarm,
+    window: Window,
     pub(super) doorkeeper: JoinSet<()>,
     drivers: JoinSet<()>,
-    meters: Vec<Arc<Meter>>,
+    meters: Vec<(Side, Arc<Meter>)>,
 }
 
 impl Network {
-    pub fn new(alarm: Alarm) -> Self {
+    pub fn new(alarm: Alarm, window: Window) -> Self {
         Self {
             alarm,
+            window,
             doorkeeper: JoinSet::new(),
             drivers: JoinSet::new(),
             meters: Vec::new(),
@@ -85,15 +87,15 @@ impl Network {
                 return None;
             }
         };
-        let peer = introduction.neighbour(side);
-        tracing::debug!("linked to the {}, {peer}", side.name());
+        let route = introduction.route(side);
+        tracing::debug!("linked to the {}, {}", side.name(), route[0]);
         let patience = Patience {
             own: introduction.idle_timeout,
             peer: peer_idle_timeout,
         };
-        let (link, driver) = driver::open(stream, peer, patience, self.alarm.clone());
+        let (link, driver) = driver::open(stream, route, patience, self.window, self.alarm.clone());
         self.drivers.spawn(driver);
-        self.meters.push(meter);
+        self.meters.push((side, meter));
         Some(link)
     }
 
@@ -120,7 +122,9 @@ impl Network {
         self.finish(GOODBYE_TIMEOUT).await;
         self.meters
             .iter()
-            .fold(Traffic::default(), |total, meter| meter.add_to(total))
+            .fold(Traffic::default(), |total, (side, meter)| {
+                meter.add_to(total, *side)
+            })
     }
 
     /// Ends a failed run: tells both neighbours, and returns the failure that came first.

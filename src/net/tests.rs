@@ -11,7 +11,6 @@ use tokio::net::{TcpListener, TcpStream};
 use super::driver::{self, Patience};
 use super::frame::{Frame, Kind, PIECE_LIMIT, ReadError};
 use super::greeting::Opening;
-use super::link::WINDOW;
 use super::*;
 use crate::error::{Error, ErrorKind};
 use crate::progress::Tracker;
@@ -30,11 +29,16 @@ fn read(mut bytes: &[u8]) -> Result<Frame, ReadError> {
 }
 
 fn introduction(name: &str) -> Introduction {
-    let settings = vec![("ring.protocol".to_owned(), "\"soprf\"".to_owned())];
+    let terms = vec![Term {
+        id: 1,
+        code: vec![0],
+        setting: String::new(),
+        value: String::new(),
+    }];
     Introduction {
         parties: vec!["a".to_owned(), "b".to_owned()],
         name: name.to_owned(),
-        settings,
+        terms,
         idle_timeout: MINUTE,
     }
 }
@@ -84,6 +88,54 @@ proptest! {
     }
 }
 
+#[test]
+fn terms_are_compared_by_their_codes_and_not_by_their_words() {
+    let term = |id, code, words: &str| Term {
+        id,
+        code: vec![code],
+        setting: format!("term {id}"),
+        value: words.to_owned(),
+    };
+    let compare = |ours: Vec<Term>, theirs: Vec<Term>| {
+        let theirs = Introduction {
+            terms: theirs,
+            ..introduction("b")
+        }
+        .greeting(Side::Predecessor, false);
+        let ours = Introduction {
+            terms: ours,
+            ..introduction("a")
+        }
+        .greeting(Side::Successor, true);
+        ours.agree_with(&Opening::Greeting(theirs))
+            .err()
+            .map(|error| error.to_string())
+    };
+    assert_eq!(
+        compare(vec![term(1, 0, "old")], vec![term(1, 0, "new")]),
+        None
+    );
+    for (ours, theirs, expected) in [
+        (
+            vec![term(1, 0, "x")],
+            vec![term(1, 1, "y")],
+            "term 1 differs: a has x, b has y",
+        ),
+        (
+            vec![term(9, 0, "x")],
+            vec![],
+            "term 9 differs: a has x, b has none",
+        ),
+        (
+            vec![],
+            vec![term(9, 0, "y")],
+            "term 9 differs: a has none, b has y",
+        ),
+    ] {
+        assert!(compare(ours, theirs).unwrap().starts_with(expected));
+    }
+}
+
 /// The failure that a link reports once its peer has done `deed`.
 fn failure_after(deed: impl AsyncFnOnce(&mut DuplexStream)) -> Error {
     block_on(async {
@@ -91,11 +143,12 @@ fn failure_after(deed: impl AsyncFnOnce(&mut DuplexStream)) -> Error {
         let alarm = Alarm::new("a", Tracker::new(None));
         let (_link, driver) = driver::open(
             Box::new(ours),
-            "b",
+            vec!["b".to_owned(), "c".to_owned()],
             Patience {
                 own: MINUTE,
                 peer: MINUTE,
             },
+            Window::STANDARD,
             alarm.clone(),
         );
         tokio::spawn(driver);
@@ -108,7 +161,7 @@ fn failure_after(deed: impl AsyncFnOnce(&mut DuplexStream)) -> Error {
 fn a_peer_cannot_make_a_link_hold_more_than_its_window() {
     for length in [0, PIECE_LIMIT] {
         let failure = failure_after(async |peer| {
-            for _ in 0..=WINDOW / length.max(1 << 10) {
+            for _ in 0..=Window::STANDARD.0 / length.max(1 << 10) {
                 Frame {
                     kind: Kind::Piece,
                     body: vec![0; length],
@@ -143,7 +196,7 @@ fn stray_credit_and_malformed_aborts_are_refused() {
 #[test]
 fn an_abort_is_escaped_and_a_close_is_a_loss() {
     let notice = Error::new(ErrorKind::Silent, "x\n\x1b[2J")
-        .blaming("c\r")
+        .blaming("c")
         .notice("b");
     let abort = Frame {
         kind: Kind::Abort,
@@ -154,7 +207,7 @@ fn an_abort_is_escaped_and_a_close_is_a_loss() {
         failure.to_string().starts_with(r"x\n\u{1b}[2J"),
         "{failure}"
     );
-    assert_eq!(failure.party(), Some(r"c\r"));
+    assert_eq!(failure.party(), Some("c"));
 
     let failure = failure_after(async |peer| peer.shutdown().await.unwrap());
     assert_eq!(
@@ -190,7 +243,7 @@ fn handshake(
 
 #[test]
 fn tls_wants_the_pinned_key_and_proof_of_its_secret() {
-    let [client, server, stranger] = [(); 3].map(|()| Identity::generate().0);
+    let [client, server, stranger] = [(); 3].map(|()| Identity::generate());
     let posing_as = |victim: &Identity| {
         let mut impostor = victim.clone();
         impostor.key = CertifiedKey::new(victim.key.cert.clone(), stranger.key.key.clone()).into();
@@ -211,7 +264,7 @@ fn tls_wants_the_pinned_key_and_proof_of_its_secret() {
 #[test]
 fn a_client_without_the_post_quantum_key_exchange_is_refused() {
     use rustls::crypto::aws_lc_rs::kx_group::{X25519, X25519MLKEM768};
-    let [client, server] = [(); 2].map(|()| Identity::generate().0);
+    let [client, server] = [(); 2].map(|()| Identity::generate());
     for (group, is_accepted) in [(X25519, false), (X25519MLKEM768, true)] {
         let mut provider = std::sync::Arc::unwrap_or_clone(tls::provider());
         provider.kx_groups = vec![group];

@@ -11,7 +11,7 @@ pub use report::{Report, ReportFile};
 use crate::crypto::hash::{Hash, hash_keys};
 use crate::error::{Error, Result};
 use crate::net::Ring;
-use crate::protocol::{self, Reveal, Session};
+use crate::protocol::{self, Session};
 use crate::records::{Destination, Input, ReadOptions};
 use crate::runner::{Runner, Task, Transport};
 use results::Results;
@@ -59,11 +59,9 @@ pub async fn run(
         let hits = protocol::intersect(session, ring, inputs).await?;
         input.verify_unchanged().map_err(Error::input)?;
         let mut results = hits.map(|hits| Results::new(runner, &input, hits, destinations));
-        // Writing takes time that shows the number of matches. Where all know that number, it comes
-        // before the confirmation, so that either every party has its result or none has.
         if let Some(results) = results
             .as_mut()
-            .filter(|_| session.plan.reveal == Reveal::All)
+            .filter(|_| session.plan.prepares_before_confirming())
         {
             results.prepare().await?;
         }

@@ -10,7 +10,9 @@ use crate::config::word_for;
 use crate::crypto::backend::Backend;
 use crate::error::{Error, Result};
 use crate::net::{Traffic, WIRE_VERSION};
-use crate::protocol::{Role, Session};
+use crate::primitives::table::TableShape;
+use crate::primitives::vole::VoleShape;
+use crate::protocol::{self, Role, Session};
 use crate::records::{Destination, Summary};
 
 #[derive(Debug, Serialize, Deserialize)]
@@ -27,6 +29,7 @@ pub struct Report {
     pub sizes: Vec<usize>,
     pub intersection: Option<usize>,
     pub bytes_sent: u64,
+    pub bytes_sent_to_successor: u64,
     pub bytes_received: u64,
     pub seconds: f64,
     pub cpu_seconds: f64,
@@ -44,6 +47,15 @@ pub struct Parameters {
     width: usize,
     hash_bits: usize,
     table: Option<Table>,
+    vole: Option<Vole>,
+}
+
+#[derive(Debug, Serialize, Deserialize)]
+struct Vole {
+    instances: usize,
+    trees: usize,
+    depth: usize,
+    cell_bits: usize,
 }
 
 #[derive(Debug, Serialize, Deserialize)]
@@ -54,6 +66,64 @@ struct Table {
     tag_bits: usize,
 }
 
+impl From<protocol::Parameters> for Parameters {
+    fn from(parameters: protocol::Parameters) -> Self {
+        let (query, table, value_bytes) = match parameters {
+            protocol::Parameters::Soprf {
+                matrix,
+                value_bytes,
+            } => {
+                return Self {
+                    blocks: matrix.blocks,
+                    rows: matrix.rows,
+                    width: matrix.width,
+                    hash_bits: 8 * value_bytes,
+                    table: None,
+                    vole: None,
+                };
+            }
+            protocol::Parameters::Okvs {
+                query,
+                table,
+                value_bytes,
+            } => (query, table, value_bytes),
+            protocol::Parameters::Vole { query, table } => (query, Some(table), table.cell_bytes),
+        };
+        let VoleShape {
+            instances,
+            trees,
+            depth,
+            bits,
+            ..
+        } = VoleShape::for_table(&query);
+        Self {
+            blocks: query.blocks,
+            rows: query.cells,
+            width: query.band,
+            hash_bits: 8 * value_bytes,
+            table: table.map(
+                |TableShape {
+                     blocks,
+                     cells,
+                     band,
+                     cell_bytes,
+                 }| Table {
+                    blocks,
+                    cells,
+                    band,
+                    tag_bits: 8 * cell_bytes,
+                },
+            ),
+            vole: Some(Vole {
+                instances,
+                trees,
+                depth,
+                cell_bits: bits,
+            }),
+        }
+    }
+}
+
 impl Report {
     pub(super) fn new(
         session: &Session,
@@ -61,12 +131,11 @@ impl Report {
         intersection: Option<usize>,
         traffic: Traffic,
     ) -> Self {
-        let (plan, parameters, usage) = (&session.plan, session.parameters, crate::os::usage());
+        let (plan, usage) = (&session.plan, crate::os::usage());
         let durations = session.tracker.durations().into_iter();
         let phases: BTreeMap<_, _> = durations
             .map(|(phase, time)| (phase.to_string(), time.as_secs_f64()))
             .collect();
-        let (matrix, tag_bits) = (parameters.shapes.matrix, 8 * parameters.tag_bytes);
         Self {
             name: plan.parties[plan.position].clone(),
             role: if plan.role() == Role::Leader {
@@ -85,23 +154,13 @@ impl Report {
             sizes: session.sizes.clone(),
             intersection,
             bytes_sent: traffic.sent,
+            bytes_sent_to_successor: traffic.sent_forward,
             bytes_received: traffic.received,
             seconds: phases.values().sum(),
             cpu_seconds: usage.cpu_seconds,
             peak_rss_bytes: usage.peak_rss_bytes,
             phases,
-            parameters: Parameters {
-                blocks: matrix.blocks,
-                rows: matrix.rows,
-                width: matrix.width,
-                hash_bits: 8 * parameters.value_bytes,
-                table: (parameters.shapes.table).map(|table| Table {
-                    blocks: table.blocks,
-                    cells: table.cells,
-                    band: table.band,
-                    tag_bits,
-                }),
-            },
+            parameters: session.parameters.into(),
             backend: Backend::active().name().to_owned(),
             wire_version: WIRE_VERSION,
         }

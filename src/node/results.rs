@@ -48,6 +48,8 @@ impl<'a> Results<'a> {
     /// Puts the results in place, and returns the number of common keys.
     pub async fn deliver(mut self) -> Result<usize> {
         self.runner.tracker.begin(Phase::Write, 0);
+        let hits = self.hits.clone();
+        self.runner.workers.run(move || hits.check()).await?;
         let Prepared {
             common_keys,
             matches,

@@ -17,8 +17,9 @@ pub use outcome::{Intersection, OprfOutput, OprfValue, RunInfo};
 use crate::config::{Limits, NodeConfig, Terms};
 use crate::crypto::hash::{Hash, hash_keys};
 use crate::error::{Error, Result};
+use crate::net::Identity;
 use crate::progress::{Observer, Progress};
-use crate::protocol::{self, Protocol};
+use crate::protocol::{self, Hits, Protocol};
 use crate::records::{ReadOptions, keys_in_memory};
 use crate::runner::{Runner, Task, Transport};
 
@@ -62,6 +63,9 @@ impl Party {
     /// **Both streams must be private and authenticated.** Nothing is encrypted on them, and a party
     /// that reads a link other than its own two can learn more than the intersection. A ring of two
     /// also needs two streams: each party's `successor` is joined to the other's `predecessor`.
+    ///
+    /// Unless it has an [identity](Party::identity) and the terms have a
+    /// [roster](Terms::fingerprints), the party trusts its neighbours to pass on the others' words.
     pub fn over_streams(
         name: impl Into<String>,
         terms: Terms,
@@ -71,11 +75,21 @@ impl Party {
         Self {
             name: name.into(),
             terms: terms.for_key_columns(1),
-            transport: Transport::Streams([Box::new(predecessor), Box::new(successor)]),
+            transport: Transport::Streams {
+                streams: [Box::new(predecessor), Box::new(successor)],
+                identity: None,
+            },
             read_options: ReadOptions::default(),
             limits: Limits::default(),
             observer: None,
         }
+    }
+
+    /// Signs as `identity`, in place of any key that a node file names.
+    #[must_use]
+    pub fn identity(mut self, identity: Identity) -> Self {
+        self.transport.set_identity(identity);
+        self
     }
 
     /// Computes on at most `threads` threads. Zero, the default, means one for each core.
@@ -159,10 +173,11 @@ impl Party {
             .await?;
         let run = RunInfo::of(&completed);
         let hits = completed.result;
-        let matches = runner
-            .workers
-            .run(move || hits.map(|hits| row_keys.rows_of(&hits.keys())))
-            .await;
+        let list = move || {
+            hits.iter().try_for_each(Hits::check)?;
+            Ok::<_, Error>(hits.map(|hits| row_keys.rows_of(&hits.keys())))
+        };
+        let matches = runner.workers.run(list).await?;
         Ok(Intersection { matches, run })
     }
 
@@ -178,8 +193,9 @@ impl Party {
         runner.terms.check_size(hashes.len(), "the items")?;
 
         let (count, inputs) = (hashes.len(), runner.fill_up(hashes).await);
-        let work =
-            async move |session: &_, ring: &mut _| protocol::oprf(session, ring, inputs).await;
+        let work = async move |session: &_, ring: &mut _| {
+            protocol::sequential_oprf(session, ring, inputs).await
+        };
         let completed = runner
             .take_part(self.transport, Task::Oprf, count, work)
             .await?;

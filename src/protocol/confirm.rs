@@ -1,13 +1,15 @@
 //! The end of a run: each assistant says that it is ready, and the leader confirms to all.
 //!
 //! Both messages carry the run id, since parties that differ on it would find nothing in common.
+//! The leader signs its own, so that no relay can make it up.
 
 use serde::{Deserialize, Serialize};
 
-use super::{Role, Session};
-use crate::crypto::hash::Hash;
+use super::plan::Role;
+use super::session::Session;
+use crate::crypto::hash::{Hash, Label};
 use crate::error::Result;
-use crate::net::{Link, Message, Ring};
+use crate::net::{Link, Message, Ring, Signature};
 use crate::progress::Phase;
 
 /// The sender and all assistants before it have done their part.
@@ -15,7 +17,7 @@ use crate::progress::Phase;
 struct Ready(Hash);
 
 #[derive(Serialize, Deserialize)]
-struct Complete(Hash);
+pub struct Complete(pub Hash, pub Option<Signature>);
 
 impl Message for Ready {
     const TAG: u8 = 4;
@@ -41,13 +43,22 @@ pub async fn confirm(session: &Session, ring: &mut Ring) -> Result<()> {
         let Ready(theirs) = ring.predecessor.receive().await?;
         check(theirs, &ring.predecessor)?;
     }
-    if session.role() != Role::Leader {
+    let statement = session.scope.hash(Label::Confirmation, &[]);
+    let signature = if session.role() == Role::Leader {
+        session.sign(&statement)
+    } else {
         ring.successor.send(&Ready(run_id)).await?;
-        let Complete(theirs) = ring.predecessor.receive().await?;
+        let Complete(theirs, signature) = ring.predecessor.receive().await?;
         check(theirs, &ring.predecessor)?;
-    }
+        if !session.leader_signed(&statement, signature) {
+            return Err(ring
+                .predecessor
+                .blame("sent a confirmation that the leader has not signed"));
+        }
+        signature
+    };
     if session.role() != Role::Last {
-        ring.successor.send(&Complete(run_id)).await?;
+        ring.successor.send(&Complete(run_id, signature)).await?;
     }
     Ok(())
 }

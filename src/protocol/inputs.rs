@@ -1,12 +1,19 @@
 //! A party's hashed keys, filled up to the size that it announces.
 
+use std::sync::Arc;
+
 use crate::crypto::hash::Hash;
+use crate::crypto::prf::Digest;
 use crate::crypto::prg::{Prg, Stream};
+use crate::crypto::random;
 use crate::error::Result;
-use crate::memory;
+use crate::{memory, os};
 
 /// What a party needs for each key or filler at its peak.
 const BYTES_PER_INPUT: usize = 64;
+
+/// A party's items, in the order of its keys.
+pub type Items = Arc<Vec<Digest>>;
 
 pub struct Inputs {
     /// The keys' hashes, then the fillers.
@@ -22,13 +29,18 @@ impl Inputs {
         if let Some(bound) = pad_to.filter(|bound| *bound > keys) {
             hashes.reserve_exact(bound - keys);
             hashes.resize(bound, [0; 32]);
-            Prg::private().xor_into(Stream::default(), hashes[keys..].as_flattened_mut());
+            Prg::new(&random::secret())
+                .xor_into(Stream::default(), hashes[keys..].as_flattened_mut());
         }
         Self { hashes, keys }
     }
 
     /// Refuses a `pad_to` whose fillers this machine cannot hold.
     pub fn check_room(pad_to: Option<usize>) -> Result<()> {
-        memory::require(pad_to.unwrap_or(0) * BYTES_PER_INPUT, "pad_to")
+        memory::require(
+            pad_to.unwrap_or(0) * BYTES_PER_INPUT,
+            os::memory_limit(),
+            "pad_to",
+        )
     }
 }

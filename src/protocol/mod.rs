@@ -1,102 +1,93 @@
 //! The protocols. They see links and hashed keys, and never sockets, files or flags.
 
-mod buckets;
 mod compare;
 mod confirm;
 pub mod hello;
+mod hits;
 mod inputs;
+mod matrix_shape;
 mod okvs;
+mod oprf;
 mod parameters;
+mod plan;
 mod reveal;
+mod routes;
 mod session;
-pub mod soprf;
+mod soprf;
 mod sorted;
+mod sum;
 #[cfg(test)]
 mod tests;
+mod values;
+mod vole;
 
 use std::sync::Arc;
 
-use serde::{Deserialize, Serialize};
-
 pub use confirm::confirm;
+pub use hits::Hits;
 pub use inputs::Inputs;
 pub use parameters::Parameters;
-pub use session::{Plan, Role, Session};
-pub use soprf::Values;
-pub use sorted::Hits;
+pub use plan::{MOST_KEYS, MOST_PARTIES, Plan, Protocol, Reveal, Role};
+pub use session::Session;
+pub use values::Values;
 
-use crate::crypto::prf::{Compressor, Digest};
+use crate::crypto::prf::Compressor;
 use crate::error::Result;
 use crate::net::Ring;
 use crate::progress::Phase;
-
-/// The most parties in a ring.
-pub const MOST_PARTIES: usize = 256;
-
-/// The most distinct keys at a party.
-pub const MOST_KEYS: u64 = 1 << 32;
-
-/// Which protocol a ring runs.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize, clap::ValueEnum)]
-#[serde(rename_all = "lowercase")]
-#[non_exhaustive]
-pub enum Protocol {
-    /// Safe against the leader alone, or any coalition of assistants
-    #[default]
-    Soprf,
-    /// Far fewer bytes; safe against any coalition that lacks the leader or lacks the last party
-    Okvs,
-}
-
-/// Who learns the intersection.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize, clap::ValueEnum)]
-#[serde(rename_all = "lowercase")]
-#[non_exhaustive]
-pub enum Reveal {
-    /// Only the leader
-    #[default]
-    Leader,
-    /// Every party
-    All,
-}
-
-/// A party's items, in the order of its keys.
-type Items = Arc<Vec<Digest>>;
+use inputs::Items;
 
 /// Finds the keys that all parties hold. Returns `None` at a party that does not learn them.
+///
+/// This is where a run's secrets are drawn.
 pub async fn intersect(session: &Session, ring: &mut Ring, inputs: Inputs) -> Result<Option<Hits>> {
     let keys = inputs.keys;
     let items = digest(session, inputs).await;
     let to_reveal = (session.plan.reveal == Reveal::All).then(|| items.clone());
-    let values = match session.plan.protocol {
-        Protocol::Soprf => soprf::evaluate(session, ring, items).await?,
-        Protocol::Okvs => okvs::evaluate(session, ring, items).await?,
+    let found = match session.parameters {
+        Parameters::Soprf {
+            matrix,
+            value_bytes,
+        } => {
+            let values =
+                soprf::evaluate(session, ring, matrix, items, soprf::Secrets::draw()).await?;
+            compare::compare(session, ring, values, value_bytes).await?
+        }
+        Parameters::Okvs {
+            query,
+            table,
+            value_bytes,
+        } => {
+            let values =
+                okvs::evaluate(session, ring, query, table, items, okvs::Secrets::draw()).await?;
+            compare::compare(session, ring, values, value_bytes).await?
+        }
+        Parameters::Vole { query, table } => {
+            let secrets = vole::Secrets::draw(&session.plan);
+            vole::intersect(session, ring, query, table, items, secrets).await?
+        }
     };
-    let hits = match (session.role(), values) {
-        (Role::Leader, Some(values)) => Some(
-            compare::find_own(session, &mut ring.predecessor, values)
-                .await?
-                .among_first(keys),
-        ),
-        (_, Some(values)) => compare::send_own(session, &mut ring.successor, values)
-            .await
-            .map(|()| None)?,
-        (_, None) => None,
-    };
+    let hits = found.map(|found| Hits::known(found, keys));
     match (to_reveal, hits) {
         (None, hits) => Ok(hits),
         (Some(items), Some(hits)) => reveal::announce(session, &mut ring.successor, items, hits)
             .await
             .map(Some),
-        (Some(items), None) => Ok(Some(
-            reveal::learn(session, ring, items).await?.among_first(keys),
-        )),
+        (Some(items), None) => reveal::learn(session, ring, items, keys).await.map(Some),
     }
 }
 
-/// Runs only the sequential OPRF, under `soprf`. Returns `None` at a middle.
-pub async fn oprf(session: &Session, ring: &mut Ring, inputs: Inputs) -> Result<Option<Values>> {
-    soprf::evaluate(session, ring, digest(session, inputs).await).await
+/// Runs only the sequential OPRF. Returns `None` at a middle.
+pub async fn sequential_oprf(
+    session: &Session,
+    ring: &mut Ring,
+    inputs: Inputs,
+) -> Result<Option<Values>> {
+    let Parameters::Soprf { matrix, .. } = session.parameters else {
+        unreachable!("the OPRF alone is offered only under soprf")
+    };
+    let items = digest(session, inputs).await;
+    soprf::evaluate(session, ring, matrix, items, soprf::Secrets::draw()).await
 }
 
 async fn digest(session: &Session, Inputs { hashes, .. }: Inputs) -> Items {

@@ -1,49 +1,13 @@
-//! What a party knows before the hello, and after it.
+//! What a party knows after the hello.
 
-use curve25519_dalek::RistrettoPoint;
-
-use super::{Parameters, Protocol, Reveal};
+use super::parameters::Parameters;
+use super::plan::{Plan, Role};
 use crate::crypto::Seed;
-use crate::crypto::hash::{Label, Scope};
-use crate::crypto::pair::PairKey;
+use crate::crypto::hash::{Hash, Label, Scope};
+use crate::crypto::pair::Pairs;
+use crate::net::{Identity, Signature, VerifyingKey};
 use crate::progress::Tracker;
 use crate::workers::Workers;
-
-/// The ring's terms as far as the protocols need them, and this party's place.
-#[derive(Clone, Debug)]
-pub struct Plan {
-    /// In ring order, leader first.
-    pub parties: Vec<String>,
-    pub position: usize,
-    pub protocol: Protocol,
-    pub reveal: Reveal,
-    pub pad_to: Option<usize>,
-}
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Role {
-    Leader,
-    Middle,
-    Last,
-}
-
-impl Plan {
-    pub fn role(&self) -> Role {
-        match self.position {
-            0 => Role::Leader,
-            position if position == self.last() => Role::Last,
-            _ => Role::Middle,
-        }
-    }
-
-    pub fn learns_result(&self) -> bool {
-        self.role() == Role::Leader || self.reveal == Reveal::All
-    }
-
-    pub fn last(&self) -> usize {
-        self.parties.len() - 1
-    }
-}
 
 /// A run that the whole ring has agreed on. Only a finished hello makes one.
 pub struct Session {
@@ -55,8 +19,9 @@ pub struct Session {
     pub parameters: Parameters,
     pub workers: Workers,
     pub tracker: Tracker,
-    pub(super) pair_key: PairKey,
-    pub(super) public_keys: Vec<RistrettoPoint>,
+    pub(super) pairs: Pairs,
+    pub(super) identity: Option<Identity>,
+    pub(super) leaders_key: Option<VerifyingKey>,
 }
 
 impl Session {
@@ -74,8 +39,7 @@ impl Session {
 
     /// The seed shared with the party at `position`.
     pub(super) fn pair_seed(&self, position: usize, label: Label) -> Seed {
-        self.pair_key
-            .seed_with(&self.public_keys[position], &self.scope, label)
+        self.pairs.seed(position, &self.scope, label)
     }
 
     /// The seeds shared with each middle.
@@ -83,5 +47,15 @@ impl Session {
         (1..self.plan.last())
             .map(|middle| self.pair_seed(middle, label))
             .collect()
+    }
+
+    pub(super) fn sign(&self, statement: &Hash) -> Option<Signature> {
+        self.identity
+            .as_ref()
+            .map(|identity| identity.sign(statement))
+    }
+
+    pub(super) fn leader_signed(&self, statement: &Hash, signature: Option<Signature>) -> bool {
+        VerifyingKey::vouches(self.leaders_key, statement, signature)
     }
 }

@@ -1,14 +1,12 @@
-//! Sorted lists of pseudorandom values: making one, sending one, and finding one's own in a peer's.
+//! Sorted lists of pseudorandom values: making one, cutting one into pieces, and finding one's own in a peer's.
 
 use rayon::prelude::*;
 
-use super::buckets::Unsorted;
+use super::hits::Found;
 use crate::crypto::Block;
-use crate::error::Result;
 use crate::memory;
-use crate::net::Link;
 use crate::net::frame::PIECE_LIMIT;
-use crate::workers::Workers;
+use crate::primitives::buckets::Unsorted;
 
 /// Values in ascending byte order, each with the key that it stands for.
 pub struct Sorted {
@@ -41,17 +39,16 @@ impl Sorted {
         }
     }
 
-    /// Sends the first `width` bytes of each value.
-    pub async fn send(&self, link: &mut Link, width: usize) -> Result<()> {
-        for values in self.values.chunks(PIECE_LIMIT / width) {
+    /// The first `width` bytes of each value, in the pieces in which they travel.
+    pub fn pieces(&self, width: usize) -> impl Iterator<Item = Vec<u8>> {
+        self.values.chunks(PIECE_LIMIT / width).map(move |values| {
             let mut piece = Vec::with_capacity(values.len() * width + 16);
             for (index, value) in values.iter().enumerate() {
                 piece.extend_from_slice(value);
                 piece.truncate((index + 1) * width);
             }
-            link.send_piece(piece).await?;
-        }
-        Ok(())
+            piece
+        })
     }
 }
 
@@ -92,32 +89,6 @@ pub fn piece_lengths(count: usize, width: usize) -> impl ExactSizeIterator<Item 
         .map(move |sent| (count - sent).min(per_piece) * width)
 }
 
-/// Which of a party's keys are common. Listing them takes time that shows how many there are, so it
-/// is left until the peers can no longer measure it.
-pub struct Hits {
-    origins: Vec<u32>,
-    found: Vec<bool>,
-    /// Greater origins are fillers.
-    keys: usize,
-}
-
-impl Hits {
-    pub fn among_first(self, keys: usize) -> Self {
-        Self { keys, ..self }
-    }
-
-    /// The keys' indices, in no particular order.
-    pub fn keys(&self) -> Vec<u32> {
-        self.origins
-            .iter()
-            .zip(&self.found)
-            .filter_map(|(&origin, &found)| {
-                (found && (origin as usize) < self.keys).then_some(origin)
-            })
-            .collect()
-    }
-}
-
 /// Walks a party's own sorted values alongside a peer's, as those arrive.
 pub struct Merge {
     own: Sorted,
@@ -128,7 +99,7 @@ pub struct Merge {
     their_greatest: u128,
 }
 
-struct NotSorted;
+pub struct NotSorted;
 
 impl Merge {
     pub fn new(own: Sorted, width: usize) -> Self {
@@ -143,22 +114,8 @@ impl Merge {
         }
     }
 
-    /// Receives the peer's next `length` bytes of values, and hands them back for passing on.
-    pub async fn receive(
-        mut self,
-        link: &mut Link,
-        length: usize,
-        workers: &Workers,
-    ) -> Result<(Self, Vec<u8>)> {
-        let piece = link.receive_piece(length).await?;
-        let fed = workers
-            .run(move || self.feed(&piece).map(|()| (self, piece)))
-            .await;
-        fed.map_err(|NotSorted| link.blame("sent values out of order"))
-    }
-
     /// Each step passes one value, whether or not it matches.
-    fn feed(&mut self, piece: &[u8]) -> Result<(), NotSorted> {
+    pub fn feed(&mut self, piece: &[u8]) -> Result<(), NotSorted> {
         let prefix = |value: &Block| u128::from_be_bytes(*value) >> (128 - 8 * self.width);
         let padded = [piece, &[0; 16]].concat();
         let starts = (0..piece.len()).step_by(self.width);
@@ -192,11 +149,10 @@ impl Merge {
         self.found_count
     }
 
-    pub fn finish(self) -> Hits {
-        Hits {
-            keys: self.found.len(),
+    pub fn finish(self) -> Found {
+        Found {
             origins: self.own.origins,
-            found: self.found,
+            is_common: self.found,
         }
     }
 }
@@ -227,6 +183,9 @@ mod tests {
         let mut merge = Merge::new(Sorted::new(&own, None), 1);
         assert!(merge.feed(&[1, 5, 5]).is_ok() && merge.feed(&[5, 9, 9]).is_ok());
         assert!(merge.feed(&[8]).is_err());
-        assert_eq!(merge.finish().keys(), [0, 2, 3]);
+        assert_eq!(
+            crate::protocol::Hits::known(merge.finish(), 5).keys(),
+            [0, 2, 3]
+        );
     }
 }

@@ -2,7 +2,7 @@
 
 use crate::support::{BANK, RETAIL, Ring, TELCO, assert_mentions, list};
 
-under_both_protocols!(connecting_shows_sizes_and_traffic);
+under_each_protocol!(connecting_shows_sizes_and_traffic);
 
 #[test]
 fn checking_alone_describes_the_party_and_its_input() {
@@ -45,6 +45,7 @@ fn connecting_shows_sizes_and_traffic(protocol: &str) {
                 "telco: 50,000 keys",
                 "  soprf: ",
                 "  okvs: ",
+                "  vole: ",
             ],
         );
         let chosen = output.lines().find(|line| line.ends_with("(chosen)"));

@@ -5,7 +5,7 @@ use std::thread;
 
 use crate::support::{BANK, Direction, Fault, NAMES, Process, RETAIL, Ring, Spot};
 
-under_both_protocols!(a_cut_link, a_stalled_link, an_altered_byte);
+under_each_protocol!(a_cut_link, a_stalled_link, an_altered_byte);
 
 fn a_cut_link(protocol: &str) {
     damage_everywhere(protocol, Fault::Cut);

@@ -5,7 +5,7 @@ use std::net::{Ipv6Addr, TcpListener, TcpStream};
 
 use crate::support::{BANK, Port, RETAIL, Ring, TELCO, assert_mentions};
 
-under_both_protocols!(
+under_each_protocol!(
     any_start_order_works,
     a_waiting_party_says_for_whom_and_where,
     a_missing_party_is_named_at_the_timeout,
@@ -177,7 +177,9 @@ fn strangers_are_logged_and_dropped(protocol: &str) {
 fn change_key(ring: &Ring, party: usize, old_file: &str) -> [String; 2] {
     ring.edit(party, old_file, "other.key");
     let new = ring.folder.run("keygen --out other.key").succeeded().output;
-    [ring.fingerprint(party), new.trim().to_owned()]
+    let (old, new) = (ring.fingerprint(party), new.trim().to_owned());
+    ring.edit(party, &old, &new);
+    [old, new]
 }
 
 fn a_dialled_peer_with_the_wrong_key_fails_the_run(protocol: &str) {
@@ -191,10 +193,11 @@ fn a_dialled_peer_with_the_wrong_key_fails_the_run(protocol: &str) {
 
 fn a_dialler_with_the_wrong_key_is_told_and_can_start_again(protocol: &str) {
     let ring = Ring::new(3, protocol);
-    let [_, seen] = change_key(&ring, BANK, "bank.key");
+    let [own, seen] = change_key(&ring, BANK, "bank.key");
     let telco = ring.start(TELCO, "");
     ring.fails([ring.start(BANK, "")], &["telco refused bank's key", &seen]);
     telco.await_log(&format!("{seen}, which is no neighbour's"));
     ring.edit(BANK, "other.key", "bank.key");
+    ring.edit(BANK, &seen, &own);
     ring.completes([telco, ring.start(BANK, ""), ring.start(RETAIL, "")]);
 }

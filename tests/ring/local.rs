@@ -9,7 +9,7 @@ use serde_json::Value;
 
 use crate::support::{Folder, Process, eventually, list, overlapping_lists};
 
-under_both_protocols!(no_child_outlives_the_parent, a_killed_child_is_named);
+under_each_protocol!(no_child_outlives_the_parent, a_killed_child_is_named);
 
 /// Starts a ring whose leader waits for standard input. Returns it with its children's ids.
 fn start_stuck(folder: &Folder, protocol: &str) -> (Process, Vec<i32>) {

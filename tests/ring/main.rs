@@ -1,13 +1,16 @@
 //! Real `ringpsi` processes on loopback: the command line, whole rings, and every way they fail.
 
 /// Makes a test under each protocol of functions that take the protocol's name.
-macro_rules! under_both_protocols {
+macro_rules! under_each_protocol {
     ($($test:ident),+ $(,)?) => {
         mod soprf {
             $(#[test] fn $test() { super::$test("soprf") })+
         }
         mod okvs {
             $(#[test] fn $test() { super::$test("okvs") })+
+        }
+        mod vole {
+            $(#[test] fn $test() { super::$test("vole") })+
         }
     };
 }
@@ -20,5 +23,6 @@ mod local;
 mod mismatches;
 mod own_faults;
 mod results;
+mod roster;
 mod running;
 mod support;

@@ -5,7 +5,7 @@ use std::time::Duration;
 
 use crate::support::{BANK, Direction, RETAIL, Ring, Spot, TELCO, assert_mentions};
 
-under_both_protocols!(
+under_each_protocol!(
     each_difference_stops_every_party_before_the_hello,
     check_finds_each_difference,
     a_party_that_starts_late_is_told,
@@ -25,6 +25,9 @@ fn rings_that_differ(protocol: &str) -> Vec<(Ring, Vec<String>)> {
         edits
             .iter()
             .for_each(|(old, new)| ring.edit(party, old, new));
+        if edits.contains(&(ORDER, ROTATED)) {
+            ring.set_roster(party, &[TELCO, RETAIL, 3, BANK]);
+        }
         (ring, parts.map(str::to_owned).to_vec())
     };
     let [leads, assists] = ["role = \"leader\"", "role = \"assistant\""];
@@ -32,7 +35,11 @@ fn rings_that_differ(protocol: &str) -> Vec<(Ring, Vec<String>)> {
         differing(
             TELCO,
             &[(&ours, &theirs)],
-            ["ring.protocol", "has \"soprf\"", "has \"okvs\""],
+            [
+                "ring.protocol",
+                &format!("has {protocol:?}"),
+                &format!("has {other:?}"),
+            ],
         ),
         differing(
             TELCO,

@@ -8,7 +8,7 @@ use serde_json::Value;
 use crate::support::{BANK, Folder, NAMES, Process, RETAIL, Ring, TELCO};
 use crate::support::{assert_mentions, list, overlapping_lists, plain_intersection};
 
-under_both_protocols!(
+under_each_protocol!(
     run_drops_the_keys_that_any_one_party_lacks,
     local_drops_the_keys_that_any_one_party_lacks,
     sets_may_be_empty_or_very_unequal,

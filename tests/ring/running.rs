@@ -8,7 +8,7 @@ use rustix::process::Signal;
 use crate::support::{BANK, Direction, Fault, NAMES, Process, Proxy, RETAIL, Ring, Spot, TELCO};
 use crate::support::{eventually, list};
 
-under_both_protocols!(
+under_each_protocol!(
     heartbeats_cover_a_wait_for_the_ring,
     heartbeats_cover_slow_neighbours,
     a_killed_party_is_named_everywhere,
@@ -87,7 +87,9 @@ fn a_frozen_party_is_named_everywhere(protocol: &str) {
 fn a_signal_is_passed_on_and_leaves_no_file(protocol: &str) {
     for (signal, status, name) in [(Signal::INT, 130, "SIGINT"), (Signal::TERM, 143, "SIGTERM")] {
         let (ring, mut parties, _proxy) = start_unconfirmed(&format!("{protocol} --reveal all"));
-        eventually(|| (ring.folder.names_in("out").len() == 3).then_some(()))
+        // Under vole, nothing is written before the confirmation.
+        let staged = if protocol == "vole" { 0 } else { 3 };
+        eventually(|| (ring.folder.names_in("out").len() == staged).then_some(()))
             .expect("each party stages its result");
         let telco = parties.remove(TELCO);
         telco.signal(signal);

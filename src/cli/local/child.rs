@@ -9,7 +9,7 @@ use crate::cli::interrupt::{self, Signals};
 use crate::cli::logging::Console;
 use crate::config::{Limits, Terms};
 use crate::error::{Error, Result};
-use crate::net::{Identity, Neighbour, Wiring};
+use crate::net::{Fingerprint, Identity, Neighbour, Side, Wiring};
 use crate::node::{self, Keys, Report};
 use crate::records::ReadOptions;
 use crate::runner::{Runner, Transport};
@@ -50,16 +50,20 @@ async fn take_part(
 
     let reading = Keys::read(&runner, &flags.files[position], options);
     let keys = interrupt::unless(stopped(&mut signals, parent), &runner.alarm, reading).await?;
-    let wiring = tokio::select! {
+    let (wiring, roster) = tokio::select! {
         failure = signals.received() => return Err(failure),
-        wiring = meet_neighbours(parent) => wiring?,
+        met = meet_ring(parent, position) => met?,
     };
+    runner.terms.roster = Some(roster);
     let work = node::run(&runner, keys, Transport::Listening(wiring), &destinations);
     interrupt::unless(stopped(&mut signals, parent), &runner.alarm, work).await
 }
 
-async fn meet_neighbours(parent: &mut Control) -> Result<Wiring, Failure> {
-    let (identity, _) = Identity::generate();
+async fn meet_ring(
+    parent: &mut Control,
+    position: usize,
+) -> Result<(Wiring, Vec<Fingerprint>), Failure> {
+    let identity = Identity::generate();
     let bound = TcpListener::bind((Ipv4Addr::LOCALHOST, 0))
         .and_then(|listener| Ok((listener.local_addr()?.port(), listener)));
     let (port, listener) =
@@ -71,7 +75,9 @@ async fn meet_neighbours(parent: &mut Control) -> Result<Wiring, Failure> {
         }))
         .await;
 
-    let [predecessor, successor]: [Contact; 2] = parent.receive().await.ok_or_else(orphaned)?;
+    let contacts: Vec<Contact> = parent.receive().await.ok_or_else(orphaned)?;
+    let [predecessor, successor] =
+        Side::BOTH.map(|side| contacts[side.of(position, contacts.len())]);
     let address = format!("{}:{}", Ipv4Addr::LOCALHOST, successor.port)
         .parse()
         .map_err(Error::config)?;
@@ -85,11 +91,15 @@ async fn meet_neighbours(parent: &mut Control) -> Result<Wiring, Failure> {
             dial: Some(address),
         },
     ];
-    Ok(Wiring {
+    let wiring = Wiring {
         identity,
         listener: Some(listener),
         neighbours,
-    })
+    };
+    Ok((
+        wiring,
+        contacts.iter().map(|contact| contact.fingerprint).collect(),
+    ))
 }
 
 /// Waits for a signal, or for the parent to give up or die.

@@ -1,7 +1,7 @@
 //! `ringpsi local`: a whole ring on one machine.
 //!
 //! The parent starts itself once for each file, with the same arguments and a control socket. Each
-//! child reads its file, makes a key and binds a free port; the parent then introduces neighbours.
+//! child reads its file, makes a key and binds a free port; the parent then introduces them all.
 //! No key touches the disk, and a child ends as soon as its control socket does.
 
 mod child;

@@ -16,7 +16,6 @@ use crate::cli::interrupt::Signals;
 use crate::cli::{Failure, summary};
 use crate::config::Terms;
 use crate::error::{Error, Result};
-use crate::net::Side;
 use crate::node::{Report, ReportFile};
 
 /// Time for the children to remove partial files before they are killed.
@@ -88,10 +87,8 @@ fn prepare_files(flags: &Flags, terms: &Terms) -> Result<Option<ReportFile>> {
 
 async fn supervise(controls: &mut [Control], names: &[String]) -> Result<Vec<Report>, Failure> {
     let contacts: Vec<Contact> = hear_from_all(controls, names).await?;
-    for (position, control) in controls.iter_mut().enumerate() {
-        control
-            .send(&Side::BOTH.map(|side| contacts[side.of(position, names.len())]))
-            .await;
+    for control in controls.iter_mut() {
+        control.send(&contacts).await;
     }
     hear_from_all(controls, names).await
 }

@@ -1,10 +1,10 @@
-//! Bit transposition and band sums for x86-64 CPUs with AVX2.
+//! Bit transposition, band sums and permutations for x86-64 CPUs with AVX2.
 
 use std::arch::x86_64::*;
 
 use bytemuck::cast;
 
-use super::{BAND_CELLS, Band, portable};
+use super::{BAND_CELLS, Band, RunningSums, STRETCH, portable};
 
 pub fn is_supported() -> bool {
     is_x86_feature_detected!("avx2")
@@ -66,4 +66,24 @@ pub fn band_sum(band: &Band, cells: &[u64; BAND_CELLS]) -> u64 {
     }
     let lanes: [u64; 4] = cast(_mm256_xor_pd(sums[0], sums[1]));
     lanes[0] ^ lanes[1] ^ lanes[2] ^ lanes[3]
+}
+
+#[target_feature(enable = "avx2")]
+pub fn permute<const ACCUMULATE: bool>(sums: RunningSums, order: &[u32], target: &mut [u128]) {
+    /// Nearly every read misses the caches, so each is asked for this many steps early.
+    const AHEAD: usize = 64;
+    let mut running = _mm_setzero_si128();
+    for (step, (target, &at)) in target.iter_mut().zip(order).enumerate() {
+        if let Some(&later) = order.get(step + AHEAD) {
+            _mm_prefetch::<_MM_HINT_T1>(sums.within.as_ptr().wrapping_add(later as usize).cast());
+        }
+        let at = at as usize;
+        let sum = _mm_xor_si128(cast(sums.within[at]), cast(sums.carries[at / STRETCH]));
+        running = if ACCUMULATE {
+            _mm_xor_si128(running, sum)
+        } else {
+            sum
+        };
+        *target = cast(running);
+    }
 }

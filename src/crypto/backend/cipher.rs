@@ -55,6 +55,26 @@ impl Aes {
         }
     }
 
+    /// Grows a level of a tree. Each node s in the lower half of `nodes` gets the children AES(s) ^ s,
+    /// under the first cipher in its own place and under the second in the upper half. Returns the
+    /// XOR of each half.
+    pub fn grow(ciphers: &[Self; 2], nodes: &mut [u128]) -> [u128; 2] {
+        let (left, right) = nodes.split_at_mut(nodes.len() / 2);
+        assert_eq!(left.len(), right.len());
+        match (&ciphers[0].0, &ciphers[1].0) {
+            (Schedule::Library(first), Schedule::Library(second)) => {
+                portable::grow([first, second], left, right)
+            }
+            // SAFETY: this schedule exists only where the kernel's features do.
+            #[cfg(target_arch = "x86_64")]
+            (Schedule::Vaes(first), Schedule::Vaes(second)) => unsafe {
+                vaes::grow([first, second], left, right)
+            },
+            #[cfg(target_arch = "x86_64")]
+            _ => unreachable!("a process uses one back end"),
+        }
+    }
+
     /// Clears each item's cell in every column of a group held by row.
     pub fn clear_cells(&self, digests: &[Block], group: &mut [u8]) {
         self.probe::<true, false>(digests, group, &[], &mut []);

@@ -9,6 +9,8 @@
 #[cfg(target_arch = "x86_64")]
 mod avx2;
 mod cipher;
+#[cfg(target_arch = "x86_64")]
+mod clmul;
 mod portable;
 #[cfg(target_arch = "x86_64")]
 mod sha_ni;
@@ -29,6 +31,18 @@ pub const BAND_CELLS: usize = 256;
 
 /// An OKVS row's coefficients, lowest bit first.
 pub type Band = [u64; BAND_CELLS / 64];
+
+/// The words in each stretch of [`RunningSums`].
+pub const STRETCH: usize = 1 << 14;
+
+/// The running XOR of an array, which threads have made a [`STRETCH`] each.
+#[derive(Clone, Copy)]
+pub struct RunningSums<'a> {
+    /// Each from the start of its stretch.
+    pub within: &'a [u128],
+    /// For each stretch, the XOR of all before it.
+    pub carries: &'a [u128],
+}
 
 /// The environment variable that names the code path to use.
 pub const BACKEND_VARIABLE: &str = "RINGPSI_BACKEND";
@@ -121,6 +135,47 @@ impl Backend {
                 sha_ni::compress_each(states, blocks)
             },
             _ => portable::sha256_compress_each(states, blocks),
+        }
+    }
+
+    /// Σ ones\[j\]·others\[j\] in GF(2^128).
+    pub fn dot(self, ones: &[u128], others: &[u128]) -> u128 {
+        assert_eq!(ones.len(), others.len());
+        match self.0 {
+            // SAFETY: the path and the guard have detected the features that the kernel enables.
+            #[cfg(target_arch = "x86_64")]
+            Path::Avx2 | Path::Vaes if clmul::is_supported() => unsafe { clmul::dot(ones, others) },
+            _ => portable::dot(ones, others),
+        }
+    }
+
+    /// Adds terms\[j\]·`factor` to each sums\[j\] in GF(2^128).
+    pub fn add_products(self, sums: &mut [u128], terms: &[u128], factor: u128) {
+        assert_eq!(sums.len(), terms.len());
+        match self.0 {
+            // SAFETY: the path and the guard have detected the features that the kernel enables.
+            #[cfg(target_arch = "x86_64")]
+            Path::Avx2 | Path::Vaes if clmul::is_supported() => unsafe {
+                clmul::add_products(sums, terms, factor)
+            },
+            _ => portable::add_products(sums, terms, factor),
+        }
+    }
+
+    /// Sets each target\[j\] to the running sum at order\[j\] or, with `ACCUMULATE`, to the XOR of
+    /// those so far.
+    pub fn permute<const ACCUMULATE: bool>(
+        self,
+        sums: RunningSums,
+        order: &[u32],
+        target: &mut [u128],
+    ) {
+        assert_eq!(order.len(), target.len());
+        match self.0 {
+            Path::Portable => portable::permute::<ACCUMULATE>(sums, order, target),
+            // SAFETY: both paths are made only once AVX2 has been detected.
+            #[cfg(target_arch = "x86_64")]
+            Path::Avx2 | Path::Vaes => unsafe { avx2::permute::<ACCUMULATE>(sums, order, target) },
         }
     }
 }

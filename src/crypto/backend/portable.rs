@@ -4,7 +4,7 @@ use aes::Aes128Enc;
 use aes::cipher::BlockCipherEncrypt;
 use sha2::block_api::compress256;
 
-use super::{BAND_CELLS, Band, GROUP_COLUMNS};
+use super::{BAND_CELLS, Band, GROUP_COLUMNS, RunningSums, STRETCH};
 use crate::crypto::{Block, xor};
 
 const TILE: usize = 128;
@@ -116,4 +116,68 @@ pub fn sha256_compress_each(states: &mut [[u32; 8]], blocks: &[[u8; 64]]) {
     for (state, block) in states.iter_mut().zip(blocks) {
         compress256(state, std::slice::from_ref(block));
     }
+}
+
+/// The product of two polynomials, with no table and no branch. Integer products of every fifth
+/// bit leave their carries in the gaps.
+fn carry_less(one: u64, other: u64) -> u128 {
+    const FIFTHS: u128 = 0x2108_4210_8421_0842_1084_2108_4210_8421;
+    let part = |word: u64, offset: usize| u128::from(word & (FIFTHS as u64) << offset);
+    let mut product = 0;
+    for offset in 0..5 {
+        let terms = (0..5).map(|first| part(one, first) * part(other, (5 + offset - first) % 5));
+        product |= terms.fold(0, |sum, term| sum ^ term) & FIFTHS << offset;
+    }
+    product
+}
+
+fn multiply(one: u128, other: u128) -> u128 {
+    let [(a, b), (c, d)] = [one, other].map(|word| (word as u64, (word >> 64) as u64));
+    let (low, high) = (carry_less(a, c), carry_less(b, d));
+    let middle = carry_less(a ^ b, c ^ d) ^ low ^ high;
+    let (low, high) = (low ^ middle << 64, high ^ middle >> 64);
+    let high = high ^ high >> 127 ^ high >> 126 ^ high >> 121;
+    low ^ high ^ high << 1 ^ high << 2 ^ high << 7
+}
+
+pub fn dot(ones: &[u128], others: &[u128]) -> u128 {
+    let products = ones
+        .iter()
+        .zip(others)
+        .map(|(&one, &other)| multiply(one, other));
+    products.fold(0, |sum, product| sum ^ product)
+}
+
+pub fn add_products(sums: &mut [u128], terms: &[u128], factor: u128) {
+    for (sum, &term) in sums.iter_mut().zip(terms) {
+        *sum ^= multiply(term, factor);
+    }
+}
+
+pub fn permute<const ACCUMULATE: bool>(sums: RunningSums, order: &[u32], target: &mut [u128]) {
+    let mut running = 0;
+    for (target, &at) in target.iter_mut().zip(order) {
+        let sum = sums.within[at as usize] ^ sums.carries[at as usize / STRETCH];
+        running = if ACCUMULATE { running ^ sum } else { sum };
+        *target = running;
+    }
+}
+
+pub fn grow(ciphers: [&Aes128Enc; 2], left: &mut [u128], right: &mut [u128]) -> [u128; 2] {
+    let mut sums = [0; 2];
+    for (left, right) in left.chunks_mut(TILE).zip(right.chunks_mut(TILE)) {
+        right.copy_from_slice(left);
+        for ((nodes, cipher), sum) in [left, right].into_iter().zip(ciphers).zip(&mut sums) {
+            let tile = &mut [[0; 16]; TILE][..nodes.len()];
+            for (block, node) in tile.iter_mut().zip(&*nodes) {
+                *block = node.to_le_bytes();
+            }
+            encrypt(cipher, tile);
+            for (node, block) in nodes.iter_mut().zip(tile) {
+                *node ^= u128::from_le_bytes(*block);
+                *sum ^= *node;
+            }
+        }
+    }
+    sums
 }

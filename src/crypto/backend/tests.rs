@@ -2,7 +2,7 @@
 
 use super::*;
 use crate::crypto::Block;
-use crate::testing::noise;
+use crate::testing::{noise, words};
 
 const KEY: Block = *b"sixteen byte key";
 const COUNTS: [usize; 9] = [0, 1, 7, 8, 9, 16, 31, 129, 1000];
@@ -148,5 +148,104 @@ fn sha256_compresses_alike() {
             states
         };
         assert_all_agree(kernel(Backend::PORTABLE), kernel);
+    }
+}
+
+/// Shift and add, a bit at a time.
+fn schoolbook_product(mut one: u128, other: u128) -> u128 {
+    let mut product = 0;
+    for bit in 0..128 {
+        product ^= one * (other >> bit & 1);
+        one = one << 1 ^ ((one >> 127) * 0x87);
+    }
+    product
+}
+
+#[test]
+fn products_are_those_of_the_field() {
+    assert_all_agree(0x87, |backend| backend.dot(&[1 << 127], &[2]));
+    // The first GHASH step of test case 2 in the GCM specification, whose bits run the other way.
+    let [key, block, hashed] = [
+        0x66e9_4bd4_ef8a_2c3b_884c_fa59_ca34_2b2e_u128,
+        0x0388_dace_60b6_a392_f328_c2b9_71b2_fe78,
+        0x5e2e_c746_9170_6288_2c85_b068_5353_deb7,
+    ]
+    .map(u128::reverse_bits);
+    assert_all_agree(hashed, |backend| backend.dot(&[key], &[block]));
+
+    for count in COUNTS {
+        let [ones, others] = [8, 9].map(|seed| [words(seed, count), vec![u128::MAX]].concat());
+        let products = ones
+            .iter()
+            .zip(&others)
+            .map(|(&one, &other)| schoolbook_product(one, other));
+        assert_all_agree(products.fold(0, |sum, product| sum ^ product), |backend| {
+            backend.dot(&ones, &others)
+        });
+
+        let added = others
+            .iter()
+            .zip(&ones)
+            .map(|(sum, &term)| sum ^ schoolbook_product(term, key));
+        assert_all_agree(added.collect(), |backend| {
+            let mut sums = others.clone();
+            backend.add_products(&mut sums, &ones, key);
+            sums
+        });
+    }
+}
+
+#[test]
+fn a_level_grows_from_the_encryptions_of_its_parents() {
+    let keys = [KEY, [7; 16]];
+    for count in COUNTS {
+        let parents = words(10, count);
+        let halves = keys.map(|key| {
+            let child = |parent: &u128| {
+                let mut block = [parent.to_le_bytes()];
+                Aes::on(Backend::PORTABLE, &key).encrypt(&mut block);
+                u128::from_le_bytes(block[0]) ^ parent
+            };
+            Vec::from_iter(parents.iter().map(child))
+        });
+        let sums = halves
+            .each_ref()
+            .map(|half| crate::crypto::field::sum(half));
+        assert_all_agree((sums, halves.concat()), |backend| {
+            let mut nodes = [parents.clone(), words(11, count)].concat();
+            (
+                Aes::grow(&keys.map(|key| Aes::on(backend, &key)), &mut nodes),
+                nodes,
+            )
+        });
+    }
+}
+
+#[test]
+fn permutations_read_running_sums_with_their_carries() {
+    let (within, carries) = (words(12, 3 * STRETCH), words(13, 3));
+    let sums = RunningSums {
+        within: &within,
+        carries: &carries,
+    };
+    for count in COUNTS {
+        let order = Vec::from_iter(
+            words(14, count)
+                .iter()
+                .map(|word| (word % within.len() as u128) as u32),
+        );
+        let read = order
+            .iter()
+            .map(|&at| within[at as usize] ^ carries[at as usize / STRETCH]);
+        let accumulated = read.clone().scan(0, |sum, word| {
+            *sum ^= word;
+            Some(*sum)
+        });
+        assert_all_agree([read.collect(), accumulated.collect()], |backend| {
+            let mut targets = [vec![1; count], vec![1; count]];
+            backend.permute::<false>(sums, &order, &mut targets[0]);
+            backend.permute::<true>(sums, &order, &mut targets[1]);
+            targets
+        });
     }
 }

@@ -89,6 +89,35 @@ pub fn xor_keystream(keys: &RoundKeys, nonce: u64, bytes: &mut [u8]) {
     }
 }
 
+#[target_feature(enable = "vaes,avx2")]
+pub fn grow(keys: [&RoundKeys; 2], left: &mut [u128], right: &mut [u128]) -> [u128; 2] {
+    let mut sums = [_mm256_setzero_si256(); 2];
+    let (left_tiles, left_rest) = left.as_chunks_mut::<8>();
+    let (right_tiles, right_rest) = right.as_chunks_mut::<8>();
+    for (left, right) in left_tiles.iter_mut().zip(right_tiles) {
+        let parents: [__m256i; 4] = cast(*left);
+        for (side, tile) in [left, right].into_iter().enumerate() {
+            let mut children = encrypt_registers(keys[side], parents);
+            for (child, parent) in children.iter_mut().zip(parents) {
+                *child = _mm256_xor_si256(*child, parent);
+                sums[side] = _mm256_xor_si256(sums[side], *child);
+            }
+            *tile = cast(children);
+        }
+    }
+    let mut sums = cast::<_, [[u128; 2]; 2]>(sums).map(|[low, high]| low ^ high);
+    for (left, right) in left_rest.iter_mut().zip(right_rest) {
+        let parent = *left;
+        for (side, child) in [left, right].into_iter().enumerate() {
+            let [encrypted, _]: [u128; 2] =
+                cast(encrypt_registers::<1>(keys[side], cast([parent; 2])));
+            *child = encrypted ^ parent;
+            sums[side] ^= *child;
+        }
+    }
+    sums
+}
+
 /// Items to a step. Their AES rounds fit in the CPU's window beside the last step's memory accesses.
 const STEP: usize = 8;
 

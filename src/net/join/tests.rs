@@ -5,14 +5,20 @@ use tokio::net::TcpStream;
 
 use super::*;
 use crate::net::greeting::Opening;
-use crate::net::{Alarm, WIRE_VERSION, tls};
+use crate::net::tls::{self, Connection};
+use crate::net::{Alarm, Term, WIRE_VERSION, Window};
 use crate::progress::Tracker;
 
 fn introduction(name: &str, protocol: &str) -> Introduction {
     Introduction {
         parties: vec!["bank".to_owned(), "telco".to_owned()],
         name: name.to_owned(),
-        settings: vec![("ring.protocol".to_owned(), protocol.to_owned())],
+        terms: vec![Term {
+            id: 1,
+            code: protocol.into(),
+            setting: "ring.protocol".to_owned(),
+            value: protocol.to_owned(),
+        }],
         idle_timeout: Duration::from_secs(60),
     }
 }
@@ -20,7 +26,7 @@ fn introduction(name: &str, protocol: &str) -> Introduction {
 /// The error of bank when telco opens the link that it dials, and the one that it accepts, with
 /// what `opening` gives for each.
 async fn refusal_of(opening: impl AsyncFn(Side) -> Vec<u8>) -> Error {
-    let [bank, telco] = [(); 2].map(|()| Identity::generate().0);
+    let [bank, telco] = [(); 2].map(|()| Identity::generate());
     let banks_port = TcpListener::bind("127.0.0.1:0").unwrap();
     let telcos_port = tokio::net::TcpListener::bind("127.0.0.1:0").await.unwrap();
     let (banks_address, banks_pin) = (banks_port.local_addr().unwrap(), bank.fingerprint());
@@ -55,7 +61,7 @@ async fn refusal_of(opening: impl AsyncFn(Side) -> Vec<u8>) -> Error {
         }
         connections
     };
-    let mut network = Network::new(Alarm::new("bank", Tracker::new(None)));
+    let mut network = Network::new(Alarm::new("bank", Tracker::new(None)), Window::STANDARD);
     let join = network.join(
         wiring,
         introduction("bank", "soprf"),
@@ -70,15 +76,18 @@ async fn refusal_of(opening: impl AsyncFn(Side) -> Vec<u8>) -> Error {
 
 #[tokio::test]
 async fn another_wire_version_is_named_with_both_values() {
-    let newer = WIRE_VERSION + 1;
-    let error =
-        refusal_of(async |_| [&b"RINGPSI\0"[..], &newer.to_le_bytes(), b"unknown"].concat()).await;
-    assert_eq!(
-        (error.kind(), error.party()),
-        (ErrorKind::Mismatch, Some("telco"))
-    );
-    let expected = format!("the wire version differs: bank has {WIRE_VERSION}, telco has {newer}");
-    assert!(error.to_string().starts_with(&expected), "{error}");
+    for other in [1, WIRE_VERSION + 1] {
+        let error =
+            refusal_of(async |_| [&b"RINGPSI\0"[..], &other.to_le_bytes(), b"unknown"].concat())
+                .await;
+        assert_eq!(
+            (error.kind(), error.party()),
+            (ErrorKind::Mismatch, Some("telco"))
+        );
+        let expected =
+            format!("the wire version differs: bank has {WIRE_VERSION}, telco has {other}");
+        assert!(error.to_string().starts_with(&expected), "{error}");
+    }
 }
 
 #[tokio::test]

@@ -2,34 +2,61 @@
 
 use std::sync::Arc;
 
-use rayon::prelude::*;
-
-use super::tags::Binder;
-use super::two_party::KeyHolder;
-use crate::crypto::hash::Label;
+use super::tags::{Binder, Shapes};
+use crate::crypto::Seed;
 use crate::crypto::prf::Digest;
 use crate::crypto::prg::{Prg, Stream};
 use crate::error::Result;
-use crate::net::{Link, Ring};
-use crate::okvs::Okvs;
+use crate::memory;
+use crate::net::Ring;
+use crate::primitives::table::{Blocks, Table};
 use crate::progress::Phase;
-use crate::protocol::buckets::Unsorted;
-use crate::protocol::{Items, Session, Values};
+use crate::protocol::inputs::Items;
+use crate::protocol::oprf::holder::{Holder, Secrets};
+use crate::protocol::oprf::relay::Spoke;
+use crate::protocol::session::Session;
+use crate::protocol::sum;
+use crate::protocol::values::Values;
 
-/// The table is not sized for the last's set, so one block can hold work for many threads.
-const ITEMS_PER_JOB: usize = 1 << 14;
-
-/// The origins of the values are not those of the keys: the last has no use for them.
+/// The values have no origins: the last has no use for them.
 pub async fn run(
     session: &Session,
     ring: &mut Ring,
-    okvs: Option<Arc<Okvs>>,
+    shapes: Shapes,
     items: Items,
+    masks: Vec<Seed>,
+    secrets: Secrets,
 ) -> Result<Values> {
-    let key_holder = KeyHolder::prepare(session, &mut ring.successor).await?;
-    let binder = Binder::new(session);
-    let inputs = match okvs {
-        Some(okvs) => bind_to_table(session, &mut ring.predecessor, okvs, items, binder).await?,
+    let Ring {
+        predecessor,
+        successor,
+    } = ring;
+    let receive_sum = async {
+        let Some(shape) = shapes.table else {
+            return Ok(None);
+        };
+        Ok(Some((
+            Table::new(&session.scope, shape),
+            sum::receive(predecessor, shape).await?,
+        )))
+    };
+    let receive_key = Holder::receive_key(
+        session,
+        Spoke::alone(session, successor),
+        shapes.query,
+        secrets,
+    );
+    let (holder, sum) = tokio::try_join!(receive_key, receive_sum)?;
+
+    let binder = Binder::new(&session.scope, shapes.table);
+    let inputs = match sum {
+        Some((table, sum)) => {
+            session.tracker.begin(Phase::Table, 0);
+            session
+                .workers
+                .run(move || tagged(&table, &sum, &masks, items, &binder))
+                .await
+        }
         None => {
             let bind_to_nothing = move || {
                 let mut inputs = Arc::unwrap_or_clone(items);
@@ -39,50 +66,46 @@ pub async fn run(
             session.workers.run(bind_to_nothing).await
         }
     };
-    key_holder
-        .evaluate(&mut ring.successor, Arc::new(inputs))
-        .await
+
+    session.tracker.begin(Phase::Matrix, 0);
+    let evaluate = move || {
+        let placed = holder.place(&inputs);
+        drop(inputs);
+        Values {
+            values: holder.evaluate(&placed),
+            origins: Vec::new(),
+        }
+    };
+    Ok(session.workers.run(evaluate).await)
 }
 
-async fn bind_to_table(
-    session: &Session,
-    link: &mut Link,
-    okvs: Arc<Okvs>,
+fn tagged(
+    table: &Table,
+    sum: &Blocks,
+    masks: &[Seed],
     items: Items,
-    binder: Binder,
-) -> Result<Vec<Digest>> {
-    session.tracker.begin(Phase::Table, okvs.blocks());
-    let masks: Vec<Prg> = session
-        .seeds_with_middles(Label::TableMask)
-        .iter()
-        .map(|seed| Prg::new(seed))
-        .collect();
-    // The time that a block takes shows its load, so nothing is decoded until all have arrived.
-    let mut table = Vec::new();
-    for _ in 0..okvs.blocks() {
-        table.push(link.receive_piece(okvs.block_bytes()).await?);
-        session.tracker.step();
-    }
-    let decode = move || {
-        let mut buckets = Unsorted {
-            items: &items,
-            picks: &okvs.blocks_of(&items),
-            origins: None,
-        }
-        .into_buckets(okvs.blocks());
-        drop(items);
-        buckets.par_buckets_mut().zip(table).enumerate().for_each(
-            |(block, ((items, _), mut cells))| {
-                masks
-                    .iter()
-                    .for_each(|mask| mask.xor_into(Stream { block, column: 0 }, &mut cells));
-                items.par_chunks_mut(ITEMS_PER_JOB).for_each(|items| {
-                    let tags = okvs.decode(&cells, items);
-                    binder.bind(items, &tags);
-                });
-            },
-        );
-        buckets.items
+    binder: &Binder,
+) -> Vec<Digest> {
+    let placed = table.place(&items);
+    drop(items);
+    let masks = Vec::from_iter(masks.iter().map(|seed| Prg::new(seed)));
+    let unmasked = |block: usize| {
+        let mut cells = sum[block].clone();
+        masks
+            .iter()
+            .for_each(|mask| mask.xor_into(Stream::numbered(block), &mut cells));
+        table.unpack(&cells)
     };
-    Ok(session.workers.run(decode).await)
+    let mut inputs = memory::zeroed(placed.items.len());
+    table.decode(
+        &placed,
+        0..sum.len(),
+        unmasked,
+        &mut inputs,
+        |items, tags, inputs| {
+            inputs.copy_from_slice(items);
+            binder.bind(inputs, tags);
+        },
+    );
+    inputs
 }

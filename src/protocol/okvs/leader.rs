@@ -2,27 +2,40 @@
 
 use std::sync::Arc;
 
-use super::tags::Binder;
-use super::two_party::Querier;
+use super::tags::{Binder, Shapes};
+use crate::crypto::Seed;
 use crate::crypto::backend::Aes;
-use crate::crypto::hash::Label;
 use crate::error::Result;
-use crate::net::Link;
-use crate::protocol::{Items, Session, Values};
+use crate::net::Ring;
+use crate::protocol::inputs::Items;
+use crate::protocol::oprf::querier::{Querier, Secrets};
+use crate::protocol::oprf::relay::Hub;
+use crate::protocol::routes::Routes;
+use crate::protocol::session::Session;
+use crate::protocol::values::Values;
 
-pub async fn run(session: &Session, last: &mut Link, items: Items) -> Result<Values> {
-    let keys: Vec<Aes> = session
-        .seeds_with_middles(Label::TagSeed)
-        .iter()
-        .map(|seed| Aes::new(seed))
-        .collect();
-    let binder = Binder::new(session);
+pub async fn run(
+    session: &Session,
+    ring: &mut Ring,
+    shapes: Shapes,
+    items: Items,
+    tag_seeds: Vec<Seed>,
+    secrets: Secrets,
+) -> Result<Values> {
+    let binder = Binder::new(&session.scope, shapes.table);
     let tag = move || {
+        let keys = Vec::from_iter(tag_seeds.iter().map(|seed| Aes::new(seed)));
         let mut inputs = Arc::unwrap_or_clone(items);
         binder.bind_under(&keys, &mut inputs);
-        Ok(Arc::new(inputs))
+        Arc::new(inputs)
     };
-    let (querier, inputs) =
-        tokio::try_join!(Querier::prepare(session, last), session.workers.run(tag))?;
-    querier.query(last, inputs).await
+    let inputs = session.workers.run(tag).await;
+
+    let hub = Hub::new(session, ring, Routes::to_last(session.sizes.len()));
+    let querier = Querier::query(session, hub, shapes.query, inputs, secrets).await?;
+    let (placed, values) = querier.values(session).await;
+    Ok(Values {
+        values,
+        origins: placed.origins,
+    })
 }

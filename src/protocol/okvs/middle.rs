@@ -1,62 +1,56 @@
 //! A middle encodes T = { item → PRF(κ, item) }, and adds T ^ PRG(μ) to the sum that it passes on.
 
-use std::sync::Arc;
-
 use rayon::prelude::*;
 
 use super::tags::tags_under;
+use crate::crypto::Seed;
 use crate::crypto::backend::Aes;
-use crate::crypto::hash::Label;
 use crate::crypto::prg::{Prg, Stream};
-use crate::crypto::xor;
-use crate::error::{Error, Result};
+use crate::error::Result;
 use crate::net::Ring;
-use crate::okvs::{Okvs, Unsolvable};
+use crate::primitives::table::{Blocks, Table, TableShape, Unsolvable};
 use crate::progress::Phase;
-use crate::protocol::buckets::Unsorted;
-use crate::protocol::{Items, Session};
+use crate::protocol::inputs::Items;
+use crate::protocol::session::Session;
+use crate::protocol::sum;
 
-pub async fn run(session: &Session, ring: &mut Ring, okvs: Arc<Okvs>, items: Items) -> Result<()> {
-    session.tracker.begin(Phase::Table, okvs.blocks());
-    let tag_key = Aes::new(&session.pair_seed(0, Label::TagSeed));
-    let mask = Prg::new(&session.pair_seed(session.plan.last(), Label::TableMask));
-    // The time that a block takes shows its load, so nothing is sent until all are encoded.
-    let table = session
-        .workers
-        .run(move || masked_table(&okvs, items, tag_key, &mask))
-        .await;
-    let table = table.map_err(|Unsolvable| Error::unlucky("a table could not be encoded"))?;
-
-    for mut block in table {
-        if session.plan.position > 1 {
-            let sum_so_far = ring.predecessor.receive_piece(block.len()).await?;
-            xor(&mut block, &sum_so_far);
-        }
-        ring.successor.send_piece(block).await?;
-        session.tracker.step();
-    }
-    Ok(())
+pub struct Secrets {
+    /// κ, shared with the leader.
+    pub tag_seed: Seed,
+    /// μ, shared with the last.
+    pub mask: Seed,
+    /// Shared with nobody.
+    pub free_cells: Seed,
 }
 
-fn masked_table(
-    okvs: &Okvs,
+pub async fn run(
+    session: &Session,
+    ring: &mut Ring,
+    shape: TableShape,
     items: Items,
-    tag_key: Aes,
-    mask: &Prg,
-) -> Result<Vec<Vec<u8>>, Unsolvable> {
-    let buckets = Unsorted {
-        items: &items,
-        picks: &okvs.blocks_of(&items),
-        origins: None,
-    }
-    .into_buckets(okvs.blocks());
+    secrets: Secrets,
+) -> Result<()> {
+    session.tracker.begin(Phase::Table, 0);
+    let table = Table::new(&session.scope, shape);
+    let masked = session
+        .workers
+        .run(move || masked_table(&table, items, &secrets))
+        .await?;
+    sum::add(session, ring, masked).await
+}
+
+fn masked_table(table: &Table, items: Items, secrets: &Secrets) -> Result<Blocks, Unsolvable> {
+    let placed = table.place(&items);
     drop(items);
-    let (tag_key, filler) = ([tag_key], Prg::private());
-    let encode = |block| {
-        let items = buckets.filled(block);
-        let mut cells = okvs.encode(block, items, &tags_under(&tag_key, items), &filler)?;
-        mask.xor_into(Stream { block, column: 0 }, &mut cells);
-        Ok(cells)
-    };
-    (0..okvs.blocks()).into_par_iter().map(encode).collect()
+    let (tag_key, mask) = ([Aes::new(&secrets.tag_seed)], Prg::new(&secrets.mask));
+    let mut blocks = table.encode(
+        &placed,
+        |items, _| tags_under(&tag_key, items),
+        &Prg::new(&secrets.free_cells),
+    )?;
+    blocks
+        .par_iter_mut()
+        .enumerate()
+        .for_each(|(block, cells)| mask.xor_into(Stream::numbered(block), cells));
+    Ok(blocks)
 }

@@ -1,40 +1,74 @@
 //! Zero-sharing between two centres (after Gao et al., CCS 2024), with the tables summed round the ring.
 //!
 //! The leader and the last each give their items a tag, and the two tags of an item agree just when
-//! every middle holds it. A two-party OPRF on item and tag together does the rest.
+//! every middle holds it. The OPRF from VOLE, on item and tag together, does the rest.
 
-mod last;
-mod leader;
-mod middle;
+pub mod last;
+pub mod leader;
+pub mod middle;
 pub mod tags;
-mod two_party;
 
-use std::sync::Arc;
-
-use super::{Items, Role, Session, Values};
+use super::inputs::Items;
+use super::oprf::{holder, querier};
+use super::plan::Role;
+use super::session::Session;
+use super::values::Values;
+use crate::crypto::hash::Label;
+use crate::crypto::{Seed, random};
 use crate::error::Result;
 use crate::net::Ring;
-use crate::okvs::Okvs;
+use crate::primitives::table::TableShape;
+
+/// A party's private randomness. Each role uses its own part.
+pub struct Secrets {
+    pub leader: querier::Secrets,
+    pub free_cells: Seed,
+    pub last: holder::Secrets,
+}
+
+impl Secrets {
+    pub fn draw() -> Self {
+        Self {
+            leader: querier::Secrets::draw(1),
+            free_cells: random::secret(),
+            last: holder::Secrets::draw(),
+        }
+    }
+}
 
 /// Gives the leader and the last values that agree just on the intersection. A middle gets none.
-pub(super) async fn evaluate(
+pub async fn evaluate(
     session: &Session,
     ring: &mut Ring,
+    query: TableShape,
+    table: Option<TableShape>,
     items: Items,
+    secrets: Secrets,
 ) -> Result<Option<Values>> {
-    let parameters = session.parameters;
-    let okvs = parameters
-        .shapes
-        .table
-        .map(|shape| Arc::new(Okvs::new(&session.scope, shape, parameters.tag_bytes)));
+    let shapes = tags::Shapes { query, table };
     match session.role() {
-        Role::Leader => leader::run(session, &mut ring.predecessor, items)
-            .await
-            .map(Some),
-        Role::Middle => {
-            let okvs = okvs.expect("the accepted parameters of a ring with middles have a table");
-            middle::run(session, ring, okvs, items).await.map(|()| None)
+        Role::Leader => {
+            let tag_seeds = session.seeds_with_middles(Label::TagSeed);
+            leader::run(session, ring, shapes, items, tag_seeds, secrets.leader)
+                .await
+                .map(Some)
         }
-        Role::Last => last::run(session, ring, okvs, items).await.map(Some),
+        Role::Middle => {
+            let table = table.expect("the accepted parameters of a ring with middles have a table");
+            let secrets = middle::Secrets {
+                tag_seed: session.pair_seed(0, Label::TagSeed),
+                mask: session.pair_seed(session.plan.last(), Label::TableMask),
+                free_cells: secrets.free_cells,
+            };
+            middle::run(session, ring, table, items, secrets)
+                .await
+                .map(|()| None)
+        }
+        Role::Last => {
+            let masks = session.seeds_with_middles(Label::TableMask);
+            last::run(session, ring, shapes, items, masks, secrets.last)
+                .await
+                .map(Some)
+        }
     }
 }

@@ -3,20 +3,21 @@
 use rayon::prelude::*;
 
 use crate::crypto::backend::Aes;
-use crate::crypto::hash::{BatchHasher, Label};
-use crate::crypto::prf::{Compressor, Digest, TILE, encrypt_tile};
-use crate::protocol::Session;
+use crate::crypto::hash::{BatchHasher, Label, Scope};
+use crate::crypto::prf::{Compressor, Digest, TILE, add_encryptions};
+use crate::primitives::table::TableShape;
+
+#[derive(Clone, Copy)]
+pub struct Shapes {
+    pub query: TableShape,
+    /// Its cells are the tags. Without middles there is none, and tags are empty.
+    pub table: Option<TableShape>,
+}
 
 /// The XOR of PRF(κ, item) over the `keys` κ, for each item.
 pub fn tags_under(keys: &[Aes], items: &[Digest]) -> Vec<u128> {
     let mut tags = vec![0; items.len()];
-    for (tags, items) in tags.chunks_mut(TILE).zip(items.chunks(TILE)) {
-        for key in keys {
-            for (tag, share) in tags.iter_mut().zip(&encrypt_tile(key, items)) {
-                *tag ^= u128::from_le_bytes(*share);
-            }
-        }
-    }
+    add_encryptions(keys, items, &mut tags);
     tags
 }
 
@@ -29,11 +30,11 @@ pub struct Binder {
 }
 
 impl Binder {
-    pub fn new(session: &Session) -> Self {
+    pub fn new(scope: &Scope, table: Option<TableShape>) -> Self {
         Self {
-            hasher: session.scope.hasher(Label::TaggedItem),
-            compressor: Compressor::new(&super::two_party::scope(session)),
-            tag_bytes: session.parameters.tag_bytes,
+            hasher: scope.hasher(Label::TaggedItem),
+            compressor: Compressor::new(&scope.within(Label::TaggedOprf, &[])),
+            tag_bytes: table.map_or(0, |table| table.cell_bytes),
         }
     }
 

@@ -1,17 +1,19 @@
 //! The last opens C, and hashes its items' cells of it.
 
-use std::sync::{Arc, LazyLock};
+use rayon::prelude::*;
 
-use super::matrix::cut;
-use super::transfer::Piece;
-use super::values::Cells;
-use super::{Matrix, ReceiverSeeds, Values};
+use super::cells::Cells;
+use super::matrix::Matrix;
+use super::secrets::Secrets;
+use super::stream::{Output, Stage};
+use super::transfer::{Piece, ReceiverSeeds};
 use crate::crypto::Block;
 use crate::crypto::backend::Backend;
 use crate::error::Result;
-use crate::net::Link;
-use crate::progress::Phase;
-use crate::protocol::buckets::Buckets;
+use crate::net::Ring;
+use crate::primitives::buckets::Buckets;
+use crate::protocol::inputs::Items;
+use crate::protocol::session::Session;
 
 /// The matrix is not sized for the last's set, so one block can hold work for many threads.
 const SLOTS_PER_JOB: usize = 8192;
@@ -23,56 +25,30 @@ pub struct Last {
 }
 
 impl Last {
-    pub async fn run(self: Arc<Self>, link: &mut Link) -> Result<Values> {
-        let (matrix, items) = (&self.matrix, &self.items);
-        matrix.tracker.begin(
-            Phase::Matrix,
-            matrix.shape.blocks * matrix.cap.div_ceil(SLOTS_PER_JOB),
-        );
-        let (jobs, mut results) = matrix.workers.pipeline();
-        let receive = async {
-            let jobs = jobs;
-            for block in 0..matrix.shape.blocks {
-                let mut pieces = Vec::new();
-                for columns in matrix.pieces() {
-                    pieces.push(self.seeds.receive(matrix, link, block, columns).await?);
-                }
-                let last = self.clone();
-                let opened = Arc::new(LazyLock::new(move || last.open(pieces)));
-                for slots in cut(items.bounds(block).slots(), SLOTS_PER_JOB) {
-                    let (last, opened) = (self.clone(), opened.clone());
-                    jobs.push(move || {
-                        (
-                            block,
-                            last.evaluate(&opened, &last.items.items[slots.clone()]),
-                            slots,
-                        )
-                    })
-                    .await;
-                }
-            }
-            Ok(())
-        };
-        let collect = async {
-            let mut all = Values::with_room_for(items);
-            while let Some((block, values, slots)) = results.next().await {
-                all.extend(items, block, slots, &values);
-                matrix.tracker.step();
-            }
-            Ok(all)
-        };
-        tokio::try_join!(receive, collect).map(|((), values)| values)
+    pub async fn set_up(
+        session: &Session,
+        ring: &mut Ring,
+        matrix: Matrix,
+        items: Items,
+        secrets: Secrets,
+    ) -> Result<Self> {
+        let hop = session.plan.position - 1;
+        let (seeds, items) = tokio::try_join!(
+            ReceiverSeeds::agree(&matrix, &mut ring.predecessor, hop, secrets.incoming),
+            matrix.place(items, secrets.dummies)
+        )?;
+        Ok(Self {
+            matrix,
+            seeds,
+            items,
+        })
     }
 
     /// One block of C: the groups of each piece, by row.
-    fn open(&self, pieces: Vec<Piece>) -> Vec<Vec<u8>> {
-        let rows = self.matrix.shape.rows;
-        let open = |Piece {
-                        block,
-                        columns,
-                        mut gamma,
-                        delta,
-                    }| {
+    fn open(&self, block: usize, incoming: Vec<Vec<u8>>) -> Vec<Vec<u8>> {
+        let (rows, mut incoming) = (self.matrix.shape.rows, incoming.into_iter());
+        let open = |columns| {
+            let Piece { mut gamma, delta } = self.seeds.take(&mut incoming);
             self.seeds
                 .open(&self.matrix, block, columns, &mut gamma, &delta);
             gamma.resize(gamma.len().next_multiple_of(rows), 0);
@@ -81,7 +57,7 @@ impl Last {
                 .for_each(|group| Backend::active().transpose_group(group));
             gamma
         };
-        pieces.into_iter().map(open).collect()
+        self.matrix.pieces().map(open).collect()
     }
 
     fn evaluate(&self, opened: &[Vec<u8>], items: &[Block]) -> Vec<Block> {
@@ -96,5 +72,29 @@ impl Last {
                 .read_cells(items, by_row, cells.of_group(group.index));
         }
         cells.hash()
+    }
+}
+
+impl Stage for Last {
+    fn parts(&self) -> usize {
+        self.matrix.shape.blocks
+    }
+
+    fn incoming(&self, _: usize) -> Vec<usize> {
+        let lengths = |columns| self.seeds.lengths(&self.matrix, &columns);
+        self.matrix.pieces().flat_map(lengths).collect()
+    }
+
+    fn evaluated(&self) -> Option<&Buckets> {
+        Some(&self.items)
+    }
+
+    fn compute(&self, block: usize, incoming: Vec<Vec<u8>>) -> Output {
+        let (opened, slots) = (self.open(block, incoming), self.items.bounds(block).slots());
+        let jobs = self.items.items[slots].par_chunks(SLOTS_PER_JOB);
+        Output {
+            pieces: Vec::new(),
+            values: jobs.map(|items| self.evaluate(&opened, items)).collect(),
+        }
     }
 }

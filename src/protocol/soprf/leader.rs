@@ -1,16 +1,19 @@
 //! The leader sends Δ = R0 ^ R1 ^ D, and hashes its items' cells of R0 ^ M2 ^ … ^ Mn-1.
 
-use std::sync::Arc;
-
-use super::values::Cells;
-use super::{Matrix, SenderSeeds, Values};
+use super::cells::Cells;
+use super::matrix::Matrix;
+use super::secrets::Secrets;
+use super::stream::{Output, Stage};
+use super::transfer::SenderSeeds;
 use crate::crypto::backend::Backend;
+use crate::crypto::hash::Label;
 use crate::crypto::prg::Prg;
-use crate::crypto::{Block, xor};
+use crate::crypto::xor;
 use crate::error::Result;
-use crate::net::Link;
-use crate::progress::Phase;
-use crate::protocol::buckets::Buckets;
+use crate::net::Ring;
+use crate::primitives::buckets::Buckets;
+use crate::protocol::inputs::Items;
+use crate::protocol::session::Session;
 
 pub struct Leader {
     pub matrix: Matrix,
@@ -21,34 +24,41 @@ pub struct Leader {
 }
 
 impl Leader {
-    pub async fn run(self: Arc<Self>, link: &mut Link) -> Result<Values> {
-        let (matrix, items) = (&self.matrix, &self.items);
-        matrix.tracker.begin(Phase::Matrix, matrix.shape.blocks);
-        let (jobs, mut results) = matrix.workers.pipeline();
-        let compute = async {
-            let jobs = jobs;
-            for block in 0..matrix.shape.blocks {
-                let leader = self.clone();
-                jobs.push(move || (block, leader.block(block))).await;
-            }
-            Ok(())
-        };
-        let send = async {
-            let mut all = Values::with_room_for(items);
-            while let Some((block, (pieces, values))) = results.next().await {
-                for piece in pieces {
-                    link.send_piece(piece).await?;
-                }
-                all.extend(items, block, items.bounds(block).slots(), &values);
-                matrix.tracker.step();
-            }
-            Ok(all)
-        };
-        tokio::try_join!(compute, send).map(|((), values)| values)
+    pub async fn set_up(
+        session: &Session,
+        ring: &mut Ring,
+        matrix: Matrix,
+        items: Items,
+        secrets: Secrets,
+    ) -> Result<Self> {
+        let (seeds, items) = tokio::try_join!(
+            SenderSeeds::agree(&matrix, &mut ring.successor, 0, secrets.outgoing),
+            matrix.place(items, secrets.dummies)
+        )?;
+        let masks = session.seeds_with_middles(Label::MatrixMask);
+        Ok(Self {
+            matrix,
+            seeds,
+            masks: masks.iter().map(|seed| Prg::new(seed)).collect(),
+            items,
+        })
+    }
+}
+
+impl Stage for Leader {
+    fn parts(&self) -> usize {
+        self.matrix.shape.blocks
     }
 
-    /// One block's pieces of Δ, and a value for each of its slots.
-    fn block(&self, block: usize) -> (Vec<Vec<u8>>, Vec<Block>) {
+    fn incoming(&self, _: usize) -> Vec<usize> {
+        Vec::new()
+    }
+
+    fn evaluated(&self) -> Option<&Buckets> {
+        Some(&self.items)
+    }
+
+    fn compute(&self, block: usize, _: Vec<Vec<u8>>) -> Output {
         let matrix = &self.matrix;
         let mut cells = Cells::blank(matrix, matrix.cap);
         let (mut own, mut filter) = (vec![0; matrix.shape.rows], vec![0; matrix.shape.rows]);
@@ -80,6 +90,9 @@ impl Leader {
             }
             pieces.push(delta);
         }
-        (pieces, cells.hash())
+        Output {
+            pieces,
+            values: vec![cells.hash()],
+        }
     }
 }

@@ -2,16 +2,16 @@
 
 use std::ops::Range;
 
-use super::MatrixShape;
-use crate::crypto::Block;
 use crate::crypto::backend::{Aes, Backend, GROUP_COLUMNS};
 use crate::crypto::hash::{Label, Scope};
 use crate::crypto::prf::{BlockPicker, public_cipher};
 use crate::crypto::prg::{Prg, Stream};
+use crate::crypto::{Block, Seed};
 use crate::error::{Error, Result};
-use crate::progress::Tracker;
-use crate::protocol::buckets::{Buckets, Unsorted};
-use crate::protocol::{Items, Session};
+use crate::primitives::buckets::{Buckets, Unsorted};
+use crate::protocol::inputs::Items;
+use crate::protocol::matrix_shape::MatrixShape;
+use crate::protocol::session::Session;
 use crate::workers::Workers;
 
 /// Columns of a block that travel together. At the most rows, they fill a frame.
@@ -24,7 +24,6 @@ pub struct Matrix {
     /// The items that this party works on in every block, dummies included.
     pub cap: usize,
     pub workers: Workers,
-    pub tracker: Tracker,
     /// F_k, a cipher for each group of columns.
     groups: Vec<Aes>,
 }
@@ -39,15 +38,14 @@ pub struct Group<'a> {
 }
 
 impl Matrix {
-    pub fn new(session: &Session, scope: Scope) -> Self {
-        let shape = session.parameters.shapes.matrix;
+    pub fn new(session: &Session, shape: MatrixShape) -> Self {
+        let scope = session.scope;
         let group_cipher = |group| public_cipher(&scope, Label::ColumnGroupKey, group);
         Self {
             shape,
             scope,
             cap: shape.cap(session.own_size(), session.sizes.len()),
             workers: session.workers.clone(),
-            tracker: session.tracker.clone(),
             groups: (0..shape.width.div_ceil(GROUP_COLUMNS))
                 .map(group_cipher)
                 .collect(),
@@ -56,7 +54,7 @@ impl Matrix {
 
     /// Sorts items into their blocks, and fills every block up to the cap with random dummies.
     /// Loads are secret: since F_k is public, two parties' loads correlate with their overlap.
-    pub async fn place(&self, items: Items) -> Result<Buckets> {
+    pub async fn place(&self, items: Items, dummies: Seed) -> Result<Buckets> {
         let (blocks, cap) = (self.shape.blocks, self.cap);
         let picker = BlockPicker::new(public_cipher(&self.scope, Label::BlockKey, 0), blocks);
         let place = move || {
@@ -72,11 +70,11 @@ impl Matrix {
                     "a block of the matrix drew more keys than its cap",
                 ));
             }
-            let dummies = Prg::private();
+            let dummies = Prg::new(&dummies);
             for block in 0..blocks {
                 let spare = buckets.bounds(block).spare;
                 dummies.xor_into(
-                    Stream { block, column: 0 },
+                    Stream::numbered(block),
                     buckets.items[spare].as_flattened_mut(),
                 );
             }
@@ -139,7 +137,7 @@ impl Matrix {
     }
 }
 
-pub fn cut(range: Range<usize>, length: usize) -> impl Iterator<Item = Range<usize>> {
+fn cut(range: Range<usize>, length: usize) -> impl Iterator<Item = Range<usize>> {
     range
         .clone()
         .step_by(length)

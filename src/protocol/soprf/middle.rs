@@ -2,15 +2,19 @@
 //!
 //! The mask M, which it shares with the leader, keeps its two neighbours from comparing their Cs.
 
-use std::sync::Arc;
+use std::ops::Range;
 
-use super::transfer::Piece;
-use super::{Matrix, ReceiverSeeds, SenderSeeds};
+use super::matrix::Matrix;
+use super::secrets::Secrets;
+use super::stream::{Output, Stage};
+use super::transfer::{ReceiverSeeds, SenderSeeds};
+use crate::crypto::hash::Label;
 use crate::crypto::prg::Prg;
 use crate::error::Result;
 use crate::net::Ring;
-use crate::progress::Phase;
-use crate::protocol::buckets::Buckets;
+use crate::primitives::buckets::Buckets;
+use crate::protocol::inputs::Items;
+use crate::protocol::session::Session;
 
 pub struct Middle {
     pub matrix: Matrix,
@@ -21,48 +25,60 @@ pub struct Middle {
 }
 
 impl Middle {
-    pub async fn run(
-        self: Arc<Self>,
-        Ring {
-            predecessor,
-            successor,
-        }: &mut Ring,
-    ) -> Result<()> {
-        let matrix = &self.matrix;
-        matrix
-            .tracker
-            .begin(Phase::Matrix, matrix.shape.blocks * matrix.pieces().count());
-        let (jobs, mut results) = matrix.workers.pipeline();
-        let receive = async {
-            let jobs = jobs;
-            for block in 0..matrix.shape.blocks {
-                for columns in matrix.pieces() {
-                    let piece = self
-                        .incoming
-                        .receive(matrix, predecessor, block, columns)
-                        .await?;
-                    let middle = self.clone();
-                    jobs.push(move || middle.pass_on(piece)).await;
-                }
-            }
-            Ok(())
-        };
-        let send = async {
-            while let Some(Piece { gamma, delta, .. }) = results.next().await {
-                successor.send_piece(gamma).await?;
-                successor.send_piece(delta).await?;
-                matrix.tracker.step();
-            }
-            Ok(())
-        };
-        tokio::try_join!(receive, send).map(|((), ())| ())
+    pub async fn set_up(
+        session: &Session,
+        ring: &mut Ring,
+        matrix: Matrix,
+        items: Items,
+        secrets: Secrets,
+    ) -> Result<Self> {
+        let position = session.plan.position;
+        let (incoming, outgoing, items) = tokio::try_join!(
+            ReceiverSeeds::agree(
+                &matrix,
+                &mut ring.predecessor,
+                position - 1,
+                secrets.incoming
+            ),
+            SenderSeeds::agree(&matrix, &mut ring.successor, position, secrets.outgoing),
+            matrix.place(items, secrets.dummies)
+        )?;
+        let mask = Prg::new(&session.pair_seed(0, Label::MatrixMask));
+        Ok(Self {
+            matrix,
+            incoming,
+            outgoing,
+            mask,
+            items,
+        })
+    }
+
+    /// A part is some columns of one block.
+    fn locate(&self, part: usize) -> (usize, Range<usize>) {
+        let pieces = Vec::from_iter(self.matrix.pieces());
+        (part / pieces.len(), pieces[part % pieces.len()].clone())
+    }
+}
+
+impl Stage for Middle {
+    fn parts(&self) -> usize {
+        self.matrix.shape.blocks * self.matrix.pieces().count()
+    }
+
+    fn incoming(&self, part: usize) -> Vec<usize> {
+        self.incoming.lengths(&self.matrix, &self.locate(part).1)
+    }
+
+    fn evaluated(&self) -> Option<&Buckets> {
+        None
     }
 
     /// Turns the predecessor's piece into this party's, in place.
-    fn pass_on(&self, mut piece: Piece) -> Piece {
-        let (matrix, block) = (&self.matrix, piece.block);
+    fn compute(&self, part: usize, incoming: Vec<Vec<u8>>) -> Output {
+        let (matrix, (block, columns)) = (&self.matrix, self.locate(part));
+        let mut piece = self.incoming.take(&mut incoming.into_iter());
         let mut filter = vec![0; matrix.shape.rows];
-        for group in matrix.groups(piece.columns.clone()) {
+        for group in matrix.groups(columns) {
             let columns = || group.columns.clone();
             let (gamma, delta) = (
                 &mut piece.gamma[group.bytes.clone()],
@@ -79,6 +95,9 @@ impl Middle {
             matrix.xor_streams(block, columns(), gamma, |column| self.outgoing.r0(column));
             matrix.xor_streams(block, columns(), delta, |column| self.outgoing.r1(column));
         }
-        piece
+        Output {
+            pieces: vec![piece.gamma, piece.delta],
+            values: Vec::new(),
+        }
     }
 }

@@ -4,88 +4,53 @@
 //! columns, every cell that none of the sender's items touches. An item's value is the hash of its
 //! cells, so the leader's and the last's agree just on items that every party before the last holds.
 
+pub mod cells;
 pub mod last;
 pub mod leader;
-mod matrix;
+pub mod matrix;
 pub mod middle;
-mod shape;
-mod transfer;
-pub mod values;
+mod secrets;
+pub mod stream;
+pub mod transfer;
 
 use std::sync::Arc;
 
-pub use matrix::Matrix;
-pub use shape::{Demand, MatrixShape};
-pub use transfer::{ReceiverSeeds, SenderSeeds};
-pub use values::Values;
+pub use secrets::Secrets;
 
-use super::{Items, Role, Session};
-use crate::crypto::hash::Label;
-use crate::crypto::prg::Prg;
+use super::inputs::Items;
+use super::matrix_shape::MatrixShape;
+use super::plan::Role;
+use super::session::Session;
+use super::values::Values;
 use crate::error::Result;
 use crate::net::Ring;
+use last::Last;
+use leader::Leader;
+use matrix::Matrix;
+use middle::Middle;
+use stream::stream;
 
 /// Runs the OPRF round the whole ring. A middle gets no values.
-pub(super) async fn evaluate(
+pub async fn evaluate(
     session: &Session,
     ring: &mut Ring,
+    shape: MatrixShape,
     items: Items,
+    secrets: Secrets,
 ) -> Result<Option<Values>> {
-    let matrix = Matrix::new(session, session.scope);
-    let position = session.plan.position;
-    let placing = matrix.place(items);
+    let matrix = Matrix::new(session, shape);
     match session.role() {
         Role::Leader => {
-            let (seeds, items) = tokio::try_join!(
-                SenderSeeds::agree(&matrix, &mut ring.successor, position),
-                placing
-            )?;
-            let masks = session
-                .seeds_with_middles(Label::MatrixMask)
-                .iter()
-                .map(|seed| Prg::new(seed))
-                .collect();
-            Arc::new(leader::Leader {
-                matrix,
-                seeds,
-                masks,
-                items,
-            })
-            .run(&mut ring.successor)
-            .await
-            .map(Some)
+            let leader = Leader::set_up(session, ring, matrix, items, secrets).await?;
+            stream(session, ring, Arc::new(leader)).await
         }
         Role::Middle => {
-            let (incoming, outgoing, items) = tokio::try_join!(
-                ReceiverSeeds::agree(&matrix, &mut ring.predecessor, position - 1),
-                SenderSeeds::agree(&matrix, &mut ring.successor, position),
-                placing
-            )?;
-            let mask = Prg::new(&session.pair_seed(0, Label::MatrixMask));
-            Arc::new(middle::Middle {
-                matrix,
-                incoming,
-                outgoing,
-                mask,
-                items,
-            })
-            .run(ring)
-            .await
-            .map(|()| None)
+            let middle = Middle::set_up(session, ring, matrix, items, secrets).await?;
+            stream(session, ring, Arc::new(middle)).await
         }
         Role::Last => {
-            let (seeds, items) = tokio::try_join!(
-                ReceiverSeeds::agree(&matrix, &mut ring.predecessor, position - 1),
-                placing
-            )?;
-            Arc::new(last::Last {
-                matrix,
-                seeds,
-                items,
-            })
-            .run(&mut ring.predecessor)
-            .await
-            .map(Some)
+            let last = Last::set_up(session, ring, matrix, items, secrets).await?;
+            stream(session, ring, Arc::new(last)).await
         }
     }
 }

@@ -4,25 +4,32 @@ use std::ops::Range;
 
 use zeroize::Zeroizing;
 
-use super::Matrix;
+use super::matrix::Matrix;
 use crate::crypto::hash::{Label, Scope};
 use crate::crypto::prg::Prg;
 use crate::crypto::{bit_mask, select};
 use crate::error::{Error, Result};
 use crate::net::Link;
-use crate::ot::{Chosen, InvalidPoint, Receiver, Sender};
+use crate::primitives::ot::{
+    Chosen, InvalidPoint, Receiver, ReceiverSecrets, Sender, SenderSecrets, base,
+};
 
 /// The generators of R0 and R1 for each column.
 pub struct SenderSeeds(Vec<[Prg; 2]>);
 
 impl SenderSeeds {
     /// Runs the OTs of the hop that starts at ring position `hop`.
-    pub async fn agree(matrix: &Matrix, link: &mut Link, hop: usize) -> Result<Self> {
+    pub async fn agree(
+        matrix: &Matrix,
+        link: &mut Link,
+        hop: usize,
+        secrets: SenderSecrets,
+    ) -> Result<Self> {
         let (scope, width) = (scope_of(matrix, hop), matrix.shape.width);
-        let offer = link.receive_piece(Sender::OFFER_BYTES).await?;
+        let offer = link.receive_piece(base::OFFER_BYTES).await?;
         let started = matrix
             .workers
-            .run(move || Sender::start(scope, width, &offer))
+            .run(move || Sender::start(scope, width, &offer, secrets))
             .await;
         let (sender, answer) = started.map_err(refuse(link))?;
         link.send_piece(answer).await?;
@@ -58,8 +65,6 @@ pub struct ReceiverSeeds {
 
 /// Some columns of one block, as they arrive.
 pub struct Piece {
-    pub block: usize,
-    pub columns: Range<usize>,
     /// Zeros if the piece comes from the leader.
     pub gamma: Vec<u8>,
     pub delta: Vec<u8>,
@@ -67,10 +72,15 @@ pub struct Piece {
 
 impl ReceiverSeeds {
     /// Runs the OTs of the hop that starts at ring position `hop`.
-    pub async fn agree(matrix: &Matrix, link: &mut Link, hop: usize) -> Result<Self> {
-        let (receiver, offer) = Receiver::start(scope_of(matrix, hop), matrix.shape.width);
+    pub async fn agree(
+        matrix: &Matrix,
+        link: &mut Link,
+        hop: usize,
+        secrets: ReceiverSecrets,
+    ) -> Result<Self> {
+        let (receiver, offer) = Receiver::start(scope_of(matrix, hop), matrix.shape.width, secrets);
         link.send_piece(offer).await?;
-        let answer = link.receive_piece(Receiver::ANSWER_BYTES).await?;
+        let answer = link.receive_piece(base::ANSWER_BYTES).await?;
         let finished = matrix.workers.run(move || receiver.finish(&answer)).await;
         let (Chosen { choices, seeds }, correction) = finished.map_err(refuse(link))?;
         link.send_piece(correction).await?;
@@ -81,25 +91,25 @@ impl ReceiverSeeds {
         })
     }
 
-    pub async fn receive(
-        &self,
-        matrix: &Matrix,
-        link: &mut Link,
-        block: usize,
-        columns: Range<usize>,
-    ) -> Result<Piece> {
-        let length = matrix.piece_bytes(&columns);
-        let gamma = if self.from_leader {
-            vec![0; length]
-        } else {
-            link.receive_piece(length).await?
-        };
-        Ok(Piece {
-            block,
-            columns,
-            gamma,
-            delta: link.receive_piece(length).await?,
-        })
+    /// The lengths in which some columns of a block arrive.
+    pub fn lengths(&self, matrix: &Matrix, columns: &Range<usize>) -> Vec<usize> {
+        vec![matrix.piece_bytes(columns); if self.from_leader { 1 } else { 2 }]
+    }
+
+    /// Takes those from `incoming`.
+    pub fn take(&self, incoming: &mut impl Iterator<Item = Vec<u8>>) -> Piece {
+        let mut next = || incoming.next().expect("the lengths were asked for");
+        if self.from_leader {
+            let delta = next();
+            return Piece {
+                gamma: vec![0; delta.len()],
+                delta,
+            };
+        }
+        Piece {
+            gamma: next(),
+            delta: next(),
+        }
     }
 
     /// Turns `gamma` into C, which is R0 ^ Γ where the choice bit is zero and R1 ^ Δ where it is one.

@@ -7,13 +7,14 @@ use tokio::io::{AsyncReadExt, AsyncWriteExt, DuplexStream, ReadHalf, WriteHalf, 
 use crate::config::{Limits, Terms};
 use crate::crypto::hash::{Hash, hash_keys};
 use crate::crypto::prf::{Compressor, Digest};
-use crate::error::Result;
+use crate::error::{Error, Result};
 use crate::net::frame::{Frame, Kind};
-use crate::net::{Ring, Stream};
-use crate::protocol::{Hits, Inputs, Protocol, Session, intersect};
+use crate::net::{Identity, Message, Ring, Stream, Window, codec};
+use crate::primitives::table::{Blocks, Table, TableShape};
+use crate::protocol::{Hits, Inputs, Parameters, Protocol, Session, hello, intersect};
 use crate::runner::{Completed, Runner, Task, Transport};
 
-pub const PROTOCOLS: [Protocol; 2] = [Protocol::Soprf, Protocol::Okvs];
+pub const PROTOCOLS: [Protocol; 3] = [Protocol::Soprf, Protocol::Okvs, Protocol::Vole];
 
 pub type Set = Vec<u64>;
 
@@ -31,6 +32,18 @@ pub struct Wire {
     pub backward: Vec<Frame>,
 }
 
+/// All that one party brings. The same seats give the same run id and pair seeds again.
+#[derive(Clone)]
+pub struct Seat {
+    pub terms: Terms,
+    pub set: Set,
+    pub announces: usize,
+    pub identity: Option<Identity>,
+    pub secrets: hello::Secrets,
+    pub limits: Limits,
+    pub window: Window,
+}
+
 pub struct Run<T> {
     pub parties: Vec<Result<Completed<T>>>,
     pub wires: Vec<Wire>,
@@ -45,6 +58,20 @@ impl<T> Run<T> {
         &self.party(position).session
     }
 
+    pub fn error(&self, position: usize) -> &Error {
+        self.parties[position]
+            .as_ref()
+            .err()
+            .expect("it should have failed")
+    }
+
+    /// The sum of the tables as it left the party at `hop`, in a run that reveals nothing.
+    pub fn sum_leaving(&self, hop: usize) -> Blocks {
+        let pieces = self.pieces(hop);
+        let blocks = &pieces[pieces.len() - shapes(self.session(0)).1.blocks..];
+        blocks.iter().map(|block| block.to_vec()).collect()
+    }
+
     /// The bulk data that went forward over a link.
     pub fn pieces(&self, hop: usize) -> Vec<&[u8]> {
         let pieces = self.wires[hop]
@@ -53,6 +80,72 @@ impl<T> Run<T> {
             .filter(|frame| frame.kind == Kind::Piece);
         pieces.map(|frame| &frame.body[..]).collect()
     }
+}
+
+impl Run<Option<Hits>> {
+    pub fn result(&self, position: usize, set: &[u64]) -> BTreeSet<u64> {
+        let hits = self.party(position).result.as_ref().unwrap();
+        hits.keys()
+            .into_iter()
+            .map(|key| set[key as usize])
+            .collect()
+    }
+}
+
+/// The leader's table, and the one that is summed.
+pub fn shapes(session: &Session) -> (TableShape, TableShape) {
+    match session.parameters {
+        Parameters::Okvs {
+            query,
+            table: Some(table),
+            ..
+        }
+        | Parameters::Vole { query, table } => (query, table),
+        _ => panic!("this run has no sum"),
+    }
+}
+
+pub fn value_bytes(session: &Session) -> usize {
+    match session.parameters {
+        Parameters::Soprf { value_bytes, .. } | Parameters::Okvs { value_bytes, .. } => value_bytes,
+        Parameters::Vole { table, .. } => table.cell_bytes,
+    }
+}
+
+pub fn matrix(session: &Session) -> crate::protocol::soprf::matrix::Matrix {
+    let Parameters::Soprf { matrix, .. } = session.parameters else {
+        panic!("this run has no matrix")
+    };
+    crate::protocol::soprf::matrix::Matrix::new(session, matrix)
+}
+
+pub fn rewrite<M: Message>(frame: &mut Frame, change: impl FnOnce(&mut M)) {
+    let mut message: M = read(frame);
+    change(&mut message);
+    frame.body = codec::encode(&(M::TAG, message));
+}
+
+pub fn read<M: Message>(frame: &Frame) -> M {
+    assert!(is::<M>(frame));
+    codec::decode(&frame.body[1..]).unwrap()
+}
+
+pub fn is<M: Message>(frame: &Frame) -> bool {
+    frame.kind == Kind::Control && frame.body[0] == M::TAG
+}
+
+/// The tap of a party at `hop` that changes each `M` that it sends forward.
+pub fn changing<M: Message>(hop: usize, change: impl Fn(&mut M)) -> impl Fn(Place, &mut Frame) {
+    move |place, frame| {
+        if place.hop == hop && place.forward && is::<M>(frame) {
+            rewrite(frame, &change);
+        }
+    }
+}
+
+/// What each item decodes to, in their order.
+pub fn decode(table: &Table, blocks: &Blocks, items: &[Digest]) -> Vec<u128> {
+    crate::testing::decode_in_order(table, |block| table.unpack(&blocks[block]), items)
 }
 
 pub fn terms(parties: usize, protocol: Protocol) -> Terms {
@@ -94,15 +187,51 @@ pub fn tampered_ring(
     custom_ring(terms, sets, tamper, intersect)
 }
 
-/// Runs `work` at every party, between the real hello and the real confirmation.
+/// Parties with identities and the roster.
+pub fn seats(terms: &Terms, sets: &[Set]) -> Vec<Seat> {
+    let identities = Vec::from_iter(sets.iter().map(|_| Identity::generate()));
+    let terms = terms
+        .clone()
+        .fingerprints(identities.iter().map(Identity::fingerprint));
+    let seat = |(set, identity): (&Set, Identity)| Seat {
+        terms: terms.clone(),
+        set: set.clone(),
+        announces: set.len(),
+        identity: Some(identity),
+        secrets: hello::Secrets::draw(),
+        limits: Limits {
+            threads: 2.try_into().ok(),
+            ..Limits::default()
+        },
+        window: Window::STANDARD,
+    };
+    sets.iter().zip(identities).map(seat).collect()
+}
+
+pub fn without_identities(mut seats: Vec<Seat>) -> Vec<Seat> {
+    for seat in &mut seats {
+        (seat.identity, seat.terms.roster) = (None, None);
+    }
+    seats
+}
+
 pub fn custom_ring<T>(
     terms: &Terms,
     sets: &[Set],
     tamper: &dyn Fn(Place, &mut Frame),
     work: impl AsyncFn(&Session, &mut Ring, Inputs) -> Result<T>,
 ) -> Run<T> {
+    ring_of(&seats(terms, sets), tamper, work)
+}
+
+/// Runs `work` at every party, between the real hello and the real confirmation.
+pub fn ring_of<T>(
+    seats: &[Seat],
+    tamper: &dyn Fn(Place, &mut Frame),
+    work: impl AsyncFn(&Session, &mut Ring, Inputs) -> Result<T>,
+) -> Run<T> {
     let (mut starts, mut ends, mut taps) = (Vec::new(), Vec::new(), Vec::new());
-    for hop in 0..sets.len() {
+    for hop in 0..seats.len() {
         let ((start, near), (far, end)) = (duplex(1 << 16), duplex(1 << 16));
         starts.push(start);
         ends.push(end);
@@ -111,29 +240,32 @@ pub fn custom_ring<T>(
     ends.rotate_right(1);
 
     let work = &work;
-    let party = async |(name, set): (&String, &Set), streams: [Box<dyn Stream>; 2]| {
-        let limits = Limits {
-            threads: 2.try_into().ok(),
-            ..Limits::default()
+    let party = async |position: usize, streams: [Box<dyn Stream>; 2]| {
+        let Seat {
+            terms,
+            set,
+            announces,
+            identity,
+            secrets,
+            limits,
+            window,
+        } = seats[position].clone();
+        let mut runner = Runner::new(&terms.parties[position].clone(), terms, limits, None)?;
+        runner.window = window;
+        let inputs = runner.fill_up(hashes(&set)).await;
+        let mut joined = runner
+            .join(Transport::Streams { streams, identity }, Task::Intersect)
+            .await?;
+        let steps = async {
+            let session = joined.hello(announces, secrets).await?;
+            Ok((work(&session, &mut joined.ring, inputs).await?, session))
         };
-        let runner = Runner::new(name, terms.clone(), limits, None)?;
-        let inputs = runner.fill_up(hashes(set)).await;
-        let work = async |session: &Session, ring: &mut Ring| work(session, ring, inputs).await;
-        runner
-            .take_part(
-                Transport::Streams(streams),
-                Task::Intersect,
-                set.len(),
-                work,
-            )
-            .await
+        let outcome = runner.alarm.guard(steps).await;
+        joined.finish(outcome).await
     };
-    let seats = terms
-        .parties
-        .iter()
-        .zip(sets)
-        .zip(ends.into_iter().zip(starts));
-    let parties = seats.map(|(seat, (end, start))| party(seat, [Box::new(end), Box::new(start)]));
+    let links = ends.into_iter().zip(starts).enumerate();
+    let parties =
+        links.map(|(position, (end, start))| party(position, [Box::new(end), Box::new(start)]));
     let (parties, wires) =
         crate::testing::block_on(async { tokio::join!(join_all(parties), join_all(taps)) });
     Run { parties, wires }

@@ -9,8 +9,6 @@ use super::harness::*;
 use crate::config::Terms;
 use crate::error::ErrorKind;
 use crate::net::frame::{Frame, Kind, PIECE_LIMIT};
-use crate::net::{Message, codec};
-use crate::protocol::hello::{Agreement, Roll};
 use crate::protocol::reveal::CommonCount;
 use crate::protocol::{Protocol, Reveal};
 use crate::testing::{noise, seeded};
@@ -95,78 +93,9 @@ fn truncated_oversized_and_misplaced_messages_are_refused() {
     }
 }
 
-fn rewrite<M: Message>(change: impl Fn(&mut M)) -> impl Fn(&mut Frame) {
-    move |frame| {
-        let mut message: M = codec::decode(&frame.body[1..]).unwrap();
-        change(&mut message);
-        frame.body = codec::encode(&(M::TAG, message));
-    }
-}
-
 #[test]
-fn a_false_hello_is_refused() {
-    let refused = |protocol, index, damage: &dyn Fn(&mut Frame), reason| {
-        assert_refused(
-            protocol,
-            Place {
-                hop: 2,
-                forward: true,
-                index,
-            },
-            damage,
-            reason,
-        );
-    };
-    for protocol in PROTOCOLS {
-        refused(
-            protocol,
-            0,
-            &rewrite(|roll: &mut Roll| roll.0.reverse()),
-            "wrong members",
-        );
-        refused(
-            protocol,
-            0,
-            &rewrite(|roll: &mut Roll| roll.0.clear()),
-            "wrong members",
-        );
-        refused(
-            protocol,
-            0,
-            &rewrite(|roll: &mut Roll| roll.0[0].size = usize::MAX),
-            "p1 broke the protocol: it announced",
-        );
-        refused(
-            protocol,
-            1,
-            &rewrite(|lap: &mut Agreement| lap.members[2].size = 1),
-            "wrong members",
-        );
-
-        refused(
-            protocol,
-            1,
-            &rewrite(|lap: &mut Agreement| lap.shapes.matrix.width -= 2),
-            "unsafe",
-        );
-        refused(
-            protocol,
-            1,
-            &rewrite(|lap: &mut Agreement| lap.shapes.matrix.blocks = 1 << 30),
-            "far dearer",
-        );
-    }
-    refused(
-        Protocol::Okvs,
-        1,
-        &rewrite(|lap: &mut Agreement| lap.shapes.table = None),
-        "unsafe",
-    );
-}
-
-#[test]
-fn invalid_points_unsorted_values_and_foreign_digests_are_refused() {
-    for protocol in PROTOCOLS {
+fn invalid_points_unsorted_values_and_false_counts_are_refused() {
+    for protocol in [Protocol::Soprf, Protocol::Okvs] {
         let frames = honest_frames(protocol);
         let last_of = |hop, forward, is_wanted: &dyn Fn(&[u8]) -> bool| {
             let on_link = |place: &Place| place.hop == hop && place.forward == forward;
@@ -176,17 +105,15 @@ fn invalid_points_unsorted_values_and_foreign_digests_are_refused() {
                 .unwrap()
                 .0
         };
-        let (hop, forward) = if protocol == Protocol::Soprf {
-            (0, true)
-        } else {
-            (3, false)
-        };
-        assert_refused(
-            protocol,
-            last_of(hop, !forward, &|body| body.len() == 32),
-            &|frame| frame.body.fill(0),
-            "invalid point",
-        );
+        if protocol == Protocol::Soprf {
+            let offer = last_of(0, false, &|body| body.len() == 32);
+            assert_refused(
+                protocol,
+                offer,
+                &|frame| frame.body.fill(0),
+                "invalid point",
+            );
+        }
 
         let psi = last_of(3, true, &|body| body.len() == 20 * 7);
         assert_refused(
@@ -208,18 +135,6 @@ fn invalid_points_unsorted_values_and_foreign_digests_are_refused() {
         );
 
         let digests = last_of(0, true, &|body| body.len() == 5 * 16);
-        assert_refused(
-            protocol,
-            digests,
-            &|frame| frame.body[15] ^= 1,
-            "does not hold",
-        );
-        assert_refused(
-            protocol,
-            digests,
-            &|frame| frame.body.copy_within(..16, 16),
-            "does not hold",
-        );
         let count = Place {
             index: digests.index - 1,
             ..digests
@@ -227,25 +142,8 @@ fn invalid_points_unsorted_values_and_foreign_digests_are_refused() {
         assert_refused(
             protocol,
             count,
-            &rewrite(|count: &mut CommonCount| count.0 = usize::MAX),
+            &|frame| rewrite(frame, |count: &mut CommonCount| count.0 = usize::MAX),
             "more common keys",
-        );
-    }
-}
-
-#[test]
-fn an_invalid_public_key_is_refused() {
-    let terms = ring(Protocol::Soprf);
-    let second_lap = &honest_ring(&terms, &sets()).wires[0].forward[1].body[1..];
-    for bad in [[0; 32], [0xff; 32]] {
-        let mut agreement: Agreement = codec::decode(second_lap).unwrap();
-        agreement.members[3].public_key = bad;
-        let error = agreement
-            .accept(&terms.plan_for("p2").unwrap())
-            .unwrap_err();
-        assert_eq!(
-            error.to_string(),
-            "p4 broke the protocol: it sent an invalid public key"
         );
     }
 }

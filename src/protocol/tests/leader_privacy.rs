@@ -5,14 +5,15 @@ use std::sync::Arc;
 
 use super::harness::*;
 use crate::crypto::backend::Backend;
-use crate::crypto::hash::Label;
-use crate::crypto::prg::Prg;
+use crate::crypto::random;
 use crate::error::Result;
 use crate::net::Ring;
+use crate::protocol::compare::compare;
+use crate::protocol::soprf::Secrets;
+use crate::protocol::soprf::cells::Cells;
 use crate::protocol::soprf::leader::Leader;
-use crate::protocol::soprf::values::Cells;
-use crate::protocol::soprf::{Matrix, SenderSeeds};
-use crate::protocol::{Inputs, Protocol, Session, compare, digest, intersect};
+use crate::protocol::soprf::stream::stream;
+use crate::protocol::{Inputs, Protocol, Session, digest, intersect};
 use crate::testing::block_on;
 
 async fn keep_leader(
@@ -23,22 +24,11 @@ async fn keep_leader(
     if session.plan.position > 0 {
         return intersect(session, ring, inputs).await.map(|_| None);
     }
-    let matrix = Matrix::new(session, session.scope);
-    let items = matrix.place(digest(session, inputs).await).await?;
-    let seeds = SenderSeeds::agree(&matrix, &mut ring.successor, 0).await?;
-    let masks = session
-        .seeds_with_middles(Label::MatrixMask)
-        .iter()
-        .map(|seed| Prg::new(seed))
-        .collect();
-    let leader = Arc::new(Leader {
-        matrix,
-        seeds,
-        masks,
-        items,
-    });
-    let values = leader.clone().run(&mut ring.successor).await?;
-    compare::find_own(session, &mut ring.predecessor, values).await?;
+    let items = digest(session, inputs).await;
+    let leader =
+        Arc::new(Leader::set_up(session, ring, matrix(session), items, Secrets::draw()).await?);
+    let values = stream(session, ring, leader.clone()).await?;
+    compare(session, ring, values, value_bytes(session)).await?;
     Ok(Some(leader))
 }
 
@@ -58,14 +48,16 @@ fn guesses_outside_the_leaders_set_are_not_in_psi() {
         let (session, leader) = (run.session(0), run.party(0).result.as_ref().unwrap());
         let (matrix, width, sent) = (
             &leader.matrix,
-            session.parameters.value_bytes,
+            value_bytes(session),
             run.pieces(parties - 1).concat(),
         );
         let psi = BTreeSet::from_iter(sent.chunks(width));
 
         let mut found = BTreeSet::new();
         for guesses in [own.clone(), (1000..2000).collect()] {
-            let placed = block_on(matrix.place(Arc::new(digests(session, &guesses)))).unwrap();
+            let placed =
+                block_on(matrix.place(Arc::new(digests(session, &guesses)), random::secret()))
+                    .unwrap();
             for block in 0..matrix.shape.blocks {
                 let mut cells = Cells::blank(matrix, placed.filled(block).len());
                 for group in matrix.groups(0..matrix.shape.width) {

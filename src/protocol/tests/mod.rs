@@ -1,9 +1,14 @@
 //! Whole rings in memory, with a tap on every link.
 
+mod deviating_hello;
+mod deviating_relays;
+mod free_cells;
 mod harness;
 mod hostile;
 mod leader_privacy;
 mod okvs_privacy;
 mod rings;
 mod soprf_privacy;
+mod vole_privacy;
+mod vole_set_up;
 mod wire_version;

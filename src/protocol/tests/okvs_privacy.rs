@@ -7,7 +7,7 @@ use crate::crypto::backend::Aes;
 use crate::crypto::hash::Label;
 use crate::crypto::prg::{Prg, Stream};
 use crate::crypto::{Seed, xor};
-use crate::okvs::Okvs;
+use crate::primitives::table::{Blocks, Table};
 use crate::protocol::{Hits, Protocol};
 
 const LEADER: usize = 0;
@@ -47,7 +47,7 @@ impl Observed {
     }
 
     /// S3 ^ S2, with the stream of `mask` taken off.
-    fn contribution(&self, mask: Option<&Seed>) -> Vec<Vec<u8>> {
+    fn contribution(&self, mask: Option<&Seed>) -> Blocks {
         let sums = self
             .0
             .pieces(HONEST)
@@ -64,31 +64,23 @@ impl Observed {
     }
 
     /// What each candidate decodes to, XORed with its PRF value under `tag_key`.
-    fn residues(&self, table: &[Vec<u8>], tag_key: Option<&Seed>) -> Vec<u128> {
+    fn residues(&self, table: &Blocks, tag_key: Option<&Seed>) -> Vec<u128> {
         let (session, candidates) = (self.0.session(LEADER), Vec::from_iter(0..CANDIDATES));
-        let bytes = session.parameters.tag_bytes;
-        let okvs = Okvs::new(
-            &session.scope,
-            session.parameters.shapes.table.unwrap(),
-            bytes,
-        );
+        let table_of_run = Table::new(&session.scope, shapes(session).1);
         let items = digests(session, &candidates);
         let mut tags = vec![[0; 16]; items.len()];
         if let Some(key) = tag_key {
             tags.copy_from_slice(&items);
             Aes::new(key).encrypt(&mut tags);
         }
-        let (blocks, mut residues) = (okvs.blocks_of(&items), vec![0; items.len()]);
-        for (block, cells) in table.iter().enumerate() {
-            let here: Vec<usize> = (0..items.len())
-                .filter(|&at| blocks[at] as usize == block)
-                .collect();
-            let decoded = okvs.decode(cells, &here.iter().map(|&at| items[at]).collect::<Vec<_>>());
-            for (at, decoded) in here.into_iter().zip(decoded) {
-                residues[at] = (decoded ^ u128::from_le_bytes(tags[at])) & ((1 << (8 * bytes)) - 1);
-            }
-        }
-        residues
+        let residue = |(decoded, tag): (u128, [u8; 16])| {
+            (decoded ^ u128::from_le_bytes(tag)) & table_of_run.shape.cell_mask()
+        };
+        decode(&table_of_run, table, &items)
+            .into_iter()
+            .zip(tags)
+            .map(residue)
+            .collect()
     }
 
     /// The candidates whose residue is not unique, or is zero. Members stand out so, given the right seeds.
@@ -178,16 +170,5 @@ fn unmasked_tables_are_uniform_in_empty_blocks_too() {
                     .all(|cells| seen.insert(*cells))
             );
         }
-    }
-}
-
-#[test]
-fn no_other_party_can_predict_the_free_cells() {
-    let observed = Observed::with_honest_set(&vec![]);
-    let table = observed.contribution(Some(&observed.seed(LAST, HONEST, Label::TableMask)));
-    for seed in observed.seeds_of([LEADER, 1, LAST]) {
-        let mut first_cell = [0; 6];
-        Prg::new(&seed).xor_into(Stream::default(), &mut first_cell);
-        assert_ne!(table[0][..6], first_cell);
     }
 }

@@ -5,8 +5,10 @@ use proptest::prelude::*;
 use super::harness::*;
 use crate::config::Terms;
 use crate::error::ErrorKind;
-use crate::okvs::TableShape;
-use crate::protocol::soprf::{Demand, MatrixShape};
+use crate::net::Window;
+use crate::primitives::table::{TableDemand, TableShape};
+use crate::primitives::vole::VoleShape;
+use crate::protocol::matrix_shape::{Demand, MatrixShape};
 use crate::protocol::{Inputs, Parameters, Protocol, Reveal, intersect};
 use crate::testing::seeded;
 
@@ -107,13 +109,45 @@ fn the_largest_ring_works() {
 }
 
 #[test]
+fn a_leader_with_two_instances_of_noise_works() {
+    let sets = [
+        Set::from_iter(0..1_850_000),
+        (0..2_000_000).step_by(500).collect(),
+    ];
+    let run = honest_ring(&terms(2, Protocol::Vole), &sets);
+    assert_eq!(VoleShape::for_table(&shapes(run.session(0)).0).instances, 2);
+    assert_eq!(
+        run.result(0, &sets[0]),
+        BTreeSet::from_iter((0..1_850_000).step_by(500))
+    );
+}
+
+/// A window of 16 bytes lets one frame at a time onto a link.
+#[test]
+fn no_window_is_too_small() {
+    for (protocol, parties) in PROTOCOLS
+        .into_iter()
+        .flat_map(|protocol| [2, 3, 6, 7].map(|parties| (protocol, parties)))
+    {
+        let sets = sets(9000, 1, &vec![1; parties]);
+        let mut seats = seats(&terms(parties, protocol).reveal(Reveal::All), &sets);
+        seats.iter_mut().for_each(|seat| seat.window = Window(16));
+        let run = ring_of(&seats, &|_, _| {}, intersect);
+        assert_eq!(
+            run.result(parties - 1, &sets[parties - 1]),
+            plain_intersection(&sets)
+        );
+    }
+}
+
+#[test]
 fn traffic_follows_the_formula() {
     for protocol in PROTOCOLS {
         let run = honest_ring(
             &terms(4, protocol),
             &sets(0, 0, &[30_000, 20_000, 40_000, 50_000]),
         );
-        let expected = Parameters::traffic(protocol, &run.session(0).sizes);
+        let expected = run.session(0).parameters.traffic(&run.session(0).sizes);
         for (position, expected) in expected.into_iter().enumerate() {
             let set_up = run.party(position).traffic.sent - expected;
             assert!(
@@ -148,12 +182,12 @@ fn message_sizes_depend_only_on_the_announced_sizes() {
 
 #[test]
 fn psi_is_sorted_with_its_fillers_mixed_in() {
-    for protocol in PROTOCOLS {
+    for protocol in [Protocol::Soprf, Protocol::Okvs] {
         let run = honest_ring(
             &terms(3, protocol).pad_to(40_000),
             &sets(100, 0, &[0, 0, 9000]),
         );
-        let width = run.session(0).parameters.value_bytes;
+        let width = value_bytes(run.session(0));
         let sent = run.pieces(2).concat();
         let psi: Vec<&[u8]> = sent[sent.len() - 40_000 * width..].chunks(width).collect();
         assert!(psi.is_sorted());
@@ -176,6 +210,7 @@ fn an_overfull_block_or_an_unsolvable_table_aborts_everywhere() {
     for (protocol, cause) in [
         (Protocol::Soprf, "than its cap"),
         (Protocol::Okvs, "could not be encoded"),
+        (Protocol::Vole, "could not be encoded"),
     ] {
         let run = custom_ring(
             &terms(3, protocol),
@@ -208,23 +243,39 @@ fn fillers_are_fresh_and_follow_the_keys() {
 
 #[test]
 fn each_set_enters_the_parameters_where_it_should() {
-    let choose = |protocol| Parameters::choose(protocol, &[3000, 50_000, 700, 1 << 22]);
-    let (soprf, okvs) = (choose(Protocol::Soprf), choose(Protocol::Okvs));
-    for (parameters, largest) in [(soprf, 50_000), (okvs, 3000)] {
-        let matrix = parameters.shapes.matrix;
-        assert_eq!(
-            Some(matrix),
-            MatrixShape::with_least_width(
-                Demand::new(largest, 1 << 22),
-                matrix.blocks,
-                matrix.rows
-            )
-        );
-        assert_eq!(parameters.value_bytes, (40 + 12 + 22_usize).div_ceil(8));
-    }
-    assert_eq!((soprf.shapes.table, soprf.tag_bytes), (None, 0));
+    let choose = |protocol| Parameters::choose(protocol, &[3000, 1 << 25, 700, 1 << 22]);
+    let shape = |keys, tables, cell_bytes| {
+        TableShape::choose(TableDemand {
+            keys,
+            tables,
+            cell_bytes,
+        })
+    };
+    let Parameters::Soprf {
+        matrix,
+        value_bytes,
+    } = choose(Protocol::Soprf)
+    else {
+        unreachable!()
+    };
     assert_eq!(
-        (okvs.shapes.table, okvs.tag_bytes),
-        (Some(TableShape::choose(50_000, 2)), 8)
+        Some(matrix),
+        MatrixShape::with_least_width(Demand::new(1 << 25, 1 << 22), matrix.blocks, matrix.rows)
+    );
+    assert_eq!(value_bytes, (40 + 12 + 22_usize).div_ceil(8));
+    assert_eq!(
+        choose(Protocol::Okvs),
+        Parameters::Okvs {
+            query: shape(3000, 1, 8),
+            table: Some(shape(1 << 25, 2, 8)),
+            value_bytes
+        }
+    );
+    assert_eq!(
+        choose(Protocol::Vole),
+        Parameters::Vole {
+            query: shape(3000, 1, 9),
+            table: shape(1 << 25, 3, 7)
+        }
     );
 }

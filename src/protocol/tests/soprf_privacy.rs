@@ -7,14 +7,18 @@ use super::harness::*;
 use crate::crypto::backend::Backend;
 use crate::crypto::hash::Label;
 use crate::crypto::prg::Prg;
-use crate::crypto::{bit_mask, xor};
+use crate::crypto::{bit_mask, random, xor};
 use crate::error::Result;
 use crate::net::Ring;
-use crate::protocol::buckets::Buckets;
+use crate::primitives::buckets::Buckets;
+use crate::protocol::compare::compare;
+use crate::protocol::soprf::Secrets;
 use crate::protocol::soprf::last::Last;
+use crate::protocol::soprf::matrix::Matrix;
 use crate::protocol::soprf::middle::Middle;
-use crate::protocol::soprf::{Matrix, ReceiverSeeds, SenderSeeds};
-use crate::protocol::{Inputs, Protocol, Session, compare, digest, intersect};
+use crate::protocol::soprf::stream::stream;
+use crate::protocol::soprf::transfer::ReceiverSeeds;
+use crate::protocol::{Inputs, Protocol, Session, digest, intersect};
 use crate::testing::block_on;
 
 /// A matrix by block. Each block is its columns, one after the other.
@@ -36,29 +40,19 @@ async fn keep_secrets(session: &Session, ring: &mut Ring, inputs: Inputs) -> Res
             .await
             .map(|_| Kept::Nothing);
     }
-    let matrix = Matrix::new(session, session.scope);
-    let items = matrix.place(digest(session, inputs).await).await?;
-    let incoming = ReceiverSeeds::agree(&matrix, &mut ring.predecessor, position - 1).await?;
+    let (matrix, items, secrets) = (
+        matrix(session),
+        digest(session, inputs).await,
+        Secrets::draw(),
+    );
     if position == 1 {
-        let outgoing = SenderSeeds::agree(&matrix, &mut ring.successor, position).await?;
-        let mask = Prg::new(&session.pair_seed(0, Label::MatrixMask));
-        let middle = Arc::new(Middle {
-            matrix,
-            incoming,
-            outgoing,
-            mask,
-            items,
-        });
-        middle.clone().run(ring).await?;
+        let middle = Arc::new(Middle::set_up(session, ring, matrix, items, secrets).await?);
+        stream(session, ring, middle.clone()).await?;
         return Ok(Kept::Second(middle));
     }
-    let last = Arc::new(Last {
-        matrix,
-        seeds: incoming,
-        items,
-    });
-    let values = last.clone().run(&mut ring.predecessor).await?;
-    compare::send_own(session, &mut ring.successor, values).await?;
+    let last = Arc::new(Last::set_up(session, ring, matrix, items, secrets).await?);
+    let values = stream(session, ring, last.clone()).await?;
+    compare(session, ring, values, value_bytes(session)).await?;
     Ok(Kept::Fourth(last))
 }
 
@@ -136,10 +130,10 @@ impl Coalition {
     }
 
     fn place(&self, set: &[u64]) -> Buckets {
-        block_on(
-            self.matrix()
-                .place(Arc::new(digests(self.run.session(1), set))),
-        )
+        block_on(self.matrix().place(
+            Arc::new(digests(self.run.session(1), set)),
+            random::secret(),
+        ))
         .unwrap()
     }
 

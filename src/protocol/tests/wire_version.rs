@@ -1,42 +1,60 @@
-//! Wire version 1, pinned. If one of these must change, raise `WIRE_VERSION` with it.
+//! Wire version 2, pinned. If one of these must change, raise `WIRE_VERSION` with it.
 //!
 //! The values were computed by a separate program, not by this crate.
 
 use std::sync::Arc;
 
-use super::harness::{digests, hashes, honest_ring, terms};
+use super::harness::{decode, digests, hashes, honest_ring, terms};
 use crate::config::{Limits, Terms};
 use crate::crypto::backend::{Aes, Backend};
-use crate::crypto::hash::Label;
-use crate::crypto::pair::PairKey;
+use crate::crypto::hash::{Label, Scope};
+use crate::crypto::pair::{PairKey, Pairs};
 use crate::crypto::prg::{Prg, Stream};
 use crate::error::{Error, ErrorKind};
-use crate::net::{Message, Side, codec};
-use crate::okvs::Okvs;
+use crate::net::{Message, Side, Term, codec};
+use crate::primitives::table::{Table, TableShape};
 use crate::progress::Phase;
-use crate::protocol::hello::{Agreement, Roll};
+use crate::protocol::hello::agreement::{
+    Agreement, Endorsement, Endorsements, Proposal, Roll, commitment,
+};
+use crate::protocol::matrix_shape::MatrixShape;
 use crate::protocol::okvs::tags::Binder;
-use crate::protocol::soprf::Matrix;
-use crate::protocol::soprf::values::Cells;
+use crate::protocol::oprf::function::Function;
+use crate::protocol::soprf::cells::Cells;
+use crate::protocol::soprf::matrix::Matrix;
 use crate::protocol::{Parameters, Protocol, Reveal, Session};
+use crate::records::Rule;
 use crate::runner::{Runner, Task};
 use crate::testing::block_on;
 
 const GREETING: &str = "\
-    52494e4750534900010001f000000003000000000000000100000000000000610100000000000000620100000000\
-    0000006301000000000000006105000000000000000d0000000000000072696e672e70726f746f636f6c06000000\
-    00000000226f6b7673220b0000000000000072696e672e72657665616c0800000000000000226c6561646572220e\
-    0000000000000072696e672e6e6f726d616c697a6508000000000000005b2274657874225d0b0000000000000072\
-    696e672e7061645f746f04000000000000006e6f6e650b0000000000000074686520636f6d6d616e640500000000\
-    0000006072756e603c00000000000000000000000100000001";
+    52494e47505349000200016100000003000000000000000100000000000000610100000000000000620100000000\
+    00000063010000000000000061010000000000000007010000000000000009010000000000000078010000000000\
+    0000793c00000000000000000000000100000001";
 
-const SECOND_LAP: &str = "\
-    03000000000000000100000000000000610a0000000000000001010101010101010101010101010101e2f2ae0a6a\
-    bc4e71a884a961c500515f58e30b6aa582dd8db6a65945e08d2d7601000000000000006214000000000000000202\
-    0202020202020202020202020202e2f2ae0a6abc4e71a884a961c500515f58e30b6aa582dd8db6a65945e08d2d76\
-    0100000000000000631e0000000000000003030303030303030303030303030303e2f2ae0a6abc4e71a884a961c5\
-    00515f58e30b6aa582dd8db6a65945e08d2d76030000000000000000010000000000008d00000000000000010200\
-    0000000000002c010000000000000001000000000000";
+const TERMS: &str = "\
+    05000000000000000101000000000000000102010000000000000000030100000000000000000408000000000000\
+    00000000000000000005010000000000000000";
+
+const AGREEMENT: &str = "\
+    03000000000000000100000000000000610a0000000000000000e2f2ae0a6abc4e71a884a961c500515f58e30b6a\
+    a582dd8db6a65945e08d2d76f21f3a236ec1df8fb36ff7f0ac2fdb04360997b829264fc2d4d08ae6583e42da0100\
+    00000000000062140000000000000000e2f2ae0a6abc4e71a884a961c500515f58e30b6aa582dd8db6a65945e08d\
+    2d768e01ebdd06692da3af84bc08805018f9ae7ad5b1c3ff65947c28ac4365135ab00100000000000000631e0000\
+    000000000000e2f2ae0a6abc4e71a884a961c500515f58e30b6aa582dd8db6a65945e08d2d764a2afddd5cb9b246\
+    556cf499d6e797284e8aaaa5f2fc0fd8f970cb164e4b2dc201000000010000000000000000010000000000000001\
+    00000000000008000000000000000102000000000000002c01000000000000000100000000000006000000000000\
+    000700000000000000";
+
+/// Any run id will do for what derives from one.
+const RUN_ID: &str = "e92f4a6524db6a60c94f050eb127863fa9536bb103338c14c91b058fac9d2526";
+
+const TABLE: TableShape = TableShape {
+    blocks: 2,
+    cells: 300,
+    band: 256,
+    cell_bytes: 6,
+};
 
 const SEED: [u8; 16] = [9; 16];
 
@@ -48,7 +66,7 @@ fn runner() -> Runner {
 }
 
 fn agreement() -> Agreement {
-    codec::decode(&hex::decode(SECOND_LAP).unwrap()).unwrap()
+    codec::decode(&hex::decode(AGREEMENT).unwrap()).unwrap()
 }
 
 fn session() -> Session {
@@ -58,30 +76,35 @@ fn session() -> Session {
         tracker,
         ..
     } = runner();
-    let parameters = Parameters {
-        shapes: agreement().shapes,
-        value_bytes: 7,
-        tag_bytes: 6,
-    };
-    let (scope, sizes) = (agreement().scope(), vec![10, 20, 30]);
     Session {
         plan,
-        scope,
-        sizes,
-        parameters,
+        scope: Scope::from_bytes(hex::decode(RUN_ID).unwrap().try_into().unwrap()),
+        sizes: agreement().sizes(),
+        parameters: agreement().parameters,
         workers,
         tracker,
-        pair_key: PairKey::generate(),
-        public_keys: Vec::new(),
+        pairs: Pairs {
+            key: PairKey::generate(),
+            position: 0,
+            public_keys: Vec::new(),
+        },
+        identity: None,
+        leaders_key: None,
     }
 }
 
 #[test]
 fn the_greeting_and_the_abort() {
     let mut bytes = Vec::new();
+    let mut introduction = runner().introduction(Task::Intersect);
+    introduction.terms = vec![Term {
+        id: 7,
+        code: vec![9],
+        setting: "x".to_owned(),
+        value: "y".to_owned(),
+    }];
     block_on(
-        runner()
-            .introduction(Task::Intersect)
+        introduction
             .greeting(Side::Successor, true)
             .write(&mut bytes),
     )
@@ -94,35 +117,70 @@ fn the_greeting_and_the_abort() {
     assert_eq!(
         hex::encode(codec::encode(&failure.notice("a"))),
         "\
-    080000000400000000000000676f6e65010100000000000000620101000000000000006105000000"
+    080000000400000000000000676f6e65010100000000000000620100000000000000610105000000"
     );
 }
 
 #[test]
 fn the_hello_and_its_run_id() {
-    let Agreement { members, shapes } = agreement();
-    assert_eq!((Roll::TAG, Agreement::TAG), (1, 2));
+    let (agreement, terms) = (agreement(), hex::decode(TERMS).unwrap());
+    assert_eq!([Roll::TAG, Proposal::TAG, Endorsements::TAG], [1, 2, 6]);
+    let member = &agreement.members[1];
     assert_eq!(
-        (members[1].name.as_str(), members[1].size, members[1].nonce),
-        ("b", 20, [2; 16])
+        (member.name.as_str(), member.size, member.commitment),
+        ("b", 20, commitment(&[2; 32]))
+    );
+    let query = TableShape {
+        blocks: 1,
+        cells: 256,
+        band: 256,
+        cell_bytes: 8,
+    };
+    assert_eq!(
+        agreement.parameters,
+        Parameters::Okvs {
+            query,
+            table: Some(TABLE),
+            value_bytes: 7
+        }
+    );
+
+    let list = (1..=3)
+        .map(|byte| Endorsement {
+            nonce: [byte; 32],
+            signature: None,
+        })
+        .collect();
+    let endorsements = Endorsements {
+        digest: agreement.digest(&terms),
+        list,
+    };
+    assert_eq!(
+        hex::encode(endorsements.statement(1)),
+        "cc51e5dc4b5ce9e122f3dde79064251325311ea48218d3daea0c15ca5a90ba24"
     );
     assert_eq!(
-        (
-            shapes.matrix.blocks,
-            shapes.matrix.rows,
-            shapes.matrix.width
-        ),
-        (3, 256, 141)
+        hex::encode(endorsements.scope().as_bytes()),
+        "91cb37f0cb0009fab6f550d0ec9b4753606b813a95f8cf966eb275096c4b728a"
     );
+}
+
+#[test]
+fn the_terms() {
+    let mut introduction = runner().introduction(Task::Intersect);
+    introduction.terms.truncate(5);
+    assert_eq!(hex::encode(introduction.encoded_terms()), TERMS);
     assert_eq!(
-        shapes
-            .table
-            .map(|table| (table.blocks, table.cells, table.band)),
-        Some((2, 300, 256))
+        [Protocol::Soprf, Protocol::Okvs, Protocol::Vole].map(|protocol| protocol as u8),
+        [0, 1, 2]
     );
-    assert_eq!(
-        session().run_id(),
-        "e92f4a6524db6a60c94f050eb127863fa9536bb103338c14c91b058fac9d2526"
+    assert_eq!([Reveal::Leader as u8, Reveal::All as u8], [0, 1]);
+    use Rule::*;
+    assert!(
+        [Text, Exact, Casefold, Email, Phone, Number, Date, Ip]
+            .into_iter()
+            .map(|rule| rule as u8)
+            .eq(0..8)
     );
 }
 
@@ -145,8 +203,30 @@ fn the_labels() {
         TableMask,
         TaggedItem,
         TaggedOprf,
+        NonceCommitment,
+        Agreement,
+        Endorsement,
+        Revealed,
+        Confirmation,
+        Assistant,
+        SealToAssistant,
+        SealToLeader,
+        SmallTreeKey,
+        LeafProof,
+        ProofList,
+        LeafStream,
+        OtChallenge,
+        OtCheck,
+        TreeKey,
+        TreePad,
+        TreeCheck,
+        CodeKey,
+        QueryTable,
+        TargetKey,
+        VoleValue,
+        ZeroShare,
     ];
-    assert!(labels.into_iter().map(|label| label as u8).eq(1..=15));
+    assert!(labels.into_iter().map(|label| label as u8).eq(1..=37));
 }
 
 #[test]
@@ -177,11 +257,18 @@ fn the_hash_the_digest_and_the_prg() {
 fn an_items_block_cells_and_value() {
     let (session, block) = (session(), 2);
     let (matrix, item) = (
-        Matrix::new(&session, session.scope),
+        Matrix::new(
+            &session,
+            MatrixShape {
+                blocks: 3,
+                rows: 256,
+                width: 141,
+            },
+        ),
         digests(&session, &[7]),
     );
     assert_eq!(
-        block_on(matrix.place(Arc::new(item.clone())))
+        block_on(matrix.place(Arc::new(item.clone()), SEED.into()))
             .unwrap()
             .filled(block),
         item
@@ -206,15 +293,19 @@ fn an_items_block_cells_and_value() {
 #[test]
 fn an_items_table_row_and_tagged_input() {
     let session = session();
-    let okvs = Okvs::new(&session.scope, session.parameters.shapes.table.unwrap(), 6);
-    let (mut item, mut table) = (digests(&session, &[7]), vec![0; okvs.block_bytes()]);
-    Prg::new(&SEED).xor_into(Stream::default(), &mut table);
+    let table = Table::new(&session.scope, TABLE);
+    let (mut item, mut cells) = (digests(&session, &[7]), vec![0; TABLE.block_bytes()]);
+    Prg::new(&SEED).xor_into(Stream::default(), &mut cells);
     assert_eq!(
-        (okvs.blocks_of(&item), okvs.decode(&table, &item)),
-        (vec![1], vec![0x494d_f15d_d3ca])
+        decode(&table, &vec![vec![0; cells.len()], cells], &item),
+        [0x494d_f15d_d3ca]
+    );
+    assert_eq!(
+        Function::new(&session.scope, TABLE).targets(&item),
+        [0x9fc3388ad976]
     );
 
-    Binder::new(&session).bind_under(&[Aes::new(&SEED)], &mut item);
+    Binder::new(&session.scope, Some(TABLE)).bind_under(&[Aes::new(&SEED)], &mut item);
     assert_eq!(hex::encode(item[0]), "8901903eeffd02885e8088d62b40f611");
 }
 
@@ -237,6 +328,17 @@ fn the_reveal_and_the_confirmation() {
         vec![3, 1, 0, 0, 0, 0, 0, 0, 0],
         digests(run.session(0), &[7]).concat(),
     );
-    assert_eq!(closing(0, 3), [count, digest, [&[5], run_id].concat()]);
+    let signed = |tag: u8, before: &[u8], label, parts: &[&[u8]]| {
+        let signature = run
+            .session(0)
+            .sign(&run.session(0).scope.hash(label, parts));
+        [&[tag], before, &codec::encode(&signature)].concat()
+    };
+    let (vouched, complete) = (
+        signed(7, &[], Label::Revealed, &[&digest]),
+        signed(5, run_id, Label::Confirmation, &[]),
+    );
+    assert_eq!((vouched.len(), complete.len()), (66, 98));
+    assert_eq!(closing(0, 4), [count, digest, vouched, complete]);
     assert_eq!(closing(1, 1), [[&[4], run_id].concat()]);
 }

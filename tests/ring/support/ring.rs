@@ -61,6 +61,16 @@ impl Ring {
             .replace(&format!("{}.toml", NAMES[party]), old, new);
     }
 
+    /// Gives `party` a roster with the fingerprints of these `members`, or none if there are none.
+    pub fn set_roster(&self, party: usize, members: &[usize]) {
+        let text = self.folder.read(&format!("{}.toml", NAMES[party]));
+        let start = text.find("fingerprints = [").unwrap();
+        let old = &text[start..=start + text[start..].find(']').unwrap()];
+        let roster = Vec::from_iter(members.iter().map(|&member| self.fingerprint(member)));
+        let new = (!members.is_empty()).then(|| format!("fingerprints = {roster:?}"));
+        self.edit(party, old, &new.unwrap_or_default());
+    }
+
     /// Routes the link from `party` to its successor through a proxy.
     pub fn intercept(&self, party: usize, fault: Option<(Spot, Fault)>) -> Proxy {
         let target = self.address((party + 1) % self.ports.len());

@@ -5,8 +5,14 @@ use crate::crypto::hash::Scope;
 use crate::crypto::{Seed, bit_mask};
 
 fn transfer(count: usize, sender_scope: &[u8]) -> (Vec<[Seed; 2]>, Chosen) {
-    let (receiver, offer) = Receiver::start(Scope::of_run(b"run"), count);
-    let (sender, answer) = Sender::start(Scope::of_run(sender_scope), count, &offer).unwrap();
+    let (receiver, offer) = Receiver::start(Scope::of_run(b"run"), count, ReceiverSecrets::draw());
+    let (sender, answer) = Sender::start(
+        Scope::of_run(sender_scope),
+        count,
+        &offer,
+        SenderSecrets::draw(),
+    )
+    .unwrap();
     let (chosen, correction) = receiver.finish(&answer).unwrap();
     (sender.finish(&correction), chosen)
 }
@@ -58,9 +64,12 @@ fn seeds_are_bound_to_the_run() {
 fn invalid_and_identity_points_are_refused() {
     let scope = Scope::of_run(b"run");
     for bad in [[0xff; 32], [0; 32]] {
-        assert_eq!(Sender::start(scope, 8, &bad).err(), Some(InvalidPoint));
-        let (receiver, offer) = Receiver::start(scope, 8);
-        let (_, mut answer) = Sender::start(scope, 8, &offer).unwrap();
+        assert_eq!(
+            Sender::start(scope, 8, &bad, SenderSecrets::draw()).err(),
+            Some(InvalidPoint)
+        );
+        let (receiver, offer) = Receiver::start(scope, 8, ReceiverSecrets::draw());
+        let (_, mut answer) = Sender::start(scope, 8, &offer, SenderSecrets::draw()).unwrap();
         answer[77 * 32..][..32].copy_from_slice(&bad);
         assert_eq!(receiver.finish(&answer).err(), Some(InvalidPoint));
     }
@@ -69,8 +78,12 @@ fn invalid_and_identity_points_are_refused() {
 #[test]
 fn every_point_is_fresh() {
     let scope = Scope::of_run(b"run");
-    let offers = [(); 2].map(|()| Receiver::start(scope, 8).1);
-    let answers = [(); 2].map(|()| Sender::start(scope, 8, &offers[0]).unwrap().1);
+    let offers = [(); 2].map(|()| Receiver::start(scope, 8, ReceiverSecrets::draw()).1);
+    let answers = [(); 2].map(|()| {
+        Sender::start(scope, 8, &offers[0], SenderSecrets::draw())
+            .unwrap()
+            .1
+    });
     let points: HashSet<_> = offers
         .iter()
         .chain(&answers)

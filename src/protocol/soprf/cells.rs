@@ -1,14 +1,10 @@
 //! From the cells that items have read to their OPRF values.
 
-use std::ops::Range;
-
-use super::Matrix;
-use super::shape::WIDEST;
+use super::matrix::Matrix;
 use crate::crypto::Block;
 use crate::crypto::backend::{GROUP_COLUMNS, transpose_bytes};
 use crate::crypto::hash::{Label, Scope};
-use crate::memory;
-use crate::protocol::buckets::Buckets;
+use crate::protocol::matrix_shape::WIDEST;
 
 /// The cells that some items have read: group by group, a byte an item.
 pub struct Cells {
@@ -73,48 +69,5 @@ impl Cells {
         }
         values.truncate(self.items);
         values
-    }
-}
-
-/// A party's OPRF values, in no particular order, each with the key that it stands for.
-pub struct Values {
-    pub values: Vec<Block>,
-    pub origins: Vec<u32>,
-}
-
-impl Values {
-    pub fn in_key_order(&self) -> Vec<Block> {
-        let mut ordered = vec![[0; 16]; self.values.len()];
-        for (value, &origin) in self.values.iter().zip(&self.origins) {
-            ordered[origin as usize] = *value;
-        }
-        ordered
-    }
-
-    pub(super) fn with_room_for(items: &Buckets) -> Self {
-        let slots = items.items.len();
-        Self {
-            values: memory::with_capacity(slots),
-            origins: memory::with_capacity(slots),
-        }
-    }
-
-    /// Takes the values of some `slots` of a block, and leaves out the dummies'.
-    pub(super) fn extend(
-        &mut self,
-        items: &Buckets,
-        block: usize,
-        slots: Range<usize>,
-        values: &[Block],
-    ) {
-        let first = items
-            .bounds(block)
-            .filled
-            .start
-            .clamp(slots.start, slots.end);
-        self.values
-            .extend_from_slice(&values[first - slots.start..]);
-        self.origins
-            .extend_from_slice(&items.origins[first..slots.end]);
     }
 }

@@ -17,7 +17,10 @@ const ROW_BITS: std::ops::RangeInclusive<u32> = 7..=14;
 const PROBE_PRICE: f64 = 0.28;
 
 /// How much dearer than its own choice a shape may be before a party refuses it.
-const DEAREST_ACCEPTED: f64 = 4.0;
+const DEAREST_ACCEPTED: f64 = 1.5;
+
+/// How many times as many blocks it may have. Each costs memory, however few keys a party has.
+const FINEST_ACCEPTED: usize = 16;
 
 /// The sets that a matrix must serve. An empty one counts as one item.
 #[derive(Clone, Copy, Debug)]
@@ -68,11 +71,12 @@ impl MatrixShape {
 
     /// Whether another party's choice is safe, and not far dearer than the sets call for.
     pub fn is_acceptable(&self, demand: Demand) -> bool {
+        let own = Self::estimates(demand)[0];
         self.rows.is_power_of_two()
             && ROW_BITS.contains(&self.rows.ilog2())
             && (LAMBDA..=WIDEST).contains(&self.width)
-            && (1..=u32::MAX as usize).contains(&self.blocks)
-            && self.price(demand) <= DEAREST_ACCEPTED * Self::estimates(demand)[0].price(demand)
+            && (1..=FINEST_ACCEPTED * own.blocks).contains(&self.blocks)
+            && self.price(demand) <= DEAREST_ACCEPTED * own.price(demand)
             && self.ln_failure(demand, &loads(demand, self.blocks)) <= TOLERATED
     }
 

@@ -122,6 +122,11 @@ impl Buckets {
         &self.items[self.bounds(bucket).spare]
     }
 
+    /// The slots that the items of some neighbouring `buckets` fill, if none has spare ones.
+    pub fn slots_of(&self, buckets: Range<usize>) -> Range<usize> {
+        self.bounds[buckets.start].filled.start..self.bounds[buckets.end - 1].filled.end
+    }
+
     /// Each bucket's items and origins, for work on many buckets at once.
     pub fn par_buckets_mut(&mut self) -> impl IndexedParallelIterator<Item = Slots<'_>> {
         let mut rest = (&mut self.items[..], &mut self.origins[..]);

@@ -1,7 +1,18 @@
 //! Gaussian elimination on a band matrix, a row at a time.
 
-use super::{Row, Unsolvable, window};
+use super::rows::Row;
 use crate::crypto::backend::{Backend, Band};
+use crate::error::Error;
+
+/// The keys' rows were linearly dependent.
+#[derive(Debug, PartialEq, Eq)]
+pub struct Unsolvable;
+
+impl From<Unsolvable> for Error {
+    fn from(Unsolvable: Unsolvable) -> Self {
+        Self::unlucky("a table could not be encoded")
+    }
+}
 
 /// For each cell, the row that begins with a one there, or zeros if the cell is free.
 pub struct Echelon {
@@ -60,7 +71,10 @@ impl Echelon {
     pub fn back_substitute(&self, cells: &mut [u64], word_of: impl Fn(u128) -> u64) {
         let backend = Backend::active();
         for (at, (band, &value)) in self.bands.iter().zip(&self.values).enumerate().rev() {
-            cells[at] ^= backend.band_sum(band, window(cells, at)) ^ word_of(value);
+            let window = cells[at..]
+                .first_chunk()
+                .expect("spare cells follow the block");
+            cells[at] ^= backend.band_sum(band, window) ^ word_of(value);
         }
     }
 }

@@ -17,19 +17,34 @@ pub struct TableShape {
     pub cells: usize,
     /// Cells that a row spans.
     pub band: usize,
+    /// Values and cells are this many low bytes of a word.
+    pub cell_bytes: usize,
+}
+
+/// What a table must serve: `tables` sets of up to `keys` keys must all encode.
+#[derive(Clone, Copy, Debug)]
+pub struct TableDemand {
+    pub keys: usize,
+    pub tables: usize,
+    pub cell_bytes: usize,
 }
 
 impl TableShape {
-    /// The shape in which `tables` sets of up to `keys` keys all encode.
-    pub fn choose(keys: usize, tables: usize) -> Self {
-        Self::with_least_cells(keys, tables, usual_blocks(keys), BAND_CELLS)
+    pub fn choose(demand: TableDemand) -> Self {
+        Self::with_least_cells(demand, usual_blocks(demand.keys), BAND_CELLS)
     }
 
-    pub fn with_least_cells(keys: usize, tables: usize, blocks: usize, band: usize) -> Self {
+    pub fn with_least_cells(demand: TableDemand, blocks: usize, band: usize) -> Self {
+        let TableDemand {
+            keys,
+            tables,
+            cell_bytes,
+        } = demand;
         let shape = |cells| Self {
             blocks,
             cells,
             band,
+            cell_bytes,
         };
         let load = keys / blocks;
         let cells = least(band.max(load)..load + load / 2 + 4 * band, |cells| {
@@ -38,13 +53,35 @@ impl TableShape {
         shape(cells.expect("half as many cells again as keys are enough"))
     }
 
-    /// Whether another party's choice is safe, and not far dearer than the sets call for.
-    pub fn is_acceptable(&self, keys: usize, tables: usize) -> bool {
-        (1..=4 * usual_blocks(keys)).contains(&self.blocks)
-            && (1..=BAND_CELLS).contains(&self.band)
-            && (self.band..=4 * KEYS_PER_BLOCK).contains(&self.cells)
-            && self.blocks * self.cells <= 2 * keys + 16 * BAND_CELLS
+    /// Whether another party's choice is safe, and has at most 2% more cells than this party's would:
+    /// a cheat can fit one key for each cell.
+    pub fn is_acceptable(
+        &self,
+        TableDemand {
+            keys,
+            tables,
+            cell_bytes,
+        }: TableDemand,
+    ) -> bool {
+        let is_too_few =
+            |cells| cells < self.band || Self { cells, ..*self }.ln_failure(keys, tables) > TARGET;
+        (self.blocks, self.band, self.cell_bytes) == (usual_blocks(keys), BAND_CELLS, cell_bytes)
+            && (self.band..=2 * KEYS_PER_BLOCK).contains(&self.cells)
+            && is_too_few((self.cells * 100).div_ceil(102) - 1)
             && self.ln_failure(keys, tables) <= TOLERATED
+    }
+
+    pub fn block_bytes(&self) -> usize {
+        self.cells * self.cell_bytes
+    }
+
+    pub fn bytes(&self) -> usize {
+        self.blocks * self.block_bytes()
+    }
+
+    /// The bits of a word that a cell holds.
+    pub fn cell_mask(&self) -> u128 {
+        u128::MAX >> (128 - 8 * self.cell_bytes)
     }
 
     /// A least dependent set of rows covers some interval of l cells. If K rows lie within that

@@ -5,13 +5,20 @@ use curve25519_dalek::{RistrettoPoint, Scalar};
 use subtle::{Choice, ConditionallySelectable};
 use zeroize::Zeroizing;
 
-use super::InvalidPoint;
 use crate::crypto::hash::{Label, Scope};
 use crate::crypto::pair::{POINT_BYTES, decode_point};
-use crate::crypto::{Block, Seed, bit_mask, random};
+use crate::crypto::prg::{Prg, Stream};
+use crate::crypto::{Block, Seed, bit_mask};
 
 /// One base OT for each bit of the security parameter.
 pub const COUNT: usize = 128;
+
+pub const OFFER_BYTES: usize = POINT_BYTES;
+pub const ANSWER_BYTES: usize = COUNT * POINT_BYTES;
+
+/// A peer sent something other than valid, non-identity Ristretto points.
+#[derive(Debug, PartialEq, Eq)]
+pub struct InvalidPoint;
 
 /// The side that ends with both keys of each transfer.
 pub struct Offerer {
@@ -20,8 +27,8 @@ pub struct Offerer {
 }
 
 impl Offerer {
-    pub fn new() -> Self {
-        let secret = random::scalar();
+    pub fn new(secret: &Seed) -> Self {
+        let secret = Prg::new(secret).scalar(Stream::default());
         Self {
             point: RistrettoPoint::mul_base(&secret),
             secret,
@@ -33,7 +40,7 @@ impl Offerer {
     }
 
     pub fn keys(self, scope: &Scope, answers: &[u8]) -> Result<Vec<[Seed; 2]>, InvalidPoint> {
-        if answers.len() != COUNT * POINT_BYTES {
+        if answers.len() != ANSWER_BYTES {
             return Err(InvalidPoint);
         }
         let offer = self.offer();
@@ -54,13 +61,15 @@ pub fn choose(
     scope: &Scope,
     offer: &[u8],
     choices: &Block,
+    blinds: &Seed,
 ) -> Result<(Vec<u8>, Vec<Seed>), InvalidPoint> {
     let offered = decode_point(offer).ok_or(InvalidPoint)?;
+    let blinds = Prg::new(blinds);
     let multiples = RistrettoBasepointTable::create(&offered);
-    let mut answers = Vec::with_capacity(COUNT * POINT_BYTES);
+    let mut answers = Vec::with_capacity(ANSWER_BYTES);
     let mut keys = Vec::with_capacity(COUNT);
     for index in 0..COUNT {
-        let secret = random::scalar();
+        let secret = blinds.scalar(Stream::numbered(index));
         let blind = Zeroizing::new(RistrettoPoint::mul_base(&secret));
         let choice = Choice::from(bit_mask(choices, index) & 1);
         let answer =
@@ -97,7 +106,7 @@ mod tests {
     use super::*;
 
     #[test]
-    fn the_key_hash_of_wire_version_1() {
+    fn the_key_hash_on_the_wire() {
         let key = key(
             &Scope::of_run(b"run"),
             5,

@@ -2,10 +2,8 @@
 
 use zeroize::Zeroizing;
 
-use super::InvalidPoint;
-use super::base::{self, Offerer};
+use super::base::{self, InvalidPoint, Offerer};
 use crate::crypto::hash::{Label, Scope};
-use crate::crypto::pair::POINT_BYTES;
 use crate::crypto::prg::{Prg, Stream};
 use crate::crypto::{Block, Seed, bit_mask, random, xor, xor_masked};
 
@@ -16,27 +14,48 @@ pub struct Chosen {
     pub seeds: Vec<Seed>,
 }
 
+pub struct ReceiverSecrets {
+    offer: Seed,
+    choices: Seed,
+}
+
+impl ReceiverSecrets {
+    pub fn draw() -> Self {
+        Self {
+            offer: random::secret(),
+            choices: random::secret(),
+        }
+    }
+}
+
 pub struct Receiver {
     scope: Scope,
     count: usize,
     base: Offerer,
+    choices: Prg,
 }
 
 impl Receiver {
-    pub const ANSWER_BYTES: usize = base::COUNT * POINT_BYTES;
-
     /// Starts `count` transfers, and returns the offer for the sender.
-    pub fn start(scope: Scope, count: usize) -> (Self, Vec<u8>) {
-        let base = Offerer::new();
+    pub fn start(scope: Scope, count: usize, secrets: ReceiverSecrets) -> (Self, Vec<u8>) {
+        let (base, choices) = (Offerer::new(&secrets.offer), Prg::new(&secrets.choices));
         let offer = base.offer().to_vec();
-        (Self { scope, count, base }, offer)
+        (
+            Self {
+                scope,
+                count,
+                base,
+                choices,
+            },
+            offer,
+        )
     }
 
     /// Takes the sender's answer, and returns the correction for the sender.
     pub fn finish(self, answer: &[u8]) -> Result<(Chosen, Vec<u8>), InvalidPoint> {
         let keys = self.base.keys(&self.scope, answer)?;
         let mut choices = Zeroizing::new(vec![0; self.count.div_ceil(8)]);
-        random::fill(&mut choices);
+        self.choices.xor_into(Stream::default(), &mut choices);
 
         let own = Columns::stretch(keys.iter().map(|[zero, _]| zero), self.count);
         let mut correction = Columns::stretch(keys.iter().map(|[_, one]| one), self.count);
@@ -51,6 +70,21 @@ impl Receiver {
     }
 }
 
+pub struct SenderSecrets {
+    /// The choice bits of the base OTs.
+    secret: Seed,
+    blinds: Seed,
+}
+
+impl SenderSecrets {
+    pub fn draw() -> Self {
+        Self {
+            secret: random::secret(),
+            blinds: random::secret(),
+        }
+    }
+}
+
 pub struct Sender {
     scope: Scope,
     count: usize,
@@ -59,16 +93,14 @@ pub struct Sender {
 }
 
 impl Sender {
-    pub const OFFER_BYTES: usize = POINT_BYTES;
-
     /// Takes the receiver's offer, and returns the answer for the receiver.
     pub fn start(
         scope: Scope,
         count: usize,
         offer: &[u8],
+        SenderSecrets { secret, blinds }: SenderSecrets,
     ) -> Result<(Self, Vec<u8>), InvalidPoint> {
-        let secret = random::secret();
-        let (answer, keys) = base::choose(&scope, offer, &secret)?;
+        let (answer, keys) = base::choose(&scope, offer, &secret, &blinds)?;
         Ok((
             Self {
                 scope,
@@ -137,7 +169,7 @@ mod tests {
     use super::*;
 
     #[test]
-    fn the_seed_hash_of_wire_version_1() {
+    fn the_seed_hash_on_the_wire() {
         assert_eq!(
             hex::encode(*seed(&Scope::of_run(b"run"), 5, &[1; 16])),
             "6815386106aa250f92490ab1395975cb"
@@ -147,9 +179,9 @@ mod tests {
     #[test]
     fn the_senders_secret_is_fresh_and_the_correction_hides_the_choices() {
         let scope = Scope::of_run(b"run");
-        let (receiver, offer) = Receiver::start(scope, 256);
+        let (receiver, offer) = Receiver::start(scope, 256, ReceiverSecrets::draw());
         let [(one, answer), (other, _)] =
-            [(); 2].map(|()| Sender::start(scope, 256, &offer).unwrap());
+            [(); 2].map(|()| Sender::start(scope, 256, &offer, SenderSecrets::draw()).unwrap());
         let differing =
             (u128::from_le_bytes(*one.secret) ^ u128::from_le_bytes(*other.secret)).count_ones();
         assert!((24..=104).contains(&differing));

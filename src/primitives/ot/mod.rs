@@ -3,13 +3,10 @@
 //! The sender ends with two seeds for each transfer. The receiver ends with a secret choice bit and
 //! the seed that it chose. The base OTs run in reverse, so the receiver speaks first.
 
-mod base;
+pub mod base;
 mod iknp;
 #[cfg(test)]
 mod tests;
 
-pub use iknp::{Chosen, Receiver, Sender};
-
-/// A peer sent something other than valid, non-identity Ristretto points.
-#[derive(Debug, PartialEq, Eq)]
-pub struct InvalidPoint;
+pub use base::InvalidPoint;
+pub use iknp::{Chosen, Receiver, ReceiverSecrets, Sender, SenderSecrets};

@@ -1,0 +1,160 @@
+//! An oblivious key-value store of blocked random band matrices, after Bienstock, Patel, Seo and
+//! Yeo, "Near-Optimal Oblivious Key-Value Stores for Efficient PSI, PSU and Volume-Hiding
+//! Multi-Maps" (USENIX Security 2023).
+//!
+//! A key's row is a block, a start and a band of random bits. Its value is the XOR of the cells that
+//! the band selects, so decoding is linear in the table. Blocks are independent of each other.
+
+mod decode;
+mod rows;
+mod shape;
+mod solve;
+#[cfg(test)]
+mod tests;
+
+use std::ops::Range;
+
+use rayon::prelude::*;
+
+pub use shape::{TableDemand, TableShape};
+pub use solve::Unsolvable;
+
+use super::buckets::{Buckets, Unsorted};
+use crate::crypto::backend::BAND_CELLS;
+use crate::crypto::hash::{Label, Scope};
+use crate::crypto::prf::{BlockPicker, Digest, TILE, public_cipher};
+use crate::crypto::prg::{Prg, Stream};
+use crate::crypto::word;
+use decode::Subsets;
+use rows::Rows;
+use solve::Echelon;
+
+/// A table need not be sized for the keys that it decodes, so one block can hold work for many threads.
+const KEYS_PER_JOB: usize = 1 << 13;
+
+/// A table's bytes, block by block.
+pub type Blocks = Vec<Vec<u8>>;
+
+/// The public side of a table: its shape, and where each key's row lies.
+pub struct Table {
+    pub shape: TableShape,
+    picker: BlockPicker,
+    rows: Rows,
+}
+
+impl Table {
+    pub fn new(scope: &Scope, shape: TableShape) -> Self {
+        assert!((1..=16).contains(&shape.cell_bytes) && shape.band <= shape.cells.min(BAND_CELLS));
+        let cipher = |index| public_cipher(scope, Label::TableRowKey, index);
+        Self {
+            shape,
+            picker: BlockPicker::new(cipher(0), shape.blocks),
+            rows: Rows {
+                shape,
+                starts: cipher(1),
+                band_halves: [cipher(2), cipher(3)],
+            },
+        }
+    }
+
+    /// Sorts keys into their blocks. Each one's origin is its index in `keys`.
+    pub fn place(&self, keys: &[Digest]) -> Buckets {
+        let picks = self.picker.pick_all(keys);
+        Unsorted {
+            items: keys,
+            picks: &picks,
+            origins: None,
+        }
+        .into_buckets(self.shape.blocks)
+    }
+
+    /// Encodes the `placed` keys. `values_of` gives the values of some keys, from them and their
+    /// origins. Every cell that they leave free comes from `free_cells`, in empty blocks too.
+    pub fn encode(
+        &self,
+        placed: &Buckets,
+        values_of: impl Fn(&[Digest], &[u32]) -> Vec<u128> + Sync,
+        free_cells: &Prg,
+    ) -> Result<Blocks, Unsolvable> {
+        let encode_block = |block| {
+            let slots = placed.bounds(block).filled;
+            let keys = &placed.items[slots.clone()];
+            let values = values_of(keys, &placed.origins[slots]);
+            let mut echelon = Echelon::new(self.shape.cells);
+            for (keys, values) in keys.chunks(TILE).zip(values.chunks(TILE)) {
+                for (row, &value) in self.rows.of(keys).zip(values) {
+                    echelon.insert(row, value)?;
+                }
+            }
+            // The kernel works on 64-bit cells, so longer ones take two passes.
+            let mut cells = vec![0; self.shape.cells];
+            for column in 0..self.shape.cell_bytes.div_ceil(8) {
+                let mut halves = vec![0_u64; self.shape.cells + BAND_CELLS];
+                free_cells.xor_into(
+                    Stream { block, column },
+                    bytemuck::cast_slice_mut(&mut halves),
+                );
+                echelon.back_substitute(&mut halves, |value| (value >> (64 * column)) as u64);
+                for (cell, half) in cells.iter_mut().zip(halves) {
+                    *cell |= u128::from(half) << (64 * column);
+                }
+            }
+            Ok(self.pack(&cells))
+        };
+        (0..self.shape.blocks)
+            .into_par_iter()
+            .map(encode_block)
+            .collect()
+    }
+
+    /// Decodes the `placed` keys of some `blocks`, whose cells may be whole words. `finish` takes some
+    /// keys with what they decode to, and their part of `outputs`, which has an entry for each placed key.
+    pub fn decode<T: Send>(
+        &self,
+        placed: &Buckets,
+        blocks: Range<usize>,
+        cells_of: impl Fn(usize) -> Vec<u128> + Sync,
+        outputs: &mut [T],
+        finish: impl Fn(&[Digest], &mut [u128], &mut [T]) + Sync,
+    ) {
+        let mut rest = &mut outputs[placed.slots_of(blocks.clone())];
+        let with_outputs = |block| {
+            let outputs = rest.split_off_mut(..placed.filled(block).len());
+            (block, outputs.expect("the blocks add up to the whole"))
+        };
+        let blocks: Vec<_> = blocks.map(with_outputs).collect();
+        blocks.into_par_iter().for_each(|(block, outputs)| {
+            let subsets = Subsets::of(&cells_of(block));
+            let jobs = placed
+                .filled(block)
+                .par_chunks(KEYS_PER_JOB)
+                .zip(outputs.par_chunks_mut(KEYS_PER_JOB));
+            jobs.for_each(|(keys, outputs)| {
+                for (keys, outputs) in keys.chunks(TILE).zip(outputs.chunks_mut(TILE)) {
+                    let values = &mut [0; TILE][..keys.len()];
+                    for (value, row) in values.iter_mut().zip(self.rows.of(keys)) {
+                        *value = subsets.sum(row);
+                    }
+                    finish(keys, values, outputs);
+                }
+            });
+        });
+    }
+
+    /// The low bytes of each of a block's cells.
+    pub fn pack(&self, cells: &[u128]) -> Vec<u8> {
+        let width = self.shape.cell_bytes;
+        let mut bytes = vec![0; cells.len() * width + 16];
+        for (at, cell) in cells.iter().enumerate() {
+            bytes[at * width..][..16].copy_from_slice(&cell.to_le_bytes());
+        }
+        bytes.truncate(cells.len() * width);
+        bytes
+    }
+
+    pub fn unpack(&self, bytes: &[u8]) -> Vec<u128> {
+        let (padded, mask) = ([bytes, &[0; 16]].concat(), self.shape.cell_mask());
+        let starts = (0..bytes.len()).step_by(self.shape.cell_bytes);
+        starts.map(|at| word(&padded[at..]) & mask).collect()
+    }
+}

@@ -1,0 +1,194 @@
+use proptest::prelude::*;
+
+use super::*;
+use crate::crypto::{random, xor};
+use crate::testing::{decode_in_order, noise, seeded, words};
+
+fn keys(seed: u64, count: usize) -> Vec<Digest> {
+    noise(seed, 16 * count).as_chunks().0.to_vec()
+}
+
+fn values(seed: u64, count: usize, bytes: usize) -> Vec<u128> {
+    keys(seed, count)
+        .into_iter()
+        .map(|value| u128::from_le_bytes(value) >> (128 - 8 * bytes))
+        .collect()
+}
+
+fn one_block(cells: usize, band: usize, cell_bytes: usize) -> Table {
+    Table::new(
+        &Scope::of_run(b"run"),
+        TableShape {
+            blocks: 1,
+            cells,
+            band,
+            cell_bytes,
+        },
+    )
+}
+
+fn demand(keys: usize, tables: usize) -> TableDemand {
+    TableDemand {
+        keys,
+        tables,
+        cell_bytes: 8,
+    }
+}
+
+fn encode(table: &Table, keys: &[Digest], values: &[u128]) -> Result<Vec<u8>, Unsolvable> {
+    let values_of =
+        |_: &[Digest], origins: &[u32]| origins.iter().map(|&at| values[at as usize]).collect();
+    Ok(table
+        .encode(&table.place(keys), values_of, &Prg::new(&random::secret()))?
+        .concat())
+}
+
+fn decode(table: &Table, bytes: &[u8], keys: &[Digest]) -> Vec<u128> {
+    decode_in_order(table, |_| table.unpack(bytes), keys)
+}
+
+proptest! {
+    #![proptest_config(seeded(40))]
+
+    #[test]
+    fn decoding_returns_what_was_encoded(seed: u64, count in 0..1500_usize, band in 100..=256_usize, bytes in 5..=16_usize) {
+        let store = one_block(count * 13 / 10 + band, band, bytes);
+        let (keys, values) = (keys(seed, count), values(!seed, count, bytes));
+        let table = encode(&store, &keys, &values).unwrap();
+        prop_assert_eq!(table.len(), store.shape.block_bytes());
+        prop_assert_eq!(decode(&store, &table, &keys), values);
+    }
+
+    #[test]
+    fn decoding_is_linear(seed: u64, bytes in 5..=9_usize) {
+        let (store, keys) = (one_block(700, 256, bytes), keys(seed, 300));
+        let [one, other] = [1, 2].map(|which| noise(seed ^ which, store.shape.block_bytes()));
+        let mut sum = one.clone();
+        xor(&mut sum, &other);
+        let summed_values = decode(&store, &one, &keys).into_iter().zip(decode(&store, &other, &keys)).map(|(a, b)| a ^ b);
+        prop_assert!(summed_values.eq(decode(&store, &sum, &keys)));
+    }
+}
+
+#[test]
+fn a_key_decodes_to_the_sum_of_the_cells_that_its_row_selects() {
+    for cells in [256, 257, 258, 259, 701] {
+        let (table, keys, cells) = (one_block(cells, 256, 16), keys(1, 200), words(2, cells));
+        let sum = |row: rows::Row| {
+            let selected = (0..256).filter(|at| row.band[at / 64] >> (at % 64) & 1 == 1);
+            selected.fold(0, |sum, at| sum ^ cells[row.start + at])
+        };
+        assert!(table.rows.of(&keys).map(sum).eq(decode_in_order(
+            &table,
+            |_| cells.clone(),
+            &keys
+        )));
+    }
+}
+
+#[test]
+fn the_free_cells_of_long_values_are_random_in_every_byte() {
+    let table = encode(&one_block(1000, 256, 9), &[], &[]).unwrap();
+    let cells = table.as_chunks::<9>().0;
+    assert!(
+        cells
+            .iter()
+            .filter(|cell| cell[8] == 0 || cell[8] == cell[0])
+            .count()
+            < 50
+    );
+}
+
+#[test]
+fn failures_at_toy_shapes_stay_under_the_bound() {
+    const TRIALS: u64 = 3000;
+    for (count, cells, band) in [(10, 16, 16), (20, 40, 12), (60, 100, 20)] {
+        let store = one_block(cells, band, 5);
+        let fails =
+            |seed: &u64| encode(&store, &keys(*seed, count), &vec![0; count]) == Err(Unsolvable);
+        let failures = (0..TRIALS).filter(fails).count() as f64;
+        let allowed = store.shape.ln_failure(count, 1).exp() * TRIALS as f64;
+        assert!(
+            allowed < TRIALS as f64,
+            "the bound says nothing at {:?}",
+            store.shape
+        );
+        assert!(
+            0.0 < failures && failures <= allowed + 3.0 * allowed.sqrt(),
+            "{failures} of {allowed} at {:?}",
+            store.shape
+        );
+    }
+}
+
+#[test]
+fn cells_equal_the_reference_table() {
+    for (keys, blocks, cells) in [
+        (1 << 20, 256, [5100, 4760]),
+        (1 << 20, 64, [20_027, 18_307]),
+        (1 << 24, 1024, [20_259, 18_406]),
+    ] {
+        assert_eq!(
+            [128, 256]
+                .map(|band| TableShape::with_least_cells(demand(keys, 16), blocks, band).cells),
+            cells
+        );
+    }
+}
+
+#[test]
+fn every_choice_is_accepted() {
+    for keys in [1, 2, 200, 300, 4096, 4097, 100_000, 1 << 32] {
+        for tables in [1, 254] {
+            assert!(
+                TableShape::choose(demand(keys, tables)).is_acceptable(demand(keys, tables)),
+                "{keys} {tables}"
+            );
+        }
+    }
+}
+
+#[test]
+fn unsafe_and_wasteful_shapes_are_refused() {
+    let good = TableShape::choose(demand(100_000, 3));
+    let most_cells = good.cells * 102 / 100;
+    assert!(
+        TableShape {
+            cells: most_cells,
+            ..good
+        }
+        .is_acceptable(demand(100_000, 3))
+    );
+    for bad in [
+        TableShape {
+            cells: good.cells - 5,
+            ..good
+        },
+        TableShape {
+            cells: most_cells + 1,
+            ..good
+        },
+        TableShape {
+            cells: usize::MAX,
+            ..good
+        },
+        TableShape {
+            cell_bytes: 7,
+            ..good
+        },
+        TableShape {
+            blocks: good.blocks + 1,
+            ..good
+        },
+        TableShape { cells: 0, ..good },
+        TableShape { band: 64, ..good },
+        TableShape { band: 257, ..good },
+        TableShape { blocks: 0, ..good },
+        TableShape {
+            blocks: usize::MAX,
+            ..good
+        },
+    ] {
+        assert!(!bad.is_acceptable(demand(100_000, 3)), "{bad:?}");
+    }
+}

@@ -1,0 +1,204 @@
+//! What the hello carries, and what a party checks of it before passing it on.
+//!
+//! Since every party checks, a fault that shows in the message itself is the sender's, whoever's entry
+//! holds it. A message that only differs from what this party saw before has no known culprit.
+
+use serde::{Deserialize, Serialize};
+
+use crate::crypto::hash::{Hash, Label, Scope, number};
+use crate::crypto::pair::{POINT_BYTES, decode_point};
+use crate::error::{Error, ErrorKind, Result};
+use crate::net::{Fingerprint, Message, Signature, VerifyingKey, WIRE_VERSION, codec};
+use crate::protocol::parameters::Parameters;
+use crate::protocol::plan::{MOST_KEYS, Plan};
+
+pub type Nonce = [u8; 32];
+
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Member {
+    pub name: String,
+    pub size: usize,
+    pub identity: Option<VerifyingKey>,
+    pub public_key: [u8; POINT_BYTES],
+    /// The hash of a nonce that it shows only once the agreement is fixed.
+    pub commitment: Hash,
+}
+
+/// The members so far, in ring order.
+#[derive(Debug, Serialize, Deserialize)]
+pub struct Roll(pub Vec<Member>);
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Agreement {
+    pub members: Vec<Member>,
+    pub parameters: Parameters,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Endorsement {
+    pub nonce: Nonce,
+    pub signature: Option<Signature>,
+}
+
+/// The endorsements so far, in ring order, of the agreement with this digest.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Endorsements {
+    pub digest: Hash,
+    pub list: Vec<Endorsement>,
+}
+
+#[derive(Debug, Serialize, Deserialize)]
+pub struct Proposal(pub Agreement, pub Endorsements);
+
+impl Message for Roll {
+    const TAG: u8 = 1;
+    const NAME: &'static str = "the hello's first lap";
+}
+
+impl Message for Proposal {
+    const TAG: u8 = 2;
+    const NAME: &'static str = "the hello's second lap";
+}
+
+impl Message for Endorsements {
+    const TAG: u8 = 6;
+    const NAME: &'static str = "the hello's third lap";
+}
+
+pub fn commitment(nonce: &Nonce) -> Hash {
+    Scope::UNBOUND.hash(Label::NonceCommitment, &[nonce])
+}
+
+pub fn altered() -> Error {
+    Error::misbehaved_unnamed("the hello was altered on its way round the ring")
+}
+
+fn refuse<T>(plan: &Plan, fault: impl std::fmt::Display) -> Result<T> {
+    let sender = &plan.parties[(plan.position + plan.last()) % plan.parties.len()];
+    Err(Error::misbehaved(sender, format!("sent a hello {fault}")))
+}
+
+/// Checks that `members` are the ring's first `count`, and have the `pins` that are known.
+pub fn check_members(
+    plan: &Plan,
+    pins: &[Option<Fingerprint>],
+    members: &[Member],
+    count: usize,
+) -> Result<()> {
+    if !members
+        .iter()
+        .map(|member| &member.name)
+        .eq(&plan.parties[..count])
+    {
+        return refuse(plan, "with the wrong members");
+    }
+    for (position, (member, pin)) in members.iter().zip(pins).enumerate() {
+        let Member {
+            name,
+            size,
+            public_key,
+            ..
+        } = member;
+        if *size as u64 > MOST_KEYS || plan.pad_to.is_some_and(|bound| *size != bound) {
+            return refuse(plan, format!("in which {name} has {size} keys"));
+        }
+        if decode_point(public_key).is_none() {
+            return refuse(plan, format!("in which {name} has an invalid public key"));
+        }
+        if let Some(other) = members[..position]
+            .iter()
+            .find(|other| other.public_key == *public_key)
+        {
+            return refuse(
+                plan,
+                format!(
+                    "in which {} and {name} have the same public key",
+                    other.name
+                ),
+            );
+        }
+        // The sender may lack a roster, so this is not held against it.
+        let shown = member.identity.map(|key| key.fingerprint());
+        if let Some(pin) = pin.filter(|pin| Some(*pin) != shown) {
+            let shown = shown.map_or("no key".to_owned(), |shown| {
+                format!("the fingerprint {shown}")
+            });
+            let message = format!(
+                "the hello gives {name} {shown}, where {} expects {pin}",
+                plan.parties[plan.position]
+            );
+            return Err(Error::new(ErrorKind::Identity, message).with_hint(format!(
+                "compare ring.fingerprints with {name}'s operator; if it is right, another party poses as {name}"
+            )));
+        }
+    }
+    Ok(())
+}
+
+impl Agreement {
+    pub fn sizes(&self) -> Vec<usize> {
+        self.members.iter().map(|member| member.size).collect()
+    }
+
+    /// Of all that the parties sign. The task is one of the `terms`.
+    pub fn digest(&self, terms: &[u8]) -> Hash {
+        Scope::UNBOUND.hash(
+            Label::Agreement,
+            &[&WIRE_VERSION.to_le_bytes(), terms, &codec::encode(self)],
+        )
+    }
+
+    pub fn check_parameters(&self, plan: &Plan) -> Result<()> {
+        if self.parameters.suit(plan.protocol, &self.sizes()) {
+            return Ok(());
+        }
+        refuse(
+            plan,
+            "with parameters that are unsafe, or far dearer than the sets call for",
+        )
+    }
+}
+
+impl Endorsements {
+    /// What the party at `position` signs.
+    pub fn statement(&self, position: usize) -> Hash {
+        Scope::UNBOUND.hash(Label::Endorsement, &[&self.digest, &number(position)])
+    }
+
+    /// Checks that these are the first `count` members' endorsements of what is `known`, whose own
+    /// list has been checked already.
+    pub fn check(&self, plan: &Plan, members: &[Member], count: usize, known: &Self) -> Result<()> {
+        if self.digest != known.digest {
+            return Err(altered());
+        }
+        if self.list.len() != count {
+            return refuse(plan, "with the wrong number of signatures");
+        }
+        for (position, (endorsement, member)) in self.list.iter().zip(members).enumerate() {
+            if known.list.get(position) == Some(endorsement) {
+                continue;
+            }
+            if commitment(&endorsement.nonce) != member.commitment {
+                return refuse(
+                    plan,
+                    format!("with another nonce than {} had chosen", member.name),
+                );
+            }
+            if !VerifyingKey::vouches(
+                member.identity,
+                &self.statement(position),
+                endorsement.signature,
+            ) {
+                return refuse(plan, format!("that {} has not signed", member.name));
+            }
+        }
+        Ok(())
+    }
+
+    /// The run id hashes nothing that a party can still choose once it has seen a nonce. That leaves
+    /// out the signatures: a signer can make any number of valid ones.
+    pub fn scope(&self) -> Scope {
+        let nonces = self.list.iter().map(|endorsement| endorsement.nonce);
+        Scope::of_run(Vec::from_iter([self.digest].into_iter().chain(nonces)).as_flattened())
+    }
+}

@@ -1,0 +1,195 @@
+//! Three laps of the ring. The first collects sizes, keys and commitments to nonces. On the second each
+//! party gets the whole list with the leader's parameters, and adds its nonce and its signature. The
+//! third shows those to everyone.
+//!
+//! By then each pair of neighbours has compared wire versions and terms in its greetings. A party
+//! takes part only once both of its links agree, so the first lap completes only if all parties do.
+
+pub mod agreement;
+
+use zeroize::Zeroizing;
+
+use super::parameters::Parameters;
+use super::plan::{Plan, Role};
+use super::session::Session;
+use crate::crypto::pair::{PairKey, Pairs};
+use crate::crypto::random;
+use crate::error::Result;
+use crate::memory;
+use crate::net::{Fingerprint, Identity, Ring};
+use crate::progress::{Phase, Tracker};
+use crate::workers::Workers;
+use agreement::{
+    Agreement, Endorsement, Endorsements, Member, Nonce, Proposal, Roll, altered, check_members,
+    commitment,
+};
+
+#[derive(Clone)]
+pub struct Secrets {
+    pub pair_key: PairKey,
+    pub nonce: Zeroizing<Nonce>,
+}
+
+impl Secrets {
+    pub fn draw() -> Self {
+        Self {
+            pair_key: PairKey::generate(),
+            nonce: random::secret(),
+        }
+    }
+}
+
+#[derive(Clone)]
+pub struct Credentials {
+    pub identity: Option<Identity>,
+    /// For each position, the key that it must have, if that is known.
+    pub pins: Vec<Option<Fingerprint>>,
+}
+
+pub struct Hello {
+    pub plan: Plan,
+    /// As the neighbours compared them.
+    pub terms: Vec<u8>,
+    pub credentials: Credentials,
+    pub spare_memory: usize,
+    pub workers: Workers,
+    pub tracker: Tracker,
+}
+
+impl Hello {
+    /// Agrees on a run in which this party has `keys` distinct keys.
+    pub async fn run(self, keys: usize, secrets: Secrets, ring: &mut Ring) -> Result<Session> {
+        self.tracker.begin(Phase::Hello, 0);
+        let (plan, identity) = (&self.plan, &self.credentials.identity);
+        let (position, parties) = (plan.position, plan.parties.len());
+        let own = Member {
+            name: plan.parties[position].clone(),
+            size: plan.pad_to.unwrap_or(keys),
+            identity: identity.as_ref().map(Identity::verifying_key),
+            public_key: secrets.pair_key.public(),
+            commitment: commitment(&secrets.nonce),
+        };
+        let Proposal(agreement, mut signed) = match plan.role() {
+            Role::Leader => self.propose(own, ring).await?,
+            Role::Middle | Role::Last => self.consider(own, ring).await?,
+        };
+        self.check_room(&agreement)?;
+
+        let signature = identity
+            .as_ref()
+            .map(|identity| identity.sign(&signed.statement(position)));
+        signed.list.push(Endorsement {
+            nonce: *secrets.nonce,
+            signature,
+        });
+        match plan.role() {
+            Role::Last => ring.successor.send(&signed).await?,
+            _ => {
+                ring.successor
+                    .send(&Proposal(agreement.clone(), signed.clone()))
+                    .await?
+            }
+        }
+
+        let all: Endorsements = ring.predecessor.receive().await?;
+        all.check(plan, &agreement.members, parties, &signed)?;
+        if plan.role() != Role::Last {
+            ring.successor.send(&all).await?;
+        }
+        let public_keys = agreement
+            .members
+            .iter()
+            .map(|member| member.public_key)
+            .collect();
+        Ok(Session {
+            scope: all.scope(),
+            sizes: agreement.sizes(),
+            parameters: agreement.parameters,
+            pairs: Pairs {
+                key: secrets.pair_key,
+                position,
+                public_keys,
+            },
+            leaders_key: agreement.members[0].identity,
+            identity: self.credentials.identity,
+            plan: self.plan,
+            workers: self.workers,
+            tracker: self.tracker,
+        })
+    }
+
+    /// The leader's first lap, and its choice of parameters.
+    async fn propose(&self, own: Member, ring: &mut Ring) -> Result<Proposal> {
+        let sent = Roll(vec![own]);
+        ring.successor.send(&sent).await?;
+        let Roll(members) = ring.predecessor.receive().await?;
+        self.check_whole(&members, &sent)?;
+
+        let (protocol, sizes) = (
+            self.plan.protocol,
+            Vec::from_iter(members.iter().map(|member| member.size)),
+        );
+        let parameters = self
+            .workers
+            .run(move || Parameters::choose(protocol, &sizes))
+            .await;
+        let agreement = Agreement {
+            members,
+            parameters,
+        };
+        let unsigned = self.unsigned(&agreement);
+        Ok(Proposal(agreement, unsigned))
+    }
+
+    /// An assistant's first lap, and its checks of the second.
+    async fn consider(&self, own: Member, ring: &mut Ring) -> Result<Proposal> {
+        let plan = &self.plan;
+        let mut roll: Roll = ring.predecessor.receive().await?;
+        check_members(plan, &self.credentials.pins, &roll.0, plan.position)?;
+        roll.0.push(own);
+        ring.successor.send(&roll).await?;
+
+        let Proposal(agreement, signed) = ring.predecessor.receive().await?;
+        self.check_whole(&agreement.members, &roll)?;
+        let (plan, unsigned) = (plan.clone(), self.unsigned(&agreement));
+        let check = move || {
+            agreement.check_parameters(&plan)?;
+            signed.check(&plan, &agreement.members, plan.position, &unsigned)?;
+            Ok(Proposal(agreement, signed))
+        };
+        self.workers.run(check).await
+    }
+
+    fn check_whole(&self, members: &[Member], sent: &Roll) -> Result<()> {
+        check_members(
+            &self.plan,
+            &self.credentials.pins,
+            members,
+            self.plan.parties.len(),
+        )?;
+        members
+            .starts_with(&sent.0)
+            .then_some(())
+            .ok_or_else(altered)
+    }
+
+    fn unsigned(&self, agreement: &Agreement) -> Endorsements {
+        Endorsements {
+            digest: agreement.digest(&self.terms),
+            list: Vec::new(),
+        }
+    }
+
+    fn check_room(&self, agreement: &Agreement) -> Result<()> {
+        let needed = agreement
+            .parameters
+            .memory(&agreement.sizes(), self.plan.position);
+        let largest = agreement.members.iter().max_by_key(|member| member.size);
+        let Member { name, size, .. } = largest.expect("a ring has members");
+        memory::require(
+            needed,
+            self.spare_memory,
+            &format!("a run in which {name} announces {size} keys"),
+        )
+    }
+}

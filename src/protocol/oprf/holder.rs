@@ -1,0 +1,100 @@
+//! An assistant's side of the OPRF, which holds the key of its function F.
+
+use super::function::{Correction, Function};
+use super::relay::Spoke;
+use crate::crypto::backend::Backend;
+use crate::crypto::prf::Digest;
+use crate::crypto::{Block, Seed, word};
+use crate::error::{Error, Result};
+use crate::memory;
+use crate::primitives::buckets::Buckets;
+use crate::primitives::table::{Blocks, TableShape};
+pub use crate::primitives::vole::sender::Secrets;
+use crate::primitives::vole::{Cheated, Share, sender};
+use crate::progress::Phase;
+use crate::protocol::session::Session;
+
+pub struct Holder {
+    function: Function,
+    delta: Seed,
+    /// Its code is B.
+    share: Share,
+    /// A'
+    shifted: Blocks,
+}
+
+impl Holder {
+    /// Runs the set-up, and receives A' whole. Nothing here depends on this party's keys, so neither
+    /// does the pace at which it answers and relays.
+    pub async fn receive_key(
+        session: &Session,
+        mut spoke: Spoke<'_>,
+        query: TableShape,
+        secrets: Secrets,
+    ) -> Result<Self> {
+        let function = Function::new(&session.scope, query);
+        let (scope, shape) = (function.scope_of(session.plan.position), function.vole);
+        let (workers, rounds, delta) = (&session.workers, shape.rounds(), secrets.delta.clone());
+        let blame = |Cheated(deed)| Error::misbehaved(&session.plan.parties[0], deed);
+
+        let offer = spoke.receive(rounds[0][0]).await?;
+        let answering = workers.run(move || sender::answer(scope, shape, secrets, &offer));
+        let (answered, answers) = answering.await.map_err(blame)?;
+        spoke.answer(&answers).await?;
+
+        let extension = spoke.receive(rounds[1][0]).await?;
+        let (planted, trees) = workers
+            .run(move || answered.plant(&extension))
+            .await
+            .map_err(blame)?;
+        spoke.answer(&trees).await?;
+
+        let share = if shape.is_direct() {
+            planted.without_trees()
+        } else {
+            let challenge = spoke.receive(rounds[2][0]).await?;
+            let (share, proof) = workers.run(move || planted.prove(&challenge)).await;
+            spoke.answer(&proof).await?;
+            share
+        };
+
+        session.tracker.begin(Phase::Matrix, query.blocks);
+        let shifted = spoke.receive_broadcast(query, &session.tracker).await?;
+        Ok(Self {
+            function,
+            delta,
+            share,
+            shifted,
+        })
+    }
+
+    pub fn place(&self, items: &[Digest]) -> Buckets {
+        self.function.table.place(items)
+    }
+
+    /// F(y) for each placed item.
+    pub fn evaluate(&self, placed: &Buckets) -> Vec<Block> {
+        let (function, mut values) = (&self.function, memory::zeroed(placed.items.len()));
+        function.add_values(
+            &self.share,
+            self,
+            &mut function.expander(),
+            placed,
+            &mut values,
+        );
+        values
+    }
+}
+
+impl Correction for Holder {
+    /// B ^ A'·Δ
+    fn of_cells(&self, block: usize, cells: &mut [u128]) {
+        let shifted = self.function.table.unpack(&self.shifted[block]);
+        Backend::active().add_products(cells, &shifted, word(&*self.delta));
+    }
+
+    /// z = Decode(…, y) ^ H(y)·Δ
+    fn of_decoded(&self, items: &[Digest], decoded: &mut [u128]) {
+        Backend::active().add_products(decoded, &self.function.targets(items), word(&*self.delta));
+    }
+}

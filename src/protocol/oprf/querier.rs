@@ -1,0 +1,185 @@
+//! The leader's side of the OPRF, which learns each assistant's function at its own items only.
+
+use std::sync::Arc;
+
+use rayon::prelude::*;
+
+use super::function::Function;
+use super::relay::Hub;
+use crate::crypto::prg::Prg;
+use crate::crypto::{Block, Seed, random, xor};
+use crate::error::{Error, Result};
+use crate::memory;
+use crate::primitives::buckets::Buckets;
+use crate::primitives::table::{Blocks, TableShape, Unsolvable};
+use crate::primitives::vole::receiver::{self, Challenged, Extended, Offered};
+use crate::primitives::vole::{Cheated, Expander, Noise, Share};
+use crate::progress::Phase;
+use crate::protocol::inputs::Items;
+use crate::protocol::session::Session;
+
+pub struct Secrets {
+    /// The same for every assistant.
+    pub noise: Seed,
+    pub free_cells: Seed,
+    pub set_ups: Vec<receiver::Secrets>,
+}
+
+impl Secrets {
+    pub fn draw(assistants: usize) -> Self {
+        Self {
+            noise: random::secret(),
+            free_cells: random::secret(),
+            set_ups: (0..assistants).map(|_| receiver::Secrets::draw()).collect(),
+        }
+    }
+}
+
+pub struct Querier {
+    pub function: Function,
+    pub placed: Buckets,
+    /// For each assistant. Their codes are the C.
+    pub shares: Vec<Share>,
+    expander: Expander,
+}
+
+impl Querier {
+    /// Runs the set-up, and sends A'.
+    pub async fn query(
+        session: &Session,
+        mut hub: Hub<'_>,
+        shape: TableShape,
+        items: Items,
+        secrets: Secrets,
+    ) -> Result<Self> {
+        let Secrets {
+            noise,
+            free_cells,
+            set_ups,
+        } = secrets;
+        let function = Function::new(&session.scope, shape);
+        let noise = Arc::new(Noise::new(function.vole, &noise));
+        let own_noise = noise.clone();
+        let encode = move || {
+            let placed = function.table.place(&items);
+            drop(items);
+            let mut querier = Self {
+                expander: function.expander(),
+                function,
+                placed,
+                shares: Vec::new(),
+            };
+            querier
+                .shifted(&own_noise, &free_cells)
+                .map(|shifted| (querier, shifted))
+        };
+        let (mut querier, shifted) = session.workers.run(encode).await?;
+
+        // Every check comes before A', so that no assistant can probe the noise that pads it.
+        querier.shares = set_up(session, &mut hub, &querier.function, noise, set_ups).await?;
+        session.tracker.begin(Phase::Matrix, shape.blocks);
+        hub.broadcast(shifted, &session.tracker).await?;
+        Ok(querier)
+    }
+
+    /// A' = A ^ P. The dense code runs on the sparse noise too, so its time shows nothing.
+    fn shifted(&mut self, noise: &Noise, free_cells: &Seed) -> Result<Blocks, Unsolvable> {
+        let Self {
+            function,
+            placed,
+            expander,
+            ..
+        } = self;
+        let mut table = function.table.encode(
+            placed,
+            |items, _| function.targets(items),
+            &Prg::new(free_cells),
+        )?;
+        for instance in 0..function.vole.instances {
+            expander.load(instance, |tree, leaves| noise.segment(tree, leaves));
+            let blocks = function.vole.blocks_of(instance);
+            table[blocks.clone()]
+                .par_iter_mut()
+                .zip(blocks)
+                .for_each(|(cells, block)| {
+                    xor(cells, &function.table.pack(&expander.cells(block)));
+                });
+        }
+        Ok(table)
+    }
+
+    /// The placed items, and for each the XOR of every assistant's F.
+    pub async fn values(mut self, session: &Session) -> (Buckets, Vec<Block>) {
+        session.tracker.begin(Phase::Matrix, self.shares.len());
+        let mut values = memory::zeroed(self.placed.items.len());
+        while let Some(share) = self.shares.pop() {
+            let add = move || {
+                self.function.add_values(
+                    &share,
+                    &(),
+                    &mut self.expander,
+                    &self.placed,
+                    &mut values,
+                );
+                (self, values)
+            };
+            (self, values) = session.workers.run(add).await;
+            session.tracker.step();
+        }
+        (self.placed, values)
+    }
+}
+
+async fn set_up(
+    session: &Session,
+    hub: &mut Hub<'_>,
+    function: &Function,
+    noise: Arc<Noise>,
+    secrets: Vec<receiver::Secrets>,
+) -> Result<Vec<Share>> {
+    let (assistants, rounds) = (hub.assistants.clone(), function.vole.rounds());
+    assert_eq!(secrets.len(), assistants.len());
+    let offer = |(&assistant, secrets)| {
+        receiver::offer(function.scope_of(assistant), noise.clone(), secrets)
+    };
+    let (offered, offers) = assistants.iter().zip(secrets).map(offer).unzip();
+    let answers = hub.exchange(offers, rounds[0][1]).await?;
+
+    let extended = step(session, &assistants, offered, answers, Offered::extend).await?;
+    let (extended, extensions): (Vec<_>, _) = extended.into_iter().unzip();
+    let trees = hub.exchange(extensions, rounds[1][1]).await?;
+    if function.vole.is_direct() {
+        return Ok(extended.into_iter().map(Extended::without_trees).collect());
+    }
+
+    let challenge = |extended: Extended, trees: &[u8]| Ok(extended.challenge(trees));
+    let challenged = step(session, &assistants, extended, trees, challenge).await?;
+    let (challenged, challenges) = challenged.into_iter().unzip();
+    let proofs = hub.exchange(challenges, rounds[2][1]).await?;
+    step(session, &assistants, challenged, proofs, Challenged::verify).await
+}
+
+/// Takes each assistant's state a step further with its answer.
+async fn step<S: Send + 'static, T: Send + 'static>(
+    session: &Session,
+    assistants: &[usize],
+    states: Vec<S>,
+    answers: Vec<Vec<u8>>,
+    next: fn(S, &[u8]) -> Result<T, Cheated>,
+) -> Result<Vec<T>> {
+    let all = move || {
+        Vec::from_par_iter(
+            states
+                .into_par_iter()
+                .zip(answers)
+                .map(|(state, answer)| next(state, &answer)),
+        )
+    };
+    let outcomes = session.workers.run(all).await.into_iter().zip(assistants);
+    outcomes
+        .map(|(outcome, &assistant)| {
+            outcome
+                .map_err(|Cheated(deed)| Error::misbehaved(&session.plan.parties[assistant], deed))
+        })
+        .collect()
+}

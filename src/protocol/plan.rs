@@ -1,0 +1,80 @@
+//! What a party knows before the hello.
+
+use serde::{Deserialize, Serialize};
+
+/// The most parties in a ring.
+pub const MOST_PARTIES: usize = 256;
+
+/// The most distinct keys at a party.
+pub const MOST_KEYS: u64 = 1 << 32;
+
+/// Which protocol a ring runs.
+// The order of the variants is part of the wire version.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize, clap::ValueEnum)]
+#[serde(rename_all = "lowercase")]
+#[non_exhaustive]
+pub enum Protocol {
+    /// Safe against the leader alone, or any coalition of assistants
+    #[default]
+    Soprf,
+    /// Far fewer bytes; safe against any coalition that lacks the leader or lacks the last party
+    Okvs,
+    /// Few bytes; safe against any coalition, and against parties that cheat
+    Vole,
+}
+
+/// Who learns the intersection.
+// The order of the variants is part of the wire version.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize, clap::ValueEnum)]
+#[serde(rename_all = "lowercase")]
+#[non_exhaustive]
+pub enum Reveal {
+    /// Only the leader
+    #[default]
+    Leader,
+    /// Every party
+    All,
+}
+
+/// The ring's terms as far as the protocols need them, and this party's place.
+#[derive(Clone, Debug)]
+pub struct Plan {
+    /// In ring order, leader first.
+    pub parties: Vec<String>,
+    pub position: usize,
+    pub protocol: Protocol,
+    pub reveal: Reveal,
+    pub pad_to: Option<usize>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Role {
+    Leader,
+    Middle,
+    Last,
+}
+
+impl Plan {
+    pub fn role(&self) -> Role {
+        match self.position {
+            0 => Role::Leader,
+            position if position == self.last() => Role::Last,
+            _ => Role::Middle,
+        }
+    }
+
+    pub fn learns_result(&self) -> bool {
+        self.role() == Role::Leader || self.reveal == Reveal::All
+    }
+
+    /// Whether results are written before the confirmation, so that either every party has its own or
+    /// none has. Writing takes time that shows the number of matches, so all must know that number. A
+    /// leader that lies about the matches could still learn from it, which `vole` does not allow.
+    pub fn prepares_before_confirming(&self) -> bool {
+        self.reveal == Reveal::All && self.protocol != Protocol::Vole
+    }
+
+    pub fn last(&self) -> usize {
+        self.parties.len() - 1
+    }
+}

@@ -1,0 +1,33 @@
+//! The sum of the assistants' tables, on its way round the ring.
+//!
+//! The time that a block takes shows its load. So a table is encoded whole before any of it is sent,
+//! and the sum is received whole before any of it is decoded.
+
+use super::session::Session;
+use crate::crypto::xor;
+use crate::error::Result;
+use crate::net::{Link, Ring};
+use crate::primitives::table::{Blocks, TableShape};
+use crate::progress::Phase;
+
+/// Adds this party's table to the sum, which the leader's successor starts.
+pub async fn add(session: &Session, ring: &mut Ring, table: Blocks) -> Result<()> {
+    session.tracker.begin(Phase::Table, table.len());
+    for mut block in table {
+        if session.plan.position > 1 {
+            let sum_so_far = ring.predecessor.receive_piece(block.len()).await?;
+            xor(&mut block, &sum_so_far);
+        }
+        ring.successor.send_piece(block).await?;
+        session.tracker.step();
+    }
+    Ok(())
+}
+
+pub async fn receive(link: &mut Link, shape: TableShape) -> Result<Blocks> {
+    let mut table = Vec::new();
+    for _ in 0..shape.blocks {
+        table.push(link.receive_piece(shape.block_bytes()).await?);
+    }
+    Ok(table)
+}

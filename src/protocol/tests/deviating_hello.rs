@@ -1,0 +1,369 @@
+//! Parties that cheat in the hello. A tap that changes what a party sends stands for that party.
+
+use std::collections::BTreeSet;
+
+use super::harness::*;
+use crate::crypto::hash::Label;
+use crate::crypto::pair::PairKey;
+use crate::crypto::{Seed, random};
+use crate::error::{ErrorKind, Result};
+use crate::net::frame::{Frame, Kind};
+use crate::net::{Identity, Ring};
+use crate::protocol::compare::compare;
+use crate::protocol::hello::agreement::{Endorsements, Proposal, Roll};
+use crate::protocol::matrix_shape::{Demand, MatrixShape};
+use crate::protocol::okvs::tags::Shapes;
+use crate::protocol::{Hits, Inputs, Parameters, Protocol, Session, digest, intersect, okvs, sum};
+
+fn sets() -> Vec<Set> {
+    vec![
+        (0..30).collect(),
+        (10..50).collect(),
+        (5..25).collect(),
+        (15..40).collect(),
+    ]
+}
+
+/// Every party fails before any key is used, and none but the `cheat` is blamed.
+fn assert_stopped<T>(run: &Run<T>, cheat: &str, reason: &str) {
+    let errors = Vec::from_iter((0..4).map(|position| run.error(position)));
+    assert!(
+        errors
+            .iter()
+            .any(|error| error.to_string().contains(reason)),
+        "{}",
+        errors[0]
+    );
+    for error in errors {
+        assert!(error.party().is_none_or(|party| party == cheat), "{error}");
+    }
+    assert!(
+        run.wires
+            .iter()
+            .flat_map(|wire| &wire.forward)
+            .all(|frame| frame.kind == Kind::Control)
+    );
+}
+
+fn assert_refused(protocol: Protocol, tamper: &dyn Fn(Place, &mut Frame), reason: &str) {
+    assert_stopped(
+        &tampered_ring(&terms(4, protocol), &sets(), tamper),
+        "p3",
+        reason,
+    );
+}
+
+#[test]
+fn a_false_first_lap_is_refused_and_no_honest_party_is_blamed() {
+    let other_key = PairKey::generate().public();
+    for protocol in PROTOCOLS {
+        let refused = |change: &dyn Fn(&mut Roll), reason| {
+            assert_refused(protocol, &changing(2, change), reason)
+        };
+        refused(
+            &|roll| roll.0.reverse(),
+            "p3 broke the protocol: it sent a hello with the wrong members",
+        );
+        refused(&|roll| roll.0.clear(), "wrong members");
+        refused(
+            &|roll| roll.0[0].size = usize::MAX,
+            "p3 broke the protocol: it sent a hello in which p1 has",
+        );
+        refused(
+            &|roll| roll.0[1].public_key = [0; 32],
+            "p2 has an invalid public key",
+        );
+        refused(
+            &|roll| roll.0[1].public_key = [0xff; 32],
+            "p2 has an invalid public key",
+        );
+        refused(
+            &|roll| roll.0[2].public_key = roll.0[1].public_key,
+            "p2 and p3 have the same public key",
+        );
+        refused(&|roll| roll.0[1].identity = None, "gives p2 no key");
+        for victim in [0, 1] {
+            refused(
+                &|roll| roll.0[victim].public_key = other_key,
+                "altered on its way",
+            );
+            refused(&|roll| roll.0[victim].size += 1, "altered on its way");
+        }
+    }
+}
+
+#[test]
+fn a_false_second_lap_is_refused_and_no_honest_party_is_blamed() {
+    for protocol in PROTOCOLS {
+        let refused = |change: &dyn Fn(&mut Proposal), reason| {
+            assert_refused(protocol, &changing(2, change), reason)
+        };
+        refused(&|lap| lap.0.members[2].size = 1, "altered on its way");
+        refused(&|lap| lap.1.digest[0] ^= 1, "altered on its way");
+        refused(&|lap| lap.1.list[0].nonce[0] ^= 1, "another nonce than p1");
+        refused(
+            &|lap| lap.1.list[1].signature = None,
+            "that p2 has not signed",
+        );
+        refused(
+            &|lap| lap.1.list[1].signature = lap.1.list[2].signature,
+            "that p2 has not signed",
+        );
+        refused(&|lap| lap.1.list.truncate(2), "wrong number of signatures");
+        refused(
+            &|lap| lap.0.parameters = Parameters::choose(protocol, &[1; 4]),
+            "unsafe",
+        );
+        refused(
+            &|lap| lap.0.parameters = Parameters::choose(protocol, &[9000; 4]),
+            "far dearer",
+        );
+        let other = PROTOCOLS[(protocol as usize + 1) % 3];
+        refused(
+            &|lap| lap.0.parameters = Parameters::choose(other, &lap.0.sizes()),
+            "unsafe",
+        );
+    }
+}
+
+#[test]
+fn a_false_third_lap_stops_its_receiver_before_the_set_up() {
+    let changes: [fn(&mut Endorsements); 2] = [
+        |lap| lap.list[3].signature = None,
+        |lap| lap.list[3].nonce[0] ^= 1,
+    ];
+    for change in changes {
+        let run = tampered_ring(&terms(4, Protocol::Vole), &sets(), &changing(1, change));
+        assert_eq!(
+            (run.error(2).kind(), run.error(2).party()),
+            (ErrorKind::Misbehaved, Some("p2"))
+        );
+        assert!(run.wires[1].backward.is_empty() && run.pieces(2).is_empty());
+    }
+}
+
+/// P3 takes P2's public key, past the hello's refusal, and sends zeros in place of the sum.
+fn leaders_result_with_a_copied_key(seeds_hash_positions: bool) -> BTreeSet<u64> {
+    let work = async |session: &Session, ring: &mut Ring, inputs: Inputs| -> Result<Option<Hits>> {
+        let ((query, table), position, keys) =
+            (shapes(session), session.plan.position, inputs.keys);
+        let mut pairs = crate::crypto::pair::Pairs {
+            key: session.pairs.key.clone(),
+            position,
+            public_keys: session.pairs.public_keys.clone(),
+        };
+        pairs.public_keys[2] = pairs.public_keys[1];
+        let seeds = |label| -> Vec<Seed> {
+            let middles = if seeds_hash_positions { [1, 2] } else { [1, 1] };
+            middles
+                .map(|middle| pairs.seed(middle, &session.scope, label))
+                .into()
+        };
+        let (shapes, secrets) = (
+            Shapes {
+                query,
+                table: Some(table),
+            },
+            okvs::Secrets::draw(),
+        );
+        let values = match position {
+            0 => {
+                okvs::leader::run(
+                    session,
+                    ring,
+                    shapes,
+                    digest(session, inputs).await,
+                    seeds(Label::TagSeed),
+                    secrets.leader,
+                )
+                .await?
+            }
+            3 => {
+                okvs::last::run(
+                    session,
+                    ring,
+                    shapes,
+                    digest(session, inputs).await,
+                    seeds(Label::TableMask),
+                    secrets.last,
+                )
+                .await?
+            }
+            1 => return intersect(session, ring, inputs).await,
+            _ => {
+                for block in sum::receive(&mut ring.predecessor, table).await? {
+                    ring.successor.send_piece(vec![0; block.len()]).await?;
+                }
+                return Ok(None);
+            }
+        };
+        let found = compare(session, ring, Some(values), value_bytes(session)).await?;
+        Ok(found.map(|found| Hits::known(found, keys)))
+    };
+    custom_ring(&terms(4, Protocol::Okvs), &sets(), &|_, _| {}, work).result(0, &sets()[0])
+}
+
+#[test]
+fn a_copied_public_key_is_refused_and_would_cancel_nothing() {
+    for protocol in PROTOCOLS {
+        let mut seats = seats(&terms(4, protocol), &sets());
+        seats[2].secrets.pair_key = seats[1].secrets.pair_key.clone();
+        assert_stopped(
+            &ring_of(&seats, &|_, _| {}, intersect),
+            "p3",
+            "the same public key",
+        );
+    }
+    assert_eq!(leaders_result_with_a_copied_key(true), BTreeSet::new());
+    assert_eq!(
+        leaders_result_with_a_copied_key(false),
+        BTreeSet::from_iter(15..30)
+    );
+}
+
+#[test]
+fn a_run_that_does_not_fit_is_refused_before_anything_is_allocated() {
+    for (protocol, keys, spare) in [
+        (Protocol::Soprf, 1 << 32, 32 << 20),
+        (Protocol::Okvs, 2_500_000_000, 12 << 30),
+        (Protocol::Vole, 2_500_000_000, 12 << 30),
+    ] {
+        let mut seats = seats(
+            &terms(4, protocol),
+            &[vec![1], vec![], (0..1000).collect(), vec![1]],
+        );
+        seats[1].announces = keys;
+        seats
+            .iter_mut()
+            .for_each(|seat| seat.limits.spare_memory = usize::MAX);
+        let only_hello = async |_: &Session, _: &mut Ring, _| Ok(());
+        assert!(
+            ring_of(&seats, &|_, _| {}, only_hello)
+                .parties
+                .iter()
+                .all(Result::is_ok)
+        );
+
+        seats[2].limits.spare_memory = spare;
+        let run = ring_of(&seats, &|_, _| {}, intersect);
+        assert_eq!(run.error(2).kind(), ErrorKind::Config);
+        for position in 0..4 {
+            let error = run.error(position).to_string();
+            assert!(
+                error.contains(&format!("p2 announces {keys} keys calls for")),
+                "{error}"
+            );
+        }
+    }
+}
+
+#[test]
+fn a_safe_matrix_of_350_million_blocks_is_refused() {
+    let sizes = [1, 1 << 32, 1000, 1];
+    let matrix = MatrixShape::with_least_width(Demand::new(1 << 32, 1), 350_000_000, 128).unwrap();
+    let Parameters::Soprf { value_bytes, .. } = Parameters::choose(Protocol::Soprf, &sizes) else {
+        unreachable!()
+    };
+    let parameters = Parameters::Soprf {
+        matrix,
+        value_bytes,
+    };
+    assert!(parameters.memory(&sizes, 2) > 50 << 30);
+
+    let mut seats = seats(
+        &terms(4, Protocol::Soprf),
+        &[vec![1], vec![], (0..1000).collect(), vec![1]],
+    );
+    seats[1].announces = sizes[1];
+    seats
+        .iter_mut()
+        .for_each(|seat| seat.limits.spare_memory = usize::MAX);
+    let run = ring_of(
+        &seats,
+        &changing(1, |lap: &mut Proposal| lap.0.parameters = parameters),
+        intersect,
+    );
+    assert_stopped(&run, "p2", "far dearer");
+}
+
+/// P2 and P4 put a leader of their own in P1's place, and play that ring to P3.
+#[test]
+fn two_neighbours_cannot_play_the_rest_of_the_ring_to_a_party_with_the_roster() {
+    for protocol in PROTOCOLS {
+        let mut seats = seats(&terms(4, protocol), &sets());
+        let real_leader = seats[0].identity.replace(Identity::generate()).unwrap();
+        for cheat in [0, 1, 3] {
+            seats[cheat].terms.roster = None;
+        }
+        let run = ring_of(&seats, &|_, _| {}, intersect);
+        assert_eq!(run.error(2).kind(), ErrorKind::Identity);
+        assert_stopped(&run, "nobody", "the hello gives p1 the fingerprint");
+
+        // They can show the real leader's key, but not sign with it.
+        let show_real_key = |place: Place, frame: &mut Frame| {
+            let key = |hop| {
+                if hop == 1 {
+                    real_leader.verifying_key()
+                } else {
+                    seats[0].identity.as_ref().unwrap().verifying_key()
+                }
+            };
+            if place.forward && matches!(place.hop, 1 | 2) && is::<Roll>(frame) {
+                rewrite(frame, |roll: &mut Roll| {
+                    roll.0[0].identity = Some(key(place.hop))
+                });
+            } else if place.forward && place.hop == 1 && is::<Proposal>(frame) {
+                rewrite(frame, |Proposal(agreement, signed)| {
+                    agreement.members[0].identity = Some(key(1));
+                    let runner = crate::runner::Runner::new(
+                        "p3",
+                        seats[2].terms.clone(),
+                        seats[2].limits,
+                        None,
+                    )
+                    .unwrap();
+                    signed.digest = agreement.digest(
+                        &runner
+                            .introduction(crate::runner::Task::Intersect)
+                            .encoded_terms(),
+                    );
+                    for cheat in [0, 1] {
+                        signed.list[cheat].signature = seats[cheat]
+                            .identity
+                            .as_ref()
+                            .map(|key| key.sign(&signed.statement(cheat)));
+                    }
+                });
+            }
+        };
+        assert_stopped(
+            &ring_of(&seats, &show_real_key, intersect),
+            "p2",
+            "that p1 has not signed",
+        );
+
+        seats[2].terms.roster = None;
+        let run = ring_of(&seats, &|_, _| {}, intersect);
+        assert_eq!(run.result(0, &sets()[0]), plain_intersection(&sets()));
+    }
+}
+
+/// The last has seen all other nonces, and looks for a run id that starts with a zero byte.
+#[test]
+fn the_last_cannot_grind_the_run_id() {
+    let grind = |lap: &mut Endorsements| {
+        lap.list[3].nonce = *random::secret();
+        while lap.scope().as_bytes()[0] != 0 {
+            lap.list[3].nonce = *random::secret();
+        }
+    };
+    let run = tampered_ring(&terms(4, Protocol::Vole), &sets(), &changing(3, grind));
+    assert_stopped(&run, "p4", "another nonce than p4");
+
+    // Only the commitment stands in its way: the search succeeds, and new signatures change nothing.
+    let mut ground: Endorsements = read(&run.wires[3].forward[1]);
+    let scope = ground.scope();
+    assert_eq!(scope.as_bytes()[0], 0);
+    ground.list[3].signature = Some(Identity::generate().sign(&ground.statement(3)));
+    assert_eq!(ground.scope(), scope);
+}

@@ -1,0 +1,205 @@
+//! Parties that forge or alter the others' words, and a leader that lies about the result.
+
+use std::collections::BTreeSet;
+
+use super::harness::*;
+use crate::error::{Error, ErrorKind, Result};
+use crate::net::frame::{Frame, Kind};
+use crate::net::{Ring, codec};
+use crate::progress::Phase;
+use crate::protocol::confirm::Complete;
+use crate::protocol::hits::Found;
+use crate::protocol::{Hits, Inputs, Protocol, Reveal, Session, digest, intersect, reveal};
+
+fn sets() -> Vec<Set> {
+    vec![
+        (0..30).collect(),
+        (10..50).collect(),
+        (5..25).collect(),
+        (20..40).collect(),
+    ]
+}
+
+/// P2 sends both neighbours an abort, as if `witness` had found `accused` at fault.
+fn after_forged_abort(accused: &str, witness: &str) -> Run<Option<Hits>> {
+    let notice = Error::misbehaved(accused, "cheated")
+        .witnessed(witness, Phase::Matrix)
+        .notice("p2");
+    let forge = |place: Place, frame: &mut Frame| {
+        if frame.kind == Kind::Piece
+            && [(0, false), (1, true)].contains(&(place.hop, place.forward))
+        {
+            *frame = Frame {
+                kind: Kind::Abort,
+                body: codec::encode(&notice),
+            };
+        }
+    };
+    tampered_ring(&terms(4, Protocol::Soprf), &sets(), &forge)
+}
+
+#[test]
+fn an_abort_names_whoever_could_have_forged_it() {
+    let run = after_forged_abort("p4", "p3");
+    let errors = [0, 2, 3].map(|position| run.error(position).to_string());
+    let accusations = errors.iter().filter(|error| error.starts_with("p4 broke"));
+    assert!(accusations.clone().count() > 0);
+    for accusation in accusations {
+        assert!(
+            accusation.contains("(reported by p3 in the matrix phase, relayed by p2"),
+            "{accusation}"
+        );
+    }
+    assert!(errors[1].contains("forged in p3's name"), "{}", errors[1]);
+}
+
+#[test]
+fn an_abort_names_only_parties_of_the_ring() {
+    for (accused, witness) in [("the regulator", "p2"), ("p4", "the regulator")] {
+        let run = after_forged_abort(accused, witness);
+        for position in [0, 2, 3] {
+            let error = run.error(position);
+            assert_eq!(error.party(), Some("p2"));
+            assert!(!error.to_string().contains("regulator"), "{error}");
+        }
+    }
+}
+
+#[test]
+fn a_relay_cannot_forge_the_confirmation() {
+    for protocol in PROTOCOLS {
+        let seats = seats(&terms(4, protocol), &sets());
+        let run = ring_of(&seats, &|_, _| {}, intersect);
+        let statement = run
+            .session(1)
+            .scope
+            .hash(crate::crypto::hash::Label::Confirmation, &[]);
+        let signed_by = |forger: Option<usize>| {
+            let signature = forger.and_then(|forger| run.session(forger).sign(&statement));
+            ring_of(
+                &seats,
+                &changing(1, |word: &mut Complete| word.1 = signature),
+                intersect,
+            )
+        };
+        for forger in [None, Some(1)] {
+            let run = signed_by(forger);
+            assert_eq!(run.error(2).party(), Some("p2"));
+            assert!(
+                run.error(3)
+                    .to_string()
+                    .contains("the leader has not signed")
+            );
+        }
+        assert!(
+            signed_by(Some(0)).parties.iter().all(Result::is_ok),
+            "with the leader's key"
+        );
+    }
+}
+
+/// P2 swaps the one common key for another that P3 and P4 hold.
+#[test]
+fn a_relay_cannot_rewrite_what_is_revealed() {
+    let sets = [vec![1], vec![1], vec![1, 2], vec![1, 2]];
+    for protocol in PROTOCOLS {
+        let rewritten = |seats: &[Seat]| {
+            let honest = ring_of(seats, &|_, _| {}, intersect);
+            let digests = digests(honest.session(1), &[1, 2]);
+            let swap = |place: Place, frame: &mut Frame| {
+                if place.hop == 1 && frame.body == digests[0] {
+                    frame.body = digests[1].to_vec();
+                }
+            };
+            ring_of(seats, &swap, intersect)
+        };
+        let seats = seats(&terms(4, protocol).reveal(Reveal::All), &sets);
+        let run = rewritten(&seats);
+        assert_eq!(run.error(2).party(), Some("p2"));
+        assert!(
+            run.error(3)
+                .to_string()
+                .contains("the leader has not signed")
+        );
+
+        let run = rewritten(&without_identities(seats));
+        assert_eq!(run.result(3, &sets[3]), BTreeSet::from([2]));
+    }
+}
+
+/// The leader reveals key 7, which it holds, to see whether P3 does.
+fn probe(protocol: Protocol, third: u64, checks_at_once: bool) -> Run<Hits> {
+    let work = async |session: &Session, ring: &mut Ring, inputs: Inputs| {
+        let items = digest(session, inputs).await;
+        if session.plan.position == 0 {
+            let lie = Hits::known(
+                Found {
+                    origins: vec![0],
+                    is_common: vec![true],
+                },
+                1,
+            );
+            return reveal::announce(session, &mut ring.successor, items, lie).await;
+        }
+        let hits = reveal::learn(session, ring, items, 1).await?;
+        if checks_at_once {
+            hits.check()?;
+        }
+        Ok(hits)
+    };
+    let sets = [vec![7], vec![7], vec![third], vec![7]];
+    custom_ring(
+        &terms(4, protocol).reveal(Reveal::All),
+        &sets,
+        &|_, _| {},
+        work,
+    )
+}
+
+#[test]
+fn a_leader_that_lies_about_the_result_learns_nothing_by_it() {
+    let view = |run: &Run<Hits>| {
+        let frames = run
+            .wires
+            .iter()
+            .flat_map(|wire| wire.forward.iter().chain(&wire.backward));
+        (
+            run.parties[0].is_ok(),
+            Vec::from_iter(frames.map(|frame| frame.body.len())),
+        )
+    };
+    for protocol in PROTOCOLS {
+        let [held, lacked] = [7, 8].map(|third| probe(protocol, third, false));
+        assert_eq!(view(&held), view(&lacked));
+        assert!(held.party(2).result.check().is_ok() && lacked.party(3).result.check().is_ok());
+        let refusal = lacked.party(2).result.check().unwrap_err();
+        assert_eq!(
+            (refusal.kind(), refusal.party()),
+            (ErrorKind::Misbehaved, Some("p1"))
+        );
+
+        assert_ne!(
+            view(&probe(protocol, 7, true)),
+            view(&probe(protocol, 8, true))
+        );
+    }
+}
+
+#[test]
+fn a_relay_that_alters_the_leaders_table_or_the_sum_can_only_drop_keys() {
+    let sets = [30_000, 20_000, 15_000, 25_000].map(|size| Set::from_iter(0..size));
+    let seats = seats(&terms(4, Protocol::Vole), &sets);
+    let (query, table) = shapes(ring_of(&seats, &|_, _| {}, intersect).session(0));
+    for length in [query.block_bytes(), table.block_bytes()] {
+        let spoil = |place: Place, frame: &mut Frame| {
+            if place.hop == 1 && frame.body.len() == length {
+                frame.body[length / 2] ^= 1;
+            }
+        };
+        let (found, right) = (
+            ring_of(&seats, &spoil, intersect).result(0, &sets[0]),
+            plain_intersection(&sets),
+        );
+        assert!(found.is_subset(&right) && (10_000..right.len()).contains(&found.len()));
+    }
+}

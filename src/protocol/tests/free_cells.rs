@@ -1,0 +1,106 @@
+//! Whoever can predict a table's free cells sees which cells its keys took, and so can rule out guesses.
+
+use super::harness::*;
+use crate::crypto::hash::Label;
+use crate::crypto::prg::{Prg, Stream};
+use crate::crypto::{Seed, random};
+use crate::error::Result;
+use crate::net::Ring;
+use crate::primitives::table::Table;
+use crate::protocol::oprf::holder;
+use crate::protocol::{Inputs, Protocol, Session, digest, intersect, okvs, vole};
+
+/// P2 has so few keys that most cells, and whole blocks, are free.
+fn seats_with_few_keys_at_p2(protocol: Protocol) -> Vec<Seat> {
+    seats(
+        &terms(4, protocol),
+        &[vec![1], vec![1, 2], (0..13_000).collect(), vec![1]],
+    )
+}
+
+/// The cells of P2's table, less the mask of `okvs`. With a `filler`, P2 takes its free cells from that.
+fn cells_of_p2(seats: &[Seat], filler: Option<&dyn Fn(&Session) -> Seed>) -> Vec<Vec<u128>> {
+    let work = async |session: &Session, ring: &mut Ring, inputs: Inputs| -> Result<()> {
+        let Some(filler) = filler.filter(|_| session.plan.position == 1) else {
+            return intersect(session, ring, inputs).await.map(drop);
+        };
+        let (items, (query, table), free_cells) = (
+            digest(session, inputs).await,
+            shapes(session),
+            filler(session),
+        );
+        if session.plan.protocol == Protocol::Okvs {
+            let secrets = okvs::Secrets {
+                free_cells,
+                ..okvs::Secrets::draw()
+            };
+            return okvs::evaluate(session, ring, query, Some(table), items, secrets)
+                .await
+                .map(drop);
+        }
+        let secrets = vole::Secrets::Assistant {
+            oprf: holder::Secrets::draw(),
+            free_cells,
+        };
+        vole::intersect(session, ring, query, table, items, secrets)
+            .await
+            .map(drop)
+    };
+    let run = ring_of(seats, &|_, _| {}, work);
+    let last = run.session(3);
+    let (table, mask) = (
+        Table::new(&last.scope, shapes(last).1),
+        Prg::new(&last.pair_seed(1, Label::TableMask)),
+    );
+    let unmask = |(block, mut cells): (usize, Vec<u8>)| {
+        if last.plan.protocol == Protocol::Okvs {
+            mask.xor_into(Stream::numbered(block), &mut cells);
+        }
+        table.unpack(&cells)
+    };
+    run.sum_leaving(1)
+        .into_iter()
+        .enumerate()
+        .map(unmask)
+        .collect()
+}
+
+fn differing(one: &[Vec<u128>], other: &[Vec<u128>]) -> usize {
+    one.concat()
+        .iter()
+        .zip(other.concat())
+        .filter(|(one, other)| **one != *other)
+        .count()
+}
+
+/// The attacker replays the run with the same run id and every pair seed, and so predicts whatever
+/// derives from those. The cells that it gets wrong are those that P2's keys took.
+#[test]
+fn nothing_that_other_parties_know_predicts_the_free_cells() {
+    let from_run_id = |session: &Session| session.scope.seed(Label::TableRowKey, &[]);
+    let from_pair_seed = |session: &Session| session.pair_seed(0, Label::TableRowKey);
+    let secret: Seed = random::secret();
+    let handed_over = |_: &Session| secret.clone();
+    for protocol in [Protocol::Okvs, Protocol::Vole] {
+        let seats = seats_with_few_keys_at_p2(protocol);
+        let mut replayed = seats.clone();
+        replayed[1].set.clear();
+
+        let real = cells_of_p2(&seats, None);
+        assert!(real.len() > 2 && !real.concat().contains(&0));
+        assert_eq!(
+            differing(&real, &cells_of_p2(&replayed, None)),
+            real.concat().len()
+        );
+
+        for filler in [
+            &from_run_id as &dyn Fn(&Session) -> Seed,
+            &from_pair_seed,
+            &handed_over,
+        ] {
+            let [real, predicted] =
+                [&seats, &replayed].map(|seats| cells_of_p2(seats, Some(filler)));
+            assert_eq!(differing(&real, &predicted), seats[1].set.len());
+        }
+    }
+}

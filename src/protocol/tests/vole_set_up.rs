@@ -1,0 +1,222 @@
+//! The sealed set-up between the leader and P3, which P2 relays, in a ring of four.
+
+use std::collections::HashSet;
+
+use aws_lc_rs::aead::{AES_128_GCM, Aad, LessSafeKey, Nonce, UnboundKey};
+
+use super::harness::*;
+use crate::crypto::hash::Label;
+use crate::error::ErrorKind;
+use crate::net::frame::{Frame, Kind};
+use crate::protocol::{Protocol, Session, intersect};
+use crate::testing::words;
+
+/// On the link from P2 to P3, three frames of the hello come first.
+const HELLO_FRAMES: usize = 3;
+
+fn sets(leader: u64) -> Vec<Set> {
+    vec![
+        (0..leader).collect(),
+        (10..50).collect(),
+        (5..25).collect(),
+        (20..40).collect(),
+    ]
+}
+
+struct Key(LessSafeKey);
+
+impl Key {
+    fn of(session: &Session, other: usize, outward: bool) -> Self {
+        let seed = session.pair_seed(
+            other,
+            if outward {
+                Label::SealToAssistant
+            } else {
+                Label::SealToLeader
+            },
+        );
+        Self(LessSafeKey::new(
+            UnboundKey::new(&AES_128_GCM, &*seed).unwrap(),
+        ))
+    }
+
+    fn nonce(round: usize) -> Nonce {
+        Nonce::try_assume_unique_for_key(&(round as u128 + 1).to_le_bytes()[..12]).unwrap()
+    }
+
+    fn open(&self, round: usize, piece: &[u8]) -> Option<Vec<u8>> {
+        let mut piece = piece.to_vec();
+        Some(
+            self.0
+                .open_in_place(Self::nonce(round), Aad::empty(), &mut piece)
+                .ok()?
+                .to_vec(),
+        )
+    }
+
+    fn seal(&self, round: usize, mut message: Vec<u8>) -> Vec<u8> {
+        self.0
+            .seal_in_place_append_tag(Self::nonce(round), Aad::empty(), &mut message)
+            .unwrap();
+        message
+    }
+}
+
+fn place(round: usize, outward: bool) -> Place {
+    Place {
+        hop: 1,
+        forward: outward,
+        index: round + if outward { HELLO_FRAMES } else { 0 },
+    }
+}
+
+fn sealed<T>(run: &Run<T>, round: usize, outward: bool) -> Option<&[u8]> {
+    let frames = if outward {
+        &run.wires[1].forward
+    } else {
+        &run.wires[1].backward
+    };
+    frames
+        .get(place(round, outward).index)
+        .map(|frame| &frame.body[..])
+}
+
+fn messages() -> impl Iterator<Item = (usize, bool)> {
+    (0..3).flat_map(|round| [(round, true), (round, false)])
+}
+
+#[test]
+fn only_its_two_ends_can_open_a_message_and_only_in_its_place() {
+    let run = honest_ring(&terms(4, Protocol::Vole), &sets(3000));
+    let other_run = honest_ring(&terms(4, Protocol::Vole), &sets(3000));
+    for (round, outward) in messages() {
+        let piece = sealed(&run, round, outward).unwrap();
+        let opens = |session, other, outward, round| {
+            Key::of(session, other, outward)
+                .open(round, piece)
+                .is_some()
+        };
+        assert!(
+            opens(run.session(0), 2, outward, round) && opens(run.session(2), 0, outward, round)
+        );
+        assert!(
+            !opens(run.session(0), 2, !outward, round)
+                && !opens(run.session(0), 2, outward, round + 1)
+        );
+        assert!(!opens(other_run.session(0), 2, outward, round));
+        assert!((0..4).all(|other| [1, 3].iter().all(|&relay| !opens(
+            run.session(relay),
+            other,
+            outward,
+            round
+        ))));
+    }
+}
+
+#[test]
+fn a_message_that_a_relay_alters_is_refused_without_blaming_its_sender() {
+    for (round, outward) in messages() {
+        let flip = |here: Place, frame: &mut Frame| {
+            if here == place(round, outward) {
+                frame.body[5] ^= 1;
+            }
+        };
+        let run = tampered_ring(&terms(4, Protocol::Vole), &sets(3000), &flip);
+        let error = run.error(if outward { 2 } else { 0 });
+        assert_eq!(
+            (error.kind(), error.party()),
+            (ErrorKind::Misbehaved, None),
+            "{error}"
+        );
+    }
+}
+
+/// With the same run id and pair seeds, whatever repeats does not come from fresh secrets.
+#[test]
+fn no_word_of_a_set_up_or_of_the_shifted_table_repeats() {
+    let (seats, mut seen) = (
+        seats(&terms(4, Protocol::Vole), &sets(3000)),
+        HashSet::new(),
+    );
+    for _ in 0..2 {
+        let run = ring_of(&seats, &|_, _| {}, intersect);
+        for (round, outward) in messages() {
+            let of_p3 = Key::of(run.session(0), 2, outward)
+                .open(round, sealed(&run, round, outward).unwrap());
+            // The last is the leader's neighbour on the other arm.
+            let (wire, key) = (&run.wires[3], Key::of(run.session(0), 3, outward));
+            let mut frames = if outward {
+                wire.backward.iter()
+            } else {
+                wire.forward.iter()
+            };
+            let of_p4 = frames.find_map(|frame| key.open(round, &frame.body));
+            let all = [of_p3.unwrap(), of_p4.unwrap()].concat();
+            assert!(
+                all.as_chunks::<16>()
+                    .0
+                    .iter()
+                    .all(|word| seen.insert(*word))
+            );
+        }
+        let shifted = run.pieces(0).pop().unwrap();
+        assert!(
+            shifted
+                .as_chunks::<16>()
+                .0
+                .iter()
+                .all(|word| seen.insert(*word))
+        );
+    }
+}
+
+/// The leader or P3 changes one bit of its own message, and then seals it.
+#[test]
+fn a_flipped_bit_aborts_before_anything_depends_on_it_or_does_no_harm() {
+    for (leader, rounds) in [(30, 2), (2500, 3)] {
+        let (sets, mut caught) = (sets(leader), HashSet::new());
+        let seats = seats(&terms(4, Protocol::Vole), &sets);
+        let honest = ring_of(&seats, &|_, _| {}, intersect);
+        let shifted_bytes = shapes(honest.session(0)).0.block_bytes();
+        for (round, outward) in messages().take(2 * rounds) {
+            let (key, length) = (
+                Key::of(honest.session(0), 2, outward),
+                sealed(&honest, round, outward).unwrap().len() - 16,
+            );
+            let sampled = words(round as u64, 3).into_iter().map(|word| word as usize);
+            // The last byte of each message is always checked.
+            for bit in sampled
+                .chain([8 * length.max(1) - 8])
+                .filter_map(|bit| bit.checked_rem(8 * length))
+            {
+                let flip = |here: Place, frame: &mut Frame| {
+                    if here == place(round, outward) {
+                        let mut message = key.open(round, &frame.body).unwrap();
+                        message[bit / 8] ^= 1 << (bit % 8);
+                        frame.body = key.seal(round, message);
+                    }
+                };
+                let run = ring_of(&seats, &flip, intersect);
+                if run.parties[0].is_ok() {
+                    assert_eq!(run.result(0, &sets[0]), plain_intersection(&sets));
+                    continue;
+                }
+                caught.insert((round, outward));
+                assert_eq!(run.error(0).kind(), ErrorKind::Misbehaved);
+                let frames = run
+                    .wires
+                    .iter()
+                    .flat_map(|wire| wire.forward.iter().chain(&wire.backward));
+                assert!(
+                    frames
+                        .filter(|frame| frame.kind == Kind::Piece)
+                        .all(|frame| frame.body.len() != shifted_bytes)
+                );
+                if (round, !outward) <= (1, false) {
+                    assert_eq!(sealed(&run, 1, false), None, "P3 sent trees");
+                }
+            }
+        }
+        assert_eq!(caught.len(), if rounds == 2 { 3 } else { 6 });
+    }
+}

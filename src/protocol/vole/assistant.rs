@@ -1,0 +1,65 @@
+//! An assistant encodes T = { y → F(y) ^ S(y) }, and adds it to the sum.
+
+use crate::crypto::Seed;
+use crate::crypto::backend::Aes;
+use crate::crypto::prf::{Digest, add_encryptions};
+use crate::crypto::prg::Prg;
+use crate::error::Result;
+use crate::net::Ring;
+use crate::primitives::table::{Table, TableShape};
+use crate::progress::Phase;
+use crate::protocol::inputs::Items;
+use crate::protocol::oprf::holder::{self, Holder};
+use crate::protocol::oprf::relay::Spoke;
+use crate::protocol::routes::Routes;
+use crate::protocol::session::Session;
+use crate::protocol::sum;
+
+pub struct Secrets {
+    pub oprf: holder::Secrets,
+    /// One with each other assistant. S(y) is the XOR of y's encryptions under them.
+    pub share_seeds: Vec<Seed>,
+    /// Shared with nobody.
+    pub free_cells: Seed,
+}
+
+pub async fn run(
+    session: &Session,
+    ring: &mut Ring,
+    query: TableShape,
+    shape: TableShape,
+    items: Items,
+    secrets: Secrets,
+) -> Result<()> {
+    let Secrets {
+        oprf,
+        share_seeds,
+        free_cells,
+    } = secrets;
+    let spoke = Spoke::on(session, ring, Routes::shortest(session.sizes.len()));
+    let holder = Holder::receive_key(session, spoke, query, oprf).await?;
+
+    session.tracker.begin(Phase::Table, 0);
+    let table = Table::new(&session.scope, shape);
+    let encode = move || {
+        let queried = holder.place(&items);
+        drop(items);
+        let values = holder.evaluate(&queried);
+        drop(holder);
+
+        let share_keys = Vec::from_iter(share_seeds.iter().map(|seed| Aes::new(seed)));
+        let shared_values = |items: &[Digest], origins: &[u32]| {
+            let value_of = |&origin: &u32| u128::from_le_bytes(values[origin as usize]);
+            let mut values = Vec::from_iter(origins.iter().map(value_of));
+            add_encryptions(&share_keys, items, &mut values);
+            values
+        };
+        table.encode(
+            &table.place(&queried.items),
+            shared_values,
+            &Prg::new(&free_cells),
+        )
+    };
+    let encoded = session.workers.run(encode).await?;
+    sum::add(session, ring, encoded).await
+}

@@ -1,0 +1,70 @@
+//! Zero-sharing with an OPRF (Kolesnikov et al., CCS 2017), with the tables summed round the ring.
+//!
+//! The leader learns each assistant's function F at its own keys. Each assistant encodes F ^ S at its
+//! keys, where the shares S of all assistants cancel. So the sum of the tables decodes to the XOR of all
+//! F just at the keys that every assistant holds, and no smaller sum decodes to anything known.
+
+pub mod assistant;
+pub mod leader;
+
+use super::hits::Found;
+use super::inputs::Items;
+use super::oprf::{holder, querier};
+use super::plan::{Plan, Role};
+use super::session::Session;
+use crate::crypto::hash::Label;
+use crate::crypto::{Seed, random};
+use crate::error::Result;
+use crate::net::Ring;
+use crate::primitives::table::TableShape;
+
+/// A party's private randomness.
+pub enum Secrets {
+    Leader(querier::Secrets),
+    Assistant {
+        oprf: holder::Secrets,
+        free_cells: Seed,
+    },
+}
+
+impl Secrets {
+    pub fn draw(plan: &Plan) -> Self {
+        match plan.role() {
+            Role::Leader => Self::Leader(querier::Secrets::draw(plan.last())),
+            Role::Middle | Role::Last => Self::Assistant {
+                oprf: holder::Secrets::draw(),
+                free_cells: random::secret(),
+            },
+        }
+    }
+}
+
+/// Only the leader finds anything.
+pub async fn intersect(
+    session: &Session,
+    ring: &mut Ring,
+    query: TableShape,
+    table: TableShape,
+    items: Items,
+    secrets: Secrets,
+) -> Result<Option<Found>> {
+    match secrets {
+        Secrets::Leader(secrets) => leader::run(session, ring, query, table, items, secrets)
+            .await
+            .map(Some),
+        Secrets::Assistant { oprf, free_cells } => {
+            let others = (1..session.sizes.len()).filter(|&other| other != session.plan.position);
+            let share_seeds = others
+                .map(|other| session.pair_seed(other, Label::ZeroShare))
+                .collect();
+            let secrets = assistant::Secrets {
+                oprf,
+                share_seeds,
+                free_cells,
+            };
+            assistant::run(session, ring, query, table, items, secrets)
+                .await
+                .map(|()| None)
+        }
+    }
+}
