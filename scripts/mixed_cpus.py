@@ -69,7 +69,7 @@ def main() -> int:
             backends |= zip(order, (party.backend for party in usage.parties), strict=True)
             cli.progress(f"{protocol}, led by {order[0]}: right result")
     print(markdown_table({"CPU": cpu, "backend": backends[cpu]} for cpu in cpus))
-    print(f"Right result in all {len(cpus)} ring positions, for {' and '.join(args.protocols)}.")
+    print(f"Right result in all {len(cpus)} ring positions, for {', '.join(args.protocols)}.")
     return 0
 
 

@@ -18,7 +18,7 @@ except ModuleNotFoundError:
     sys.exit("error: plots need matplotlib; run `pip install matplotlib`")
 
 PANEL_PARTIES = (4, 15)
-COLOURS = {"soprf": "#0072b2", "okvs": "#d55e00", "paper": "#666666"}
+COLOURS = {"soprf": "#0072b2", "okvs": "#d55e00", "vole": "#009e73", "paper": "#666666"}
 Shapes = dict[int, tuple[int, ...]]  # The set sizes of the ring at each point of the x axis.
 
 
@@ -59,7 +59,7 @@ def time_plot(results: Results, rings: set[tuple[int, ...]]) -> Figure:
         axes.set_xticks([], minor=True)
         axes.yaxis.set_major_formatter("{x:g}")
     row[0].set_ylabel("seconds, from files to result")
-    figure.legend(*row[0].get_legend_handles_labels(), loc="outside lower center", ncols=3)
+    figure.legend(*row[0].get_legend_handles_labels(), loc="outside lower center", ncols=4)
     return figure
 
 

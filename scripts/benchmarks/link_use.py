@@ -5,12 +5,8 @@ from emulation.profiles import Profile
 
 
 def bytes_alone_seconds(measured: Measurement, profile: Profile) -> float:
-    """The time that the payload needs at the nominal rate, with no TCP/IP headers.
-
-    Nearly all that a party sends goes to one neighbour, so the busiest sender stands for the
-    busiest link.
-    """
-    busiest = max(party.bytes_sent for party in measured.parties)
+    """The time that the payload needs at the nominal rate, with no TCP/IP headers."""
+    busiest = max(map(max, measured.link_bytes()))
     return (measured.traffic_bytes if profile.shared else busiest) / profile.bytes_per_second
 
 

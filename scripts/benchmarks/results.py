@@ -12,6 +12,7 @@ from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any
 
+from benchmarks.first_release import COMMIT
 from harness.cli import REPOSITORY, ScriptError, absolute_path
 from harness.ring import PartyUsage
 from harness.tables import MIB, size_label
@@ -27,14 +28,20 @@ class Case:
     network: str = LOOPBACK
     last_threads: int = 0  # The last party's --threads; 0 leaves the default.
     csv: bool = False
+    released: bool = False  # Run by the first release.
 
     @property
     def keys_label(self) -> str:
         distinct = self.sizes[:1] if len(set(self.sizes)) == 1 else self.sizes
         return ", ".join(map(size_label, distinct))
 
+    @property
+    def protocol_label(self) -> str:
+        return f"{self.protocol} of {COMMIT}" if self.released else self.protocol
+
     def __str__(self) -> str:
-        return f"{self.protocol}, {len(self.sizes)} parties, {self.keys_label} keys, {self.network}"
+        ring = f"{len(self.sizes)} parties, {self.keys_label} keys"
+        return f"{self.protocol_label}, {ring}, {self.network}"
 
 
 @dataclass(frozen=True)
@@ -54,6 +61,22 @@ class Measurement:
     @property
     def traffic_mib(self) -> float:
         return self.traffic_bytes / MIB
+
+    @property
+    def peak_mib(self) -> float:
+        return max(party.peak_rss_bytes for party in self.parties) / MIB
+
+    def link_bytes(self) -> list[tuple[int, int]]:
+        """Forwards and backwards on the link from each party to its successor."""
+        return [
+            (near.bytes_sent_to_successor, far.bytes_sent - far.bytes_sent_to_successor)
+            for near, far in zip(self.parties, self.parties[1:] + self.parties[:1], strict=True)
+            if near.bytes_sent_to_successor is not None and far.bytes_sent_to_successor is not None
+        ]
+
+    @property
+    def busiest_link_mib(self) -> float:
+        return max(map(sum, self.link_bytes())) / MIB
 
 
 Results = dict[Case, Measurement]

@@ -4,8 +4,10 @@ import argparse
 import json
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import cached_property
 from pathlib import Path
 
+from benchmarks.first_release import build_first_release
 from benchmarks.results import SECRETFLOW, Case, Measurement, add_results_option, describe_setting
 from harness import cli
 from harness.cli import ScriptError
@@ -20,6 +22,9 @@ SHORT_RUN_SECONDS = 2.0
 def add_measuring_options(parser: argparse.ArgumentParser) -> None:
     cli.add_ring_options(parser)
     add_results_option(parser)
+    parser.add_argument(
+        "--release-binary", type=Path, help="the first release (default: build it when needed)"
+    )
     parser.add_argument(
         "--sizes", nargs="+", type=cli.set_size, help="keys a party, such as 2^16 or 65536"
     )
@@ -39,7 +44,12 @@ class Runner:
         self.binary = cli.find_binary(args.binary)
         self._work_dir: Path = args.work_dir
         self._repeats: int | None = args.repeats
+        self._given_release: Path | None = args.release_binary
         self._setting = describe_setting(self.binary)
+
+    @cached_property
+    def _release(self) -> Path:
+        return cli.find_binary(self._given_release or build_first_release(self._work_dir))
 
     def measure(self, case: Case, hosts: Sequence[Host] | None = None) -> Measurement:
         files = key_files(self._work_dir, case.sizes, csv=case.csv)
@@ -82,7 +92,10 @@ class Runner:
         )
 
     def _run(self, case: Case, files: KeyFiles, hosts: Sequence[Host] | None) -> RingUsage:
-        *others, last = hosts or loopback_hosts(self.binary, len(case.sizes))
+        binary = self._release if case.released else self.binary
+        *others, last = hosts or loopback_hosts(binary, len(case.sizes))
         if case.last_threads:
             last = replace(last, flags=["--threads", str(case.last_threads)])
-        return run_ring(self.binary, self._work_dir, case.protocol, files, [*others, last])
+        return run_ring(
+            binary, self._work_dir, case.protocol, files, [*others, last], roster=not case.released
+        )

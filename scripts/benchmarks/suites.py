@@ -14,7 +14,7 @@ MILLION = 1 << 20
 GROWTH_FACTOR = 10
 GROWTH_PARTIES = 4
 BUSY_SIZE = 1 << 22
-BASE_MEMORY_BYTES = 64 * MIB
+BASE_MEMORY_MIB = {"soprf": 64, "okvs": 256, "vole": 256}
 MEMORY_BYTES_PER_KEY = 64
 
 
@@ -45,9 +45,17 @@ def beside_secretflow(cell: Cell) -> list[Case]:
     return [replace(ours, protocol=SECRETFLOW), ours]
 
 
+def beside_release(cell: Cell) -> list[Case]:
+    """The first release has no `vole`, so its `okvs` stands in."""
+    (ours,) = equal_sets(cell)
+    protocol = "okvs" if cell.protocol == "vole" else cell.protocol
+    return [replace(ours, protocol=protocol, released=True), ours]
+
+
 def memory_use(measured: Measurement) -> tuple[int, int]:
     """Peak and allowed bytes of the party that comes closest to its allowance."""
-    allowed = [BASE_MEMORY_BYTES + MEMORY_BYTES_PER_KEY * size for size in measured.case.sizes]
+    base = BASE_MEMORY_MIB[measured.case.protocol] * MIB
+    allowed = [base + MEMORY_BYTES_PER_KEY * size for size in measured.case.sizes]
     allowed[0] += measured.result_bytes
     peaks = (party.peak_rss_bytes for party in measured.parties)
     return max(zip(peaks, allowed, strict=True), key=lambda pair: pair[0] / pair[1])
@@ -110,6 +118,20 @@ def peer_rows(results: Results) -> Iterator[Row]:
         yield cost_row(measured) | {"speed-up": peer.seconds / measured.seconds if peer else None}
 
 
+def release_rows(results: Results) -> Iterator[Row]:
+    for case, measured in results.items():
+        released = results.get(
+            beside_release(Cell(case.protocol, len(case.sizes), case.sizes[0]))[0]
+        )
+        yield cost_row(measured) | {
+            "busiest link, MiB": None if case.released else measured.busiest_link_mib,
+            "largest process, MiB": measured.peak_mib,
+            "times the release's CPU": measured.cpu_seconds / released.cpu_seconds
+            if released
+            else None,
+        }
+
+
 @dataclass(frozen=True)
 class Suite:
     title: str
@@ -146,6 +168,14 @@ SUITES = {
         rows=paper_rows,
         note=CREDIT,
     ),
+    "release": Suite(
+        "Beside the first release",
+        parties=[2, 4, 15],
+        sizes=[MILLION],
+        cases=beside_release,
+        rows=release_rows,
+        note="`vole` is set against the release's `okvs`.",
+    ),
     "two": Suite("Two parties", parties=[2], sizes=powers_of_two(12, 20, step=4)),
     "unequal": Suite(
         "A small leader against a large last",
@@ -165,8 +195,8 @@ SUITES = {
         parties=[3],
         sizes=powers_of_two(18, 22, step=2),
         rows=memory_rows,
-        note=f"A party is allowed {BASE_MEMORY_BYTES // MIB} MiB and {MEMORY_BYTES_PER_KEY} bytes "
-        "a key, and the leader its result too.",
+        note=f"A party is allowed {MEMORY_BYTES_PER_KEY} bytes a key and a base that depends on "
+        "the protocol, and the leader its result too.",
     ),
     "threads": Suite(
         "Two threads against one, on a busy last party",

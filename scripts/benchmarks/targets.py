@@ -40,6 +40,12 @@ class Figures:
         peer, ours = map(self.find, suites.beside_secretflow(Cell(self.protocol, parties, MILLION)))
         return peer.seconds / ours.seconds
 
+    def times_the_releases_cpu(self, parties: int) -> float:
+        released, ours = map(
+            self.find, suites.beside_release(Cell(self.protocol, parties, MILLION))
+        )
+        return ours.cpu_seconds / released.cpu_seconds
+
     def percent_off_paper_traffic(self, parties: int) -> float:
         measured = self.ring(parties)
         published = paper_figures(measured.case.sizes).traffic_mib
@@ -78,7 +84,7 @@ class Figures:
         uses = [
             suites.memory_use(measured)
             for case, measured in self.results.items()
-            if case.protocol == self.protocol and max(case.sizes) >= MILLION
+            if case.protocol == self.protocol and not case.released and max(case.sizes) >= MILLION
         ]
         if not uses:
             raise NotMeasuredError
@@ -111,6 +117,11 @@ def cpu_in_all(parties: int, suite: str, at_most: float) -> Target:
     return Target(what, f"bench.py {suite}", lambda f: f.ring(parties).cpu_seconds, at_most=at_most)
 
 
+def mib_in_all(parties: int, at_most: float) -> Target:
+    what = f"{parties} parties: MiB in all"
+    return Target(what, "bench.py release", lambda f: f.ring(parties).traffic_mib, at_most=at_most)
+
+
 def near_bytes_alone(parties: int, profile: Profile, options: str, at_most: float) -> Target:
     what = f"{profile}, {parties} parties: times what the bytes alone take"
     value = partial(Figures.times_bytes_alone, parties=parties, profile=profile)
@@ -128,6 +139,13 @@ SCALING = [
         at_most=100,
     ),
 ]
+
+LARGEST_PROCESS = Target(
+    "15 parties: MiB of the largest process",
+    "bench.py release",
+    lambda f: f.ring(15).peak_mib,
+    at_most=256,
+)
 
 TARGETS = {
     "soprf": [
@@ -171,12 +189,8 @@ TARGETS = {
         ),
     ],
     "okvs": [
-        Target(
-            "15 parties: MiB in all",
-            "bench.py quick",
-            lambda f: f.ring(15).traffic_mib,
-            at_most=215,
-        ),
+        mib_in_all(15, at_most=145),
+        LARGEST_PROCESS,
         Target(
             "15 parties: MiB that a middle sends",
             "bench.py quick",
@@ -190,6 +204,24 @@ TARGETS = {
             "wan.py wan --shared",
             lambda f: f.ring(15, on=WAN.as_shared()).seconds,
             at_most=12,
+        ),
+        *SCALING,
+    ],
+    "vole": [
+        mib_in_all(2, at_most=20),
+        mib_in_all(15, at_most=300),
+        Target(
+            "15 parties: MiB on the busiest link",
+            "bench.py release",
+            lambda f: f.ring(15).busiest_link_mib,
+            at_most=24,
+        ),
+        LARGEST_PROCESS,
+        Target(
+            "15 parties: times the CPU of the first release's okvs",
+            "bench.py release",
+            lambda f: f.times_the_releases_cpu(15),
+            at_most=1.7,
         ),
         *SCALING,
     ],

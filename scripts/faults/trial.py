@@ -70,7 +70,10 @@ class _Trial:
             )
             for position in range(count)
         ]
-        self._nodes = write_node_files(binary, self._folder, addresses, scenario.terms, links)
+        roster = scenario.terms["protocol"] == "vole" or scenario.seed % 2 == 0
+        self._nodes = write_node_files(
+            binary, self._folder, addresses, scenario.terms, links, roster=roster
+        )
         for node, party in zip(self._nodes, scenario.parties, strict=True):
             node.with_suffix(".txt").write_text("".join(party.keys))
 

@@ -13,7 +13,7 @@ from typing import NoReturn
 
 SCRIPTS = Path(__file__).resolve().parent.parent
 REPOSITORY = SCRIPTS.parent
-PROTOCOLS = ("soprf", "okvs")
+PROTOCOLS = ("soprf", "okvs", "vole")
 MAX_PARTIES = 256
 
 
@@ -60,7 +60,7 @@ def add_ring_options(parser: argparse.ArgumentParser) -> None:
         nargs="+",
         choices=PROTOCOLS,
         default=PROTOCOLS,
-        help="default: both",
+        help="default: all",
     )
     parser.add_argument(
         "--work-dir",

@@ -59,10 +59,14 @@ def write_node_files(
     addresses: Sequence[Address],
     terms: Mapping[str, object],
     links: Sequence[Link] | None = None,
+    *,
+    roster: bool = True,
 ) -> list[Path]:
     """Write one node file per address, leader first. `terms` are the `[ring]` entries."""
     names = [party_name(position) for position in range(len(addresses))]
     fingerprints = [make_key(binary, folder / f"{name}.key") for name in names]
+    if roster:
+        terms = {"fingerprints": fingerprints, **terms}
     links = links or [Link()] * len(names)
 
     def neighbour(position: int, link: Link, *, dial: bool) -> dict[str, str]:

@@ -33,6 +33,7 @@ class PartyUsage:
     peak_rss_bytes: int
     bytes_sent: int
     backend: str
+    bytes_sent_to_successor: int | None = None  # The first release does not report it.
 
 
 @dataclass(frozen=True)
@@ -76,11 +77,17 @@ def require_success(processes: Sequence[Process]) -> None:
 
 
 def run_ring(
-    binary: Path, work_dir: Path, protocol: str, files: KeyFiles, hosts: Sequence[Host]
+    binary: Path,
+    work_dir: Path,
+    protocol: str,
+    files: KeyFiles,
+    hosts: Sequence[Host],
+    *,
+    roster: bool = True,
 ) -> RingUsage:
     with run_folder(work_dir) as folder, contextlib.ExitStack() as stack:
         addresses = [host.address for host in hosts]
-        nodes = write_node_files(binary, folder, addresses, {"protocol": protocol})
+        nodes = write_node_files(binary, folder, addresses, {"protocol": protocol}, roster=roster)
         processes = []
         for host, node, keys in zip(hosts, nodes, files.inputs, strict=True):
             command = [*host.command, "run", "--config", node, "--input", keys, *files.read_flags]
@@ -106,4 +113,5 @@ def _usage(process: Process) -> PartyUsage:
         peak_rss_bytes=process.peak_rss_bytes,
         bytes_sent=report["bytes_sent"],
         backend=report["backend"],
+        bytes_sent_to_successor=report.get("bytes_sent_to_successor"),
     )
