@@ -149,3 +149,77 @@ fn check_reads_standard_input_from_a_pipe_or_a_file() {
         );
     }
 }
+
+#[test]
+fn each_file_may_have_its_own_column_and_rows_other_than_the_matched() {
+    let folder = Folder::with(&[
+        ("a.csv", b"mail,n\nc@x,1\nNA,2\na@x,3\n"),
+        ("b.csv", b"n,email\n9,a@x\n8,NA\n"),
+        ("c.txt", b"a@x\nNA\nc@x\n"),
+    ]);
+    let ring = "local a.csv b.csv c.txt --column-of a.csv=mail --column-of 2=email --null NA";
+    assert_eq!(folder.run(ring, 0).0, "mail,n\na@x,3\n");
+    assert_eq!(
+        folder.run(&format!("{ring} --rows unmatched"), 0).0,
+        "mail,n\nc@x,1\nNA,2\n"
+    );
+    folder.run(
+        &format!("{ring} --rows all --reveal all --output-dir out"),
+        0,
+    );
+    assert_eq!(
+        folder.read("out/2-b.csv"),
+        "n,email,matched\n9,a@x,true\n8,NA,false\n"
+    );
+    assert!(
+        folder
+            .run("local a.csv b.csv --column-of d.csv=mail", 2)
+            .1
+            .contains("none of the inputs")
+    );
+}
+
+#[test]
+fn check_shows_keys_as_read_and_as_matched() {
+    let folder = Folder::with(&[("a.txt", b"Ann <A@x.org>\nb@x.org\n")]);
+    folder.run(
+        "init --dir . --normalize email bank=127.0.0.1:7001 telco=127.0.0.1:7002",
+        0,
+    );
+    let (shown, _) = folder.run("check --config bank.toml --input a.txt --show 1", 0);
+    assert!(
+        shown.ends_with("  line 1: \"Ann <A@x.org>\" -> \"a@x.org\"\n"),
+        "{shown}"
+    );
+}
+
+#[test]
+fn a_csv_result_that_a_spreadsheet_would_alter_is_pointed_out() {
+    for (key, is_altered) in [
+        ("=1+1", true),
+        ("1234567890123456", true),
+        ("123456789012345", false),
+    ] {
+        let folder = Folder::with(&[("a.txt", key.as_bytes())]);
+        let (_, log) = folder.run("local a.txt a.txt --output out.csv", 0);
+        assert_eq!(log.contains("ends in .xlsx"), is_altered, "{log}");
+    }
+}
+
+#[test]
+fn what_would_lose_the_result_is_found_before_connecting() {
+    let folder = Folder::with(&[("a.txt", b"1\n")]);
+    folder.run("init --dir . bank=127.0.0.1:7001 telco=127.0.0.1:7002", 0);
+    // No neighbour runs, so a party that got as far as connecting would exit 3.
+    let run = |flags: &str| {
+        folder.command(&format!(
+            "run --config bank.toml --input a.txt --connect-timeout 0.2{flags}"
+        ))
+    };
+    let refusal = |command: &mut Command| texts(command.output().unwrap(), 2).1;
+    assert!(refusal(&mut run(" --output out.json")).contains(".jsonl"));
+    let read_only = File::open("/dev/null").unwrap();
+    assert!(refusal(run("").stdout(read_only)).contains("standard output: it is closed"));
+    #[cfg(feature = "xlsx")]
+    assert!(refusal(run(" --output out.xlsx").env("TMPDIR", "absent")).contains("TMPDIR"));
+}

@@ -9,7 +9,7 @@ use super::logging::Console;
 use super::summary::counted;
 use super::{Failure, print};
 use crate::config::{NodeConfig, key_file, word_for};
-use crate::error::Result;
+use crate::error::{Error, Result};
 use crate::net::{Fingerprint, Side};
 use crate::node::Keys;
 use crate::protocol::{Parameters, Protocol, Reveal, Session};
@@ -23,6 +23,9 @@ pub struct Flags {
     /// Also link up with the ring, whose parties must all do the same, and show sizes and traffic
     #[arg(long)]
     connect: bool,
+    /// Print the keys of the first N rows, as they were read and as they will be matched
+    #[arg(long, value_name = "N")]
+    show: Option<usize>,
     #[command(flatten)]
     node: NodeFlags,
 }
@@ -41,7 +44,12 @@ pub async fn run(flags: Flags, console: &Console) -> Result<(), Failure> {
     runner
         .terms
         .check_own_key(runner.plan.position, Some(identity.fingerprint()))?;
-    super::run::check_outputs(&runner, &config, &flags.node)?;
+    let (destination, _) = super::run::check_outputs(&runner, &config, &flags.node)?;
+    if flags.show.is_some() && config.input.is_none() {
+        let fault = Error::config("--show has no input to show")
+            .with_hint("give --input FILE, or a path under [input]");
+        return Err(fault.into());
+    }
     let show = |text: String| {
         console.clear_progress();
         print(text)
@@ -54,6 +62,15 @@ pub async fn run(flags: Flags, console: &Console) -> Result<(), Failure> {
             let Keys { input, hashes } = Keys::read(&runner, path, &config.read_options).await?;
             keys = hashes.len();
             show(format!("input: {}\n{}", path.display(), input.summary()))?;
+            for line in input
+                .preview(flags.show.unwrap_or(0))
+                .map_err(Error::input)?
+            {
+                show(format!("  {line}"))?;
+            }
+            if let Some(destination) = &destination {
+                input.check_output(destination).map_err(Error::output)?;
+            }
         } else {
             show("input: none named, so this party counts as having no keys".to_owned())?;
         }

@@ -9,7 +9,7 @@ use clap::Args;
 use crate::config::{Limits, NodeConfig, Terms};
 use crate::error::{Error, Result};
 use crate::protocol::{Protocol, Reveal};
-use crate::records::{Duplicates, Format, ReadOptions, Rule};
+use crate::records::{Duplicates, Format, ReadOptions, Rows, Rule};
 
 /// The flags that describe one party.
 #[derive(Args)]
@@ -17,9 +17,12 @@ pub struct NodeFlags {
     /// This party's node file
     #[arg(long, value_name = "NODE.toml")]
     pub config: PathBuf,
-    /// This party's keys; - is standard input
+    /// This party's keys: a file, a folder of parts, or - for standard input
     #[arg(long, value_name = "FILE")]
     input: Option<PathBuf>,
+    /// Which of its own rows this party writes [default: matched]
+    #[arg(long, value_name = "WHICH")]
+    rows: Option<Rows>,
     #[command(flatten)]
     read: ReadFlags,
     #[command(flatten)]
@@ -40,6 +43,7 @@ impl NodeFlags {
         Ok(NodeConfig {
             input,
             read_options,
+            rows: self.rows.unwrap_or(config.rows),
             terms,
             limits: self.limits.over(config.limits),
             ..config
@@ -71,7 +75,7 @@ pub struct ReadFlags {
     /// The text's encoding, such as utf-16, windows-1252, gbk or shift_jis [default: detected]
     #[arg(long, value_name = "NAME")]
     encoding: Option<String>,
-    /// The file's format [default: from its name]
+    /// The file's format [default: from its first bytes and its name]
     #[arg(long, ignore_case = true)]
     format: Option<Format>,
     /// A workbook's sheet: a name, or a number from 1
@@ -89,16 +93,15 @@ pub struct ReadFlags {
     /// The region of phone numbers without a country code, such as GB
     #[arg(long, value_name = "REGION")]
     phone_region: Option<String>,
+    /// A cell with this text has no key, such as NA. Repeat it for several texts
+    #[arg(long, value_name = "TEXT", allow_hyphen_values = true)]
+    null: Vec<String>,
 }
 
 impl ReadFlags {
     pub fn over(&self, file: ReadOptions) -> ReadOptions {
         ReadOptions {
-            columns: if self.columns.is_empty() {
-                file.columns
-            } else {
-                self.columns.clone()
-            },
+            columns: list_over(&self.columns, file.columns),
             no_header: self.no_header || file.no_header,
             delimiter: self.delimiter.clone().or(file.delimiter),
             encoding: self.encoding.clone().or(file.encoding),
@@ -108,7 +111,16 @@ impl ReadFlags {
             duplicates: self.duplicates.unwrap_or(file.duplicates),
             date_format: self.date_format.clone().or(file.date_format),
             phone_region: self.phone_region.clone().or(file.phone_region),
+            null: list_over(&self.null, file.null),
         }
+    }
+}
+
+fn list_over(flags: &[String], file: Vec<String>) -> Vec<String> {
+    if flags.is_empty() {
+        file
+    } else {
+        flags.to_vec()
     }
 }
 

@@ -54,7 +54,14 @@ pub async fn run(flags: Flags, console: &Console) -> Result<(), Failure> {
     let work = async {
         transport.check_port().await?;
         let keys = Keys::read(&runner, input, &config.read_options).await?;
-        node::run(&runner, keys, transport, destination.as_slice()).await
+        node::run(
+            &runner,
+            keys,
+            transport,
+            destination.as_slice(),
+            config.rows,
+        )
+        .await
     };
     let report = interrupt::unless(signals.received(), &runner.alarm, work).await?;
     console.clear_progress();

@@ -17,7 +17,7 @@ pub use terms::{Terms, check_name, word_for};
 pub use wire_terms::Task;
 
 use crate::net::{Address, Neighbour};
-use crate::records::ReadOptions;
+use crate::records::{ReadOptions, Rows};
 
 /// A node file that has been checked, with its paths resolved.
 #[derive(Clone, Debug)]
@@ -33,6 +33,7 @@ pub struct NodeConfig {
     pub input: Option<PathBuf>,
     pub read_options: ReadOptions,
     pub output: Option<PathBuf>,
+    pub rows: Rows,
     pub report: Option<PathBuf>,
 }
 

@@ -10,7 +10,7 @@ use super::{Limits, NodeConfig, Terms};
 use crate::error::Result;
 use crate::net::{Address, Fingerprint, Neighbour, Side};
 use crate::protocol::{Protocol, Reveal};
-use crate::records::{Duplicates, Format, ReadOptions, Rule};
+use crate::records::{Duplicates, Format, ReadOptions, Rows, Rule};
 
 #[derive(Deserialize)]
 #[serde(deny_unknown_fields)]
@@ -85,6 +85,7 @@ struct InputSection {
     duplicates: Duplicates,
     date_format: Option<String>,
     phone_region: Option<String>,
+    null: Vec<String>,
 }
 
 #[derive(Deserialize)]
@@ -98,6 +99,8 @@ enum NameOrNumber {
 #[serde(deny_unknown_fields)]
 struct OutputSection {
     path: Option<FilePath>,
+    #[serde(default)]
+    rows: Rows,
     report: Option<FilePath>,
 }
 
@@ -156,6 +159,7 @@ impl NodeConfig {
             input: input_path.map(resolve),
             read_options,
             output: file.output.path.map(resolve),
+            rows: file.output.rows,
             report: file.output.report.map(resolve),
         })
     }
@@ -330,6 +334,7 @@ impl From<InputSection> for ReadOptions {
             duplicates: input.duplicates,
             date_format: input.date_format,
             phone_region: input.phone_region,
+            null: input.null,
         }
     }
 }

@@ -66,7 +66,7 @@ fingerprints = [
 {protocol}
 # "leader", or "all" to give every party its own matching rows
 {reveal}
-# A rule for each key column: text, exact, casefold, email, phone, number, date or ip
+# A rule for each key column: text, exact, casefold, name, email, phone, number, date, ip or hex
 {normalize}
 # A size to announce instead of the real one
 {pad_to}

@@ -2,6 +2,7 @@
 
 use super::terms::Terms;
 use crate::net::Term;
+use crate::records::table_versions;
 
 /// What the ring has come together for. All parties must have the same in mind.
 #[derive(Clone, Copy)]
@@ -28,7 +29,7 @@ impl Terms {
             setting,
             value,
         };
-        vec![
+        let mut terms = vec![
             term(1, vec![self.protocol as u8], protocol),
             term(2, vec![self.reveal as u8], reveal),
             term(
@@ -42,6 +43,44 @@ impl Terms {
                 vec![task as u8],
                 ("the command".to_owned(), command.to_owned()),
             ),
-        ]
+        ];
+        // Parties whose tables differ would give some values different keys, and miss those in silence.
+        let tables = [(6, "Unicode"), (7, "the phone numbering plans")];
+        for ((id, table), version) in tables.into_iter().zip(table_versions(&self.normalize)) {
+            let words = |version: &str| {
+                (
+                    format!("the release's version of {table}"),
+                    version.to_owned(),
+                )
+            };
+            terms.extend(version.map(|version| term(id, version.into(), words(version))));
+        }
+        terms
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::records::Rule;
+
+    #[test]
+    fn the_tables_that_the_rules_use_are_terms() {
+        let tables = |rules: &[Rule]| -> Vec<_> {
+            let terms = Terms::new(["a", "b"])
+                .normalize(rules.to_vec())
+                .on_the_wire(Task::Intersect);
+            terms
+                .into_iter()
+                .skip(5)
+                .map(|term| (term.id, term.code))
+                .collect()
+        };
+        assert_eq!(tables(&[Rule::Exact, Rule::Number]), []);
+        assert_eq!(tables(&[Rule::Phone]), [(7, b"9.0.42".to_vec())]);
+        assert_eq!(
+            tables(&[Rule::Phone, Rule::Text]),
+            [(6, b"18.0".to_vec()), (7, b"9.0.42".to_vec())]
+        );
     }
 }

@@ -2,51 +2,124 @@
 
 use std::path::Path;
 
+use arrow_ipc::reader::StreamReader;
 use clap::ValueEnum;
 
 use crate::crypto::hash::hash_keys;
-use crate::records::{self, Destination, Input, ReadOptions, Rule};
+use crate::records::{self, Destination, Input, ReadOptions, Rows, Rule};
+
+fn keyed_on(column: Option<&str>) -> ReadOptions {
+    ReadOptions {
+        columns: column.into_iter().map(Into::into).collect(),
+        ..ReadOptions::default()
+    }
+}
 
 /// Reads and hashes a file's keys, and returns how many are distinct. With `write_half`, every
 /// second key then matches and the result is written to the null device.
+///
+/// A file named `.arrows` is handed over as a stream that can be read only once.
 pub fn read_keys(
     path: &Path,
     column: Option<&str>,
     write_half: bool,
 ) -> Result<usize, records::Error> {
-    let options = ReadOptions {
-        columns: column.into_iter().map(Into::into).collect(),
-        ..ReadOptions::default()
+    let (options, rules) = (keyed_on(column), &[Rule::Text]);
+    let (input, hashes) = if path.extension().is_some_and(|ending| ending == "arrows") {
+        let file = std::fs::File::open(path).expect("the benchmark's file");
+        let stream = StreamReader::try_new_buffered(file, None).expect("an Arrow stream");
+        Input::read_stream((stream, usize::MAX), &options, rules, hash_keys)?
+    } else {
+        Input::read(path, &options, rules, hash_keys)?
     };
-    let (input, hashes) = Input::read(path, &options, &[Rule::Text], hash_keys)?;
+    let keys = hashes.len();
     if write_half {
-        let matching: Vec<u32> = (0..hashes.len() as u32).step_by(2).collect();
+        let matching: Vec<u32> = (0..keys as u32).step_by(2).collect();
         let (_staged, sink) = Destination::check(Some(Path::new("/dev/null")), &[])?.stage()?;
-        input.collect(&matching)?.write(sink)?;
+        input.collect(&matching, Rows::Matched)?.write(sink)?;
     }
-    Ok(hashes.len())
+    Ok(keys)
 }
 
-/// Reads any bytes as a table or a list, in both passes. The first byte picks the options.
+/// Reads any bytes as a file or as parts of a folder, in both passes, and writes the result. The
+/// first byte picks the options, and the second what is done with the bytes.
 pub fn fuzz_table(bytes: &[u8]) {
-    let Some((&choice, content)) = bytes.split_first() else {
+    let [choice, usage, content @ ..] = bytes else {
         return;
     };
-    let file = tempfile::NamedTempFile::new().expect("a temporary file");
-    std::fs::write(&file, content).expect("room for the input");
-    let column = [None, Some("1"), Some("2"), Some("id")][usize::from(choice & 3)];
     let options = ReadOptions {
-        columns: column.into_iter().map(Into::into).collect(),
         no_header: choice & 4 != 0,
         comment: (choice & 8 != 0).then(|| "#".into()),
-        ..ReadOptions::default()
+        null: Vec::from_iter((usage & 128 != 0).then(|| "\\N".into())),
+        ..keyed_on([None, Some("1"), Some("2"), Some("id")][usize::from(choice & 3)])
     };
     let rules = Rule::value_variants();
     let rule = rules[usize::from(choice >> 4) % rules.len()];
-    if let Ok((input, hashes)) = Input::read(file.path(), &options, &[rule], hash_keys)
-        // Damage outside a Parquet file's key columns shows only in the second pass.
-        && let Ok(matches) = input.collect(&(0..hashes.len() as u32).collect::<Vec<_>>())
-    {
-        assert!((input.summary().keys..=input.summary().rows).contains(&matches.rows()));
+    let rows = [Rows::Matched, Rows::Matched, Rows::Unmatched, Rows::All][usize::from(usage & 3)];
+    let output = [
+        "o",
+        "o.tsv",
+        "o.jsonl",
+        "o.arrow",
+        "o.parquet",
+        "o.xlsx",
+        "o.csv",
+        "o",
+    ][usize::from(usage >> 2 & 7)];
+
+    let folder = tempfile::tempdir().expect("a temporary folder");
+    let path = folder.path().join("in");
+    let files = match usage >> 5 & 3 {
+        1 => vec![
+            (path.join("p=1/a"), content.to_vec()),
+            (path.join("p=2/b"), content.to_vec()),
+        ],
+        2 => vec![(path.clone(), archive(content))],
+        _ => vec![(path.clone(), content.to_vec())],
+    };
+    for (file, content) in files {
+        let written = std::fs::create_dir_all(file.parent().expect("a folder"))
+            .and_then(|()| std::fs::write(file, content));
+        written.expect("room for the input");
     }
+
+    let Ok((input, hashes)) = Input::read(&path, &options, &[rule], hash_keys) else {
+        return;
+    };
+    // Damage outside the key columns shows only in the second pass.
+    let Ok(matches) = input.collect(&(0..hashes.len() as u32).collect::<Vec<_>>(), rows) else {
+        return;
+    };
+    let summary = input.summary();
+    let least = match rows {
+        Rows::Unmatched => summary.skipped + summary.unreadable,
+        _ => summary.keys,
+    };
+    assert!((least..=summary.rows).contains(&matches.rows()));
+    let destination = Destination::check(Some(&folder.path().join(output)), &[]);
+    let (_staged, sink) = destination
+        .and_then(|destination| destination.stage())
+        .expect("room for the result");
+    // A format may refuse a type or a size, but nothing may panic.
+    let _ = matches.write(sink);
+}
+
+/// Packs `name\0content\0name\0content…` as a zip archive, whose checksums would stop any change to a workbook.
+fn archive(files: &[u8]) -> Vec<u8> {
+    let mut archive = zip::ZipWriter::new(std::io::Cursor::new(Vec::new()));
+    let stored =
+        zip::write::SimpleFileOptions::default().compression_method(zip::CompressionMethod::Stored);
+    let mut pieces = files.split(|&byte| byte == 0);
+    while let (Some(name), Some(content)) = (pieces.next(), pieces.next()) {
+        if archive
+            .start_file(String::from_utf8_lossy(name), stored)
+            .is_ok()
+        {
+            std::io::Write::write_all(&mut archive, content).expect("a vector takes any bytes");
+        }
+    }
+    archive
+        .finish()
+        .map(std::io::Cursor::into_inner)
+        .unwrap_or_default()
 }

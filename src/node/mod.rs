@@ -12,7 +12,7 @@ use crate::crypto::hash::{Hash, hash_keys};
 use crate::error::{Error, Result};
 use crate::net::Ring;
 use crate::protocol::{self, Session};
-use crate::records::{Destination, Input, ReadOptions};
+use crate::records::{Destination, Input, ReadOptions, Rows};
 use crate::runner::{Runner, Task, Transport};
 use results::Results;
 
@@ -40,25 +40,30 @@ impl Keys {
     }
 }
 
-/// Checks that `path` can be written, and is none of the files that the run must leave `untouched`.
+/// Checks that a result can be written to `path`, and that it is none of the files that the run must leave `untouched`.
 pub fn destination(path: Option<&Path>, untouched: &[PathBuf]) -> Result<Destination> {
-    let untouched: Vec<&Path> = untouched.iter().map(PathBuf::as_path).collect();
-    Destination::check(path, &untouched).map_err(Error::output)
+    let destination = Destination::check(path, untouched).map_err(Error::output)?;
+    destination.format().map_err(Error::output)?;
+    Ok(destination)
 }
 
-/// Runs the ring, and writes this party's result to each of the `destinations`.
+/// Runs the ring, and writes this party's `rows` to each of the `destinations`.
 pub async fn run(
     runner: &Runner,
     keys: Keys,
     transport: Transport,
     destinations: &[Destination],
+    rows: Rows,
 ) -> Result<Report> {
     let Keys { input, hashes } = keys;
+    for destination in destinations {
+        input.check_output(destination).map_err(Error::output)?;
+    }
     let (count, inputs) = (hashes.len(), runner.fill_up(hashes).await);
     let work = async |session: &Session, ring: &mut Ring| {
         let hits = protocol::intersect(session, ring, inputs).await?;
         input.verify_unchanged().map_err(Error::input)?;
-        let mut results = hits.map(|hits| Results::new(runner, &input, hits, destinations));
+        let mut results = hits.map(|hits| Results::new(runner, &input, hits, destinations, rows));
         if let Some(results) = results
             .as_mut()
             .filter(|_| session.plan.prepares_before_confirming())

@@ -13,7 +13,7 @@ use crate::net::{Traffic, WIRE_VERSION};
 use crate::primitives::table::TableShape;
 use crate::primitives::vole::VoleShape;
 use crate::protocol::{self, Role, Session};
-use crate::records::{Destination, Summary};
+use crate::records::{Destination, Summary, bare_name};
 
 #[derive(Debug, Serialize, Deserialize)]
 pub struct Report {
@@ -182,7 +182,10 @@ impl ReportFile {
         if path == Path::new("-") {
             return refuse("standard output carries only the result");
         }
-        let destination = super::destination(Some(path), untouched)?;
+        if bare_name(path) != path {
+            return refuse("a report is not compressed");
+        }
+        let destination = Destination::check(Some(path), untouched).map_err(Error::output)?;
         if !destination.is_stream()
             && results
                 .iter()

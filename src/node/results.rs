@@ -5,7 +5,7 @@ use std::sync::Arc;
 use crate::error::{Error, Result};
 use crate::progress::Phase;
 use crate::protocol::{Hits, Reveal};
-use crate::records::{Destination, Input, Matches, Staged};
+use crate::records::{Destination, Input, Matches, Rows, Staged};
 use crate::runner::Runner;
 
 pub struct Results<'a> {
@@ -13,6 +13,7 @@ pub struct Results<'a> {
     input: Arc<Input>,
     hits: Arc<Hits>,
     destinations: &'a [Destination],
+    rows: Rows,
     prepared: Option<Prepared>,
 }
 
@@ -29,12 +30,14 @@ impl<'a> Results<'a> {
         input: &Arc<Input>,
         hits: Hits,
         destinations: &'a [Destination],
+        rows: Rows,
     ) -> Self {
         Self {
             runner,
             input: input.clone(),
             hits: Arc::new(hits),
             destinations,
+            rows,
             prepared: None,
         }
     }
@@ -60,7 +63,7 @@ impl<'a> Results<'a> {
         };
         if let Some(matches) = &matches {
             files.extend(self.write(matches, true).await?);
-            self.advise(matches);
+            self.advise(common_keys, matches);
         }
         files
             .into_iter()
@@ -76,10 +79,11 @@ impl<'a> Results<'a> {
             self.hits.clone(),
             !self.destinations.is_empty(),
         );
+        let rows = self.rows;
         let collect = move || {
             let keys = hits.keys();
             let matches = wanted
-                .then(|| input.collect(&keys).map(Arc::new))
+                .then(|| input.collect(&keys, rows).map(Arc::new))
                 .transpose();
             matches
                 .map(|matches| (keys.len(), matches))
@@ -118,10 +122,10 @@ impl<'a> Results<'a> {
         Ok(files)
     }
 
-    fn advise(&self, matches: &Matches) {
-        if matches.rows() == 0 {
+    fn advise(&self, common_keys: usize, matches: &Matches) {
+        if common_keys == 0 {
             tracing::warn!(
-                "no key is common to all parties. If that is a surprise, have each party run `ringpsi check`, \
+                "no key is common to all parties. If that is a surprise, have each party run `ringpsi check --show 5`, \
                  and compare the key columns, their order, and how values are written; a `normalize` rule \
                  such as email, casefold or number evens out differences"
             );

@@ -1,79 +1,28 @@
-//! A party's input, between its two passes.
+//! The first pass over a party's input, and the input between its two passes.
 
 use std::path::Path;
+use std::sync::Arc;
 
-use super::error::Origin;
-use super::keys::{KeyEncoder, KeySet, RowKeys, Selection};
-use super::source::{Source, is_standard_stream};
-use super::table::Layout;
-use super::{
-    Duplicates, Format, Hasher, KeyHash, Matches, ReadOptions, Result, Rule, Summary, text,
+use super::base::error::{quoted, quoted_whole};
+use super::base::{
+    Duplicates, Error, Hasher, KeyHash, Origin, ReadOptions, Result, Rows, Rule, Summary,
 };
+use super::keyed::{KeyedTable, Position};
+use super::keys::{KeyBatch, KeyEncoder, KeySet, RowKeys};
+use super::matches::{Matches, outline_of};
+use super::read::{Request, Source, Table, open_file, open_folder};
+use super::survey::Doubt;
+use super::write::{Destination, rehearse};
 
-/// A file whose keys have been read, and which can give back its matching rows.
+/// An input whose keys have been read, and which can give back its rows.
 pub struct Input {
-    origin: Origin,
-    source: Source,
-    reader: Box<dyn Reader>,
-    encoder: KeyEncoder,
+    keyed: Arc<KeyedTable>,
     row_keys: RowKeys,
     summary: Summary,
 }
 
-/// What a format needs for its first pass.
-pub(super) struct Request<'a> {
-    pub source: &'a Source,
-    pub format: Format,
-    pub options: &'a ReadOptions,
-    pub encoder: &'a KeyEncoder,
-    pub hasher: Hasher,
-}
-
-/// What a format's first pass yields.
-pub(super) struct FirstPass {
-    pub reader: Box<dyn Reader>,
-    pub keys: KeySet,
-    /// What was detected, in words.
-    pub traits: Vec<String>,
-    pub warnings: Vec<String>,
-}
-
-/// A format's second pass.
-pub(super) trait Reader: Send + Sync {
-    fn layout(&self) -> &Layout;
-
-    /// Keeps the selected rows, and fails if the content is not that of the first pass.
-    fn collect(
-        &self,
-        source: &Source,
-        encoder: &KeyEncoder,
-        selection: &Selection,
-    ) -> Result<Matches>;
-}
-
-impl Request<'_> {
-    pub fn key_set(&self) -> KeySet {
-        KeySet::new(match self.options.duplicates {
-            // A list's result has each key once.
-            Duplicates::Keep if self.format == Format::List => Duplicates::First,
-            duplicates => duplicates,
-        })
-    }
-
-    fn first_pass(&self) -> Result<FirstPass> {
-        self.format.require_support()?;
-        match self.format {
-            #[cfg(feature = "parquet")]
-            Format::Parquet => super::parquet::read(self),
-            #[cfg(feature = "xlsx")]
-            Format::Xlsx => super::xlsx::read(self),
-            _ => text::read(self),
-        }
-    }
-}
-
 impl Input {
-    /// Reads a file, or standard input for `-`, and returns a hash for each distinct key.
+    /// Reads a file, a folder of parts, or standard input for `-`, and returns a hash for each distinct key.
     pub fn read(
         path: &Path,
         options: &ReadOptions,
@@ -81,50 +30,85 @@ impl Input {
         hasher: Hasher,
     ) -> Result<(Self, Vec<KeyHash>)> {
         options.validate(rules)?;
-        let encoder = KeyEncoder::new(rules, options)?;
-        let mut origin = if is_standard_stream(path) {
-            Origin::named("standard input")
-        } else {
-            Origin::of_path(path)
+        let origin = Origin::of_input(path);
+        let read = || {
+            let source = (!path.is_dir())
+                .then(|| Source::open(path).map(Arc::new))
+                .transpose()?;
+            let attempt = |doubts_utf8| {
+                let open = |request: &Request| {
+                    let request = &Request {
+                        doubts_utf8,
+                        ..*request
+                    };
+                    source.as_ref().map_or_else(
+                        || open_folder(path, request),
+                        |source| open_file(source, request),
+                    )
+                };
+                Self::first_pass(open, &origin, options, rules, hasher)
+            };
+            attempt(false).or_else(|error| {
+                if error.is_undecodable() {
+                    attempt(true)
+                } else {
+                    Err(error)
+                }
+            })
         };
-        let (source, format) = open(path, options).map_err(|error| error.within(&origin))?;
-        if matches!(format, Format::Parquet | Format::Xlsx) {
-            origin = origin.counting_rows();
-        }
+        read().map_err(|error: Error| error.within(&origin))
+    }
 
-        let pass = Request {
-            source: &source,
-            format,
-            options,
-            encoder: &encoder,
-            hasher,
-        }
-        .first_pass();
-        // A file that is still being written explains whatever else went wrong.
-        let pass = source
-            .verify_unchanged()
-            .and(pass)
-            .map_err(|error| error.within(&origin))?;
-        let mut summary = Summary {
-            key: pass.reader.layout().describe_key(rules),
-            traits: pass.traits,
-            warnings: pass.warnings,
-            ..Summary::default()
-        };
-        if format == Format::List && (options.delimiter.is_some() || options.sheet.is_some()) {
-            summary.warnings.push("this is read as a list, so --delimiter and --sheet do not apply. Use --column or --format if it is a table.".into());
-        }
-        if source.is_gzip() {
-            summary.traits.push("gzip".into());
-        }
-        let (row_keys, hashes) = pass.keys.finish(&origin, &mut summary)?;
-        summary.log(&origin);
+    /// As [`Input::read`], for batches that can be read only once. Up to `room` bytes of them stay in memory.
+    #[cfg(any(feature = "internals", test))]
+    pub fn read_stream(
+        (stream, room): (impl arrow_array::RecordBatchReader, usize),
+        options: &ReadOptions,
+        rules: &[Rule],
+        hasher: Hasher,
+    ) -> Result<(Self, Vec<KeyHash>)> {
+        options.validate(rules)?;
+        let origin = Origin::named("the table");
+        let open = |request: &Request| super::read::open_stream(stream, room, request);
+        Self::first_pass(open, &origin, options, rules, hasher)
+            .map_err(|error| error.within(&origin))
+    }
+
+    fn first_pass(
+        open: impl FnOnce(&Request) -> Result<Table>,
+        origin: &Origin,
+        options: &ReadOptions,
+        rules: &[Rule],
+        hasher: Hasher,
+    ) -> Result<(Self, Vec<KeyHash>)> {
+        let encoder = KeyEncoder::new(rules, options)?;
+        let keyed = KeyedTable::new(open(&Request::new(options, &encoder))?, encoder, origin)?;
+        let mut keys = KeySet::new(match options.duplicates {
+            // A list's result has each key once.
+            Duplicates::Keep if keyed.table.layout.is_list => Duplicates::First,
+            duplicates => duplicates,
+        });
+        keyed.pass(
+            (&keyed.key_columns(), None),
+            || KeyBatch::new(&keyed.encoder, hasher),
+            |rows, batch| {
+                batch.findings = rows.findings;
+                batch.extend(&keyed.key_texts(&rows.columns)?, &rows.lines)?;
+                batch.hash();
+                Ok(rows.expected_rows)
+            },
+            |expected_rows, batch, position| {
+                keys.expect(expected_rows);
+                keys.absorb(batch, position.part, position.lines_before)
+            },
+        )?;
+
+        let mut summary = describe(&keyed);
+        let (row_keys, hashes) = keys.finish(&keyed.encoder, &keyed.origin, &mut summary)?;
+        summary.log(&keyed.origin);
         Ok((
             Self {
-                origin,
-                source,
-                reader: pass.reader,
-                encoder,
+                keyed: Arc::new(keyed),
                 row_keys,
                 summary,
             },
@@ -137,27 +121,80 @@ impl Input {
         &self.summary
     }
 
-    /// Fails if the file's identity, size or time of change is not what it was.
+    /// Fails if a file's identity, size or time of change is not what it was.
     pub fn verify_unchanged(&self) -> Result<()> {
-        self.source
-            .verify_unchanged()
-            .map_err(|error| error.within(&self.origin))
+        self.keyed.verify_unchanged()
     }
 
-    /// Reads the input again and keeps the rows of the `matching` keys, which are indices
-    /// into the hashes that [`Input::read`] returned.
-    pub fn collect(&self, matching: &[u32]) -> Result<Matches> {
+    /// Fails if `destination` could not take this input's rows, whichever of them match.
+    pub fn check_output(&self, destination: &Destination) -> Result<()> {
+        let outline = outline_of(&self.keyed.table.layout, Rows::Matched);
+        rehearse(destination.format()?, &outline)
+            .map_err(|error| error.within(destination.origin()))
+    }
+
+    /// A line for each of the first `count` rows, with its key as it was read and as it is matched.
+    pub fn preview(&self, count: usize) -> Result<Vec<String>> {
+        let (keyed, mut lines, mut position) = (&self.keyed, Vec::new(), Position::default());
+        let mut chunks = keyed.table.reader.scan(&keyed.key_columns(), None)?;
+        while lines.len() < count
+            && let Some(chunk) = chunks.next()
+        {
+            position.enter(chunk.part);
+            let batch = (chunk.decode)().map_err(|error| error.within(&keyed.origin))?;
+            let parts = keyed.key_texts(&batch.columns)?;
+            for (row, line) in batch.lines.iter().enumerate().take(count - lines.len()) {
+                let cells = || parts.iter().map(|part| part.get(row));
+                let read: Vec<_> = cells().map(|(text, _)| quoted_whole(text)).collect();
+                let key = cells().enumerate().map(|(at, cell)| {
+                    keyed
+                        .encoder
+                        .explain(at, cell)
+                        .map(|part| quoted_whole(&part))
+                });
+                let key = key.collect::<Result<Vec<_>, _>>();
+                lines.push(format!(
+                    "{}{} {}: {} -> {}",
+                    position
+                        .part
+                        .map_or(String::new(), |part| format!("{} ", part.name)),
+                    keyed.origin.unit,
+                    position.lines_before + line,
+                    read.join(", "),
+                    key.map_or_else(|why| format!("no key ({why})"), |parts| parts.join(", ")),
+                ));
+            }
+            position.lines_before += batch.span;
+        }
+        Ok(lines)
+    }
+
+    /// The second pass. The `matching` keys are indices into the hashes that [`Input::read`] returned.
+    pub fn collect(&self, matching: &[u32], rows: Rows) -> Result<Matches> {
         self.verify_unchanged()?;
-        let matches =
-            self.reader
-                .collect(&self.source, &self.encoder, &self.row_keys.select(matching));
-        self.verify_unchanged()?;
-        matches.map_err(|error| error.within(&self.origin))
+        Matches::new(
+            self.keyed.clone(),
+            self.row_keys.select(matching, rows),
+            rows,
+        )
     }
 }
 
-fn open(path: &Path, options: &ReadOptions) -> Result<(Source, Format)> {
-    let source = Source::open(path)?;
-    let format = Format::of_input(path, &source.first_bytes(16)?, options)?;
-    Ok((source, format))
+fn describe(keyed: &KeyedTable) -> Summary {
+    let (table, rules) = (&keyed.table, keyed.encoder.rules());
+    let mut summary = Summary {
+        key: table.layout.describe_key(rules),
+        traits: table.traits.clone(),
+        warnings: table.warnings.clone(),
+        ..Summary::default()
+    };
+    for (key, style) in table.layout.keys.iter().zip(&keyed.styles) {
+        let name = quoted(key.field.name());
+        if style.bytes_as_hex {
+            summary.warnings.push(format!("column {name} holds bytes that are not text, so each of its values is read as lower-case hex."));
+        } else if Doubt::of(&key.field) == Some(Doubt::Bytes) {
+            summary.traits.push(format!("the bytes of {name} as text"));
+        }
+    }
+    summary
 }

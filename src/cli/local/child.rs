@@ -55,7 +55,13 @@ async fn take_part(
         met = meet_ring(parent, position) => met?,
     };
     runner.terms.roster = Some(roster);
-    let work = node::run(&runner, keys, Transport::Listening(wiring), &destinations);
+    let work = node::run(
+        &runner,
+        keys,
+        Transport::Listening(wiring),
+        &destinations,
+        flags.rows,
+    );
     interrupt::unless(stopped(&mut signals, parent), &runner.alarm, work).await
 }
 

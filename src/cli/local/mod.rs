@@ -18,7 +18,7 @@ use super::logging::Console;
 use crate::config::{Terms, check_name};
 use crate::error::{Error, Result};
 use crate::protocol::Reveal;
-use crate::records::ReadOptions;
+use crate::records::{ReadOptions, Rows, bare_name};
 
 #[derive(Args)]
 pub struct Flags {
@@ -34,6 +34,12 @@ pub struct Flags {
     /// Write a JSON report of all parties
     #[arg(long, value_name = "FILE")]
     report: Option<PathBuf>,
+    /// Which of its own rows a party writes
+    #[arg(long, value_enum, value_name = "WHICH", default_value_t)]
+    rows: Rows,
+    /// A key column of one input, in place of --column. FILE is as given above, or its number from 1
+    #[arg(long, value_name = "FILE=NAME", allow_hyphen_values = true)]
+    column_of: Vec<String>,
     #[command(flatten)]
     read: ReadFlags,
     #[command(flatten)]
@@ -43,21 +49,67 @@ pub struct Flags {
 }
 
 pub async fn run(flags: Flags, console: &Console) -> Result<(), Failure> {
-    let options = flags.read.over(ReadOptions::default());
+    let options = flags.read_options()?;
     let terms = flags
         .terms
         .for_parties(party_names(&flags.files))?
-        .for_key_columns(options.key_columns());
-    options.validate(&terms.normalize).map_err(Error::config)?;
+        .for_key_columns(options[0].key_columns());
+    for (file, own) in flags.files.iter().zip(&options) {
+        own.validate(&terms.normalize)
+            .map_err(|fault| match flags.column_of[..] {
+                [] => Error::config(fault),
+                _ => Error::config(format!("{}: {fault}", file.display())),
+            })?;
+    }
     match control::from_parent()? {
         Some((position, control)) => {
-            child::run(&flags, terms, &options, position, control, console).await
+            child::run(
+                &flags,
+                terms,
+                &options[position],
+                position,
+                control,
+                console,
+            )
+            .await
         }
         None => parent::run(&flags, &terms).await,
     }
 }
 
 impl Flags {
+    /// How each file is read.
+    fn read_options(&self) -> Result<Vec<ReadOptions>> {
+        let mut columns = vec![Vec::new(); self.files.len()];
+        for choice in &self.column_of {
+            let column_after = |label: &str| choice.strip_prefix(label)?.strip_prefix('=');
+            let mut is_used = false;
+            for ((number, file), columns) in (1_usize..).zip(&self.files).zip(&mut columns) {
+                let column = column_after(&file.to_string_lossy())
+                    .or_else(|| column_after(&number.to_string()));
+                is_used |= column.is_some();
+                columns.extend(column.map(str::to_owned));
+            }
+            if !is_used {
+                return Err(Error::config(format!(
+                    "--column-of {choice:?} names none of the inputs"
+                ))
+                .with_hint(
+                    "write it as FILE=NAME, with the file as it is given or its number from 1",
+                ));
+            }
+        }
+        let shared = self.read.over(ReadOptions::default());
+        let with = |columns: Vec<String>| match columns[..] {
+            [] => shared.clone(),
+            _ => ReadOptions {
+                columns,
+                ..shared.clone()
+            },
+        };
+        Ok(columns.into_iter().map(with).collect())
+    }
+
     /// Where the result of the party at `position` goes; `-` is standard output.
     fn outputs(&self, terms: &Terms, position: usize) -> Vec<PathBuf> {
         let learns = position == 0 || terms.reveal == Reveal::All;
@@ -78,14 +130,7 @@ fn stem(file: &Path) -> String {
     if file == Path::new("-") {
         return "stdin".to_owned();
     }
-    let is_compressed = file
-        .extension()
-        .is_some_and(|extension| extension.eq_ignore_ascii_case("gz"));
-    let file = if is_compressed {
-        file.with_extension("")
-    } else {
-        file.to_owned()
-    };
+    let file = bare_name(file);
     file.file_stem()
         .unwrap_or_default()
         .to_string_lossy()

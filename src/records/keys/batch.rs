@@ -1,11 +1,15 @@
 //! The keys of a run of rows, which one thread prepares by itself.
 
+use super::encoder::KeyEncoder;
+use super::finding::Finding;
 use super::findings::Findings;
-use super::{Finding, KeyEncoder, Rejection, Rule};
-use crate::records::error::quoted;
-use crate::records::{Error, Hasher, KeyHash, MAX_KEY_BYTES, Result};
+use super::rejection::Rejection;
+use super::suspects::{has_suspect_ends, inspect};
+use crate::records::base::bytes::any;
+use crate::records::base::error::quoted;
+use crate::records::base::{Error, Hasher, KeyHash, Kind, MAX_KEY_BYTES, Result, Rule, Texts};
 
-pub(in crate::records) struct KeyBatch<'a> {
+pub struct KeyBatch<'a> {
     encoder: &'a KeyEncoder,
     hasher: Hasher,
     /// The encoded keys, end to end.
@@ -14,7 +18,7 @@ pub(in crate::records) struct KeyBatch<'a> {
     /// One for each key, once [`KeyBatch::hash`] has run.
     pub(super) hashes: Vec<KeyHash>,
     pub(super) rows: usize,
-    pub(super) findings: Findings,
+    pub findings: Findings,
 }
 
 pub(super) struct KeyedRow {
@@ -37,67 +41,96 @@ impl<'a> KeyBatch<'a> {
         }
     }
 
+    /// Adds the rows on these `lines`, given their key columns.
+    pub fn extend(&mut self, parts: &[Texts], lines: &[u64]) -> Result<()> {
+        let Some(strings) = self.encoder.unchanged(parts) else {
+            return (lines.iter().enumerate()).try_for_each(|(row, &line)| {
+                self.push(line, parts.iter().map(|part| part.get(row)))
+            });
+        };
+        let (rule, offsets) = (self.encoder.rules()[0], strings.value_offsets());
+        let (first, start) = (offsets[0], self.bytes.len() as u32);
+        self.bytes.extend_from_slice(
+            &strings.value_data()[first as usize..offsets[lines.len()] as usize],
+        );
+        let rows = (self.rows as u32..).zip(lines).zip(&offsets[1..]);
+        self.keys.extend(rows.map(|((row, &line), &end)| KeyedRow {
+            line,
+            row,
+            end: start + (end - first) as u32,
+        }));
+        self.rows += lines.len();
+        let has_upper_case = any(&self.bytes[start as usize..], |lanes| {
+            lanes.within(b'A'..=b'Z')
+        });
+        for (row, &line) in lines.iter().enumerate() {
+            let value = strings.value(row);
+            if (has_upper_case || has_suspect_ends(rule, value.as_bytes()))
+                && let Some(doubt) = inspect(rule, value, true)
+            {
+                self.findings.note(doubt, line, value);
+            }
+        }
+        Ok(())
+    }
+
     /// Adds a row, given the cells of its key columns.
     #[inline(always)]
-    pub fn push(&mut self, line: u64, parts: impl Iterator<Item = impl AsRef<str>>) -> Result<()> {
-        let start = self.bytes.len();
-        for (position, part) in parts.enumerate() {
-            let (value, rule) = (part.as_ref(), self.encoder.rules()[position]);
-            match self.encoder.append(position, value, &mut self.bytes) {
-                Ok(is_plain) => self.findings.inspect(rule, line, value, is_plain),
+    pub fn push<'c>(
+        &mut self,
+        line: u64,
+        parts: impl Iterator<Item = (&'c str, Kind)>,
+    ) -> Result<()> {
+        let (start, row) = (self.bytes.len(), self.rows as u32);
+        self.rows += 1;
+        for (position, cell) in parts.enumerate() {
+            match self.encoder.append(position, cell, &mut self.bytes) {
+                Ok(None) => {}
+                Ok(Some(doubt)) => self.findings.note(doubt, line, cell.0),
                 Err(rejection) => {
                     self.bytes.truncate(start);
-                    self.rows += 1;
-                    return self.reject(rejection, rule, line, value);
+                    let rule = self.encoder.rules()[position];
+                    return self
+                        .reject(rejection, rule, line, cell.0)
+                        .map_err(|error| error.at(line));
                 }
             }
         }
-        self.end_key(start, line)
-    }
-
-    /// Adds a row whose key is `value` itself: see [`KeyEncoder::keeps_plain_text`].
-    #[inline(always)]
-    pub fn push_plain(&mut self, line: u64, value: &str, rule: Rule) -> Result<()> {
-        let start = self.bytes.len();
-        self.bytes.extend_from_slice(value.as_bytes());
-        self.findings.inspect(rule, line, value, true);
-        self.end_key(start, line)
-    }
-
-    #[inline(always)]
-    fn end_key(&mut self, start: usize, line: u64) -> Result<()> {
         if self.bytes.len() - start > MAX_KEY_BYTES {
             return Err(Error::key_too_long().at(line));
         }
-        self.keys.push(KeyedRow {
-            line,
-            row: self.rows as u32,
-            end: self.bytes.len() as u32,
-        });
-        self.rows += 1;
+        let end = self.bytes.len() as u32;
+        self.keys.push(KeyedRow { line, row, end });
         Ok(())
     }
 
     #[cold]
     fn reject(&mut self, rejection: Rejection, rule: Rule, line: u64, value: &str) -> Result<()> {
         match rejection {
-            Rejection::Empty => self.note(Finding::EmptyKey, line, ""),
-            Rejection::Unreadable => self.findings.note(Finding::Unreadable, rule, line, value),
-            Rejection::TooLong => return Err(Error::key_too_long().at(line)),
+            Rejection::Empty => self.findings.note(Finding::EmptyKey, line, ""),
+            Rejection::Unreadable => self.findings.note(Finding::Unreadable(rule), line, value),
+            Rejection::Rounded => self.findings.note(Finding::Lost, line, value),
+            Rejection::TooLong => return Err(Error::key_too_long()),
             Rejection::AmbiguousDate => {
                 return Err(Error::new(
                     format!("the date {} is ambiguous", quoted(value)),
                     "Give the order of day, month and year with --date-format, such as %d/%m/%Y or %m/%d/%Y",
-                )
-                .at(line));
+                ));
+            }
+            Rejection::Nested => {
+                return Err(Error::new(
+                    format!("the key {} is a list or an object", quoted(value)),
+                    "Give --column a column of plain values, or a field such as user.email",
+                ));
+            }
+            Rejection::Unsaved => {
+                return Err(Error::new(
+                    "the key is a formula that was never calculated, so it has no saved value",
+                    "Open the workbook in a spreadsheet, have it recalculate, and save it",
+                ));
             }
         }
         Ok(())
-    }
-
-    /// Records something about a row that does not depend on the rule.
-    pub fn note(&mut self, finding: Finding, line: u64, value: &str) {
-        self.findings.note(finding, Rule::default(), line, value);
     }
 
     /// Hashes the keys that have no hash yet.
@@ -116,11 +149,7 @@ impl<'a> KeyBatch<'a> {
         }
     }
 
-    pub fn rows(&self) -> usize {
-        self.rows
-    }
-
-    pub(super) fn is_full(&self) -> bool {
+    pub fn is_full(&self) -> bool {
         self.rows >= 4096 || self.bytes.len() >= 1 << 20
     }
 

@@ -2,11 +2,12 @@
 
 use jiff::civil::Date;
 use jiff::fmt::strtime;
+use jiff::{Timestamp, tz::TimeZone};
 
-use super::Rejection;
 use super::number::is_digits;
-use crate::records::error::quoted;
-use crate::records::{Error, Result};
+use super::rejection::Rejection;
+use crate::records::base::error::quoted;
+use crate::records::base::{Error, Result};
 
 /// Forms in which the month is a word, so that the order is not in doubt.
 const WORDED_FORMS: [&str; 8] = [
@@ -34,20 +35,34 @@ const PLACEHOLDERS: [(&str, &str); 8] = [
 
 pub(super) struct DateReader {
     pattern: Option<String>,
+    /// Set if the format leaves the century to a guess.
+    today: Option<Date>,
 }
 
 impl DateReader {
     pub fn new(format: Option<&str>) -> Result<Self> {
-        Ok(Self {
-            pattern: format.map(parse_format).transpose()?,
-        })
+        let pattern = format.map(parse_format).transpose()?;
+        let guesses_century = pattern
+            .as_ref()
+            .is_some_and(|pattern| pattern.contains("%y") || pattern.contains("%D"));
+        let today = guesses_century.then(|| TimeZone::UTC.to_datetime(Timestamp::now()).date());
+        Ok(Self { pattern, today })
+    }
+
+    pub fn has_format(&self) -> bool {
+        self.pattern.is_some()
+    }
+
+    /// Two digits stand for a year from 1969 to 2068, which puts many a birthday in the future.
+    pub fn doubts_century(&self, date: Date) -> bool {
+        self.today.is_some_and(|today| date > today)
     }
 
     /// Reads the date as it is written, whatever time or zone follows it.
     pub fn read(&self, value: &str) -> Result<Date, Rejection> {
         let day = without_time(value);
         match &self.pattern {
-            // Year-first dates stay readable, as typed cells arrive in that form.
+            // Exports mix in ISO dates, whose order is not in doubt.
             Some(pattern) => parse(pattern, value)
                 .or_else(|| parse(pattern, day))
                 .or_else(|| year_first(day))
@@ -58,6 +73,11 @@ impl DateReader {
                 .map_or_else(|| year_last(day), Ok),
         }
     }
+}
+
+/// The day of a typed cell, to which no format applies.
+pub(super) fn typed_day(value: &str) -> Result<Date, Rejection> {
+    year_first(without_time(value)).ok_or(Rejection::Unreadable)
 }
 
 fn parse_format(format: &str) -> Result<String> {
@@ -72,7 +92,7 @@ fn parse_format(format: &str) -> Result<String> {
     };
     let probe = jiff::civil::date(2013, 11, 25);
     let written = probe
-        .to_zoned_datetime(jiff::tz::TimeZone::UTC)
+        .to_zoned_datetime(TimeZone::UTC)
         .and_then(|time| strtime::format(&pattern, &time));
     if written.is_ok_and(|text| parse(&pattern, &text) == Some(probe)) {
         return Ok(pattern);

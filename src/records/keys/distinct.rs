@@ -5,7 +5,7 @@
 
 use std::hint::black_box;
 
-use crate::records::KeyHash;
+use crate::records::base::KeyHash;
 use crate::{memory, os};
 
 const VACANT: u32 = u32::MAX;

@@ -7,16 +7,31 @@
 use std::io::Write;
 use std::net::IpAddr;
 
-use unicode_normalization::{IsNormalized, UnicodeNormalization, is_nfc_quick};
+use arrow_array::builder::BinaryBuilder;
+use arrow_array::{BinaryArray, StringArray};
 
-use super::date::DateReader;
-use super::phone::PhoneReader;
-use super::{Rejection, Rule, fold_case, number, trim};
-use crate::records::bytes::{any, has_upper_case};
-use crate::records::{Error, MAX_KEY_BYTES, ReadOptions, Result};
+use super::date::{DateReader, typed_day};
+use super::finding::Finding;
+use super::phone::{PLANS_VERSION, PhoneReader};
+use super::rejection::Rejection;
+use super::suspects::{inspect, without_hex_prefix};
+use super::{email, number};
+use crate::records::base::bytes::{any, append, has_upper_case};
+use crate::records::base::unicode::{self, bare_letters, compose, fold_case, trim};
+use crate::records::base::{Error, Kind, MAX_KEY_BYTES, ReadOptions, Result, Rule, Texts};
 
-pub(in crate::records) struct KeyEncoder {
+/// The versions of Unicode and of the phone numbering plans, each if these rules use it.
+pub fn table_versions(rules: &[Rule]) -> [Option<&'static str>; 2] {
+    let uses = |users: &[Rule]| rules.iter().any(|rule| users.contains(rule));
+    [
+        uses(&[Rule::Text, Rule::Casefold, Rule::Email, Rule::Name]).then_some(unicode::VERSION),
+        uses(&[Rule::Phone]).then_some(PLANS_VERSION),
+    ]
+}
+
+pub struct KeyEncoder {
     rules: Vec<Rule>,
+    nulls: Vec<String>,
     dates: DateReader,
     phones: PhoneReader,
 }
@@ -25,6 +40,7 @@ impl KeyEncoder {
     pub fn new(rules: &[Rule], options: &ReadOptions) -> Result<Self> {
         Ok(Self {
             rules: rules.to_vec(),
+            nulls: options.null.iter().map(|null| trim(null).into()).collect(),
             dates: DateReader::new(options.date_format.as_deref())?,
             phones: PhoneReader::new(options.phone_region.as_deref())?,
         })
@@ -34,66 +50,107 @@ impl KeyEncoder {
         &self.rules
     }
 
-    /// Whether a key is its one cell, if that is printable ASCII with nothing to trim.
-    pub fn keeps_plain_text(&self) -> bool {
-        matches!(self.rules[..], [Rule::Text | Rule::Exact])
+    /// The key's one column, if each of its cells is its own key.
+    pub fn unchanged<'a>(&self, parts: &'a [Texts]) -> Option<&'a StringArray> {
+        let ([Rule::Text | Rule::Exact], [part], []) = (&self.rules[..], parts, &self.nulls[..])
+        else {
+            return None;
+        };
+        let strings = part.only_text()?;
+        let offsets = strings.value_offsets();
+        let bytes = &strings.value_data()[offsets[0] as usize..offsets[offsets.len() - 1] as usize];
+        let lengths = offsets.windows(2).map(|ends| (ends[1] - ends[0]) as usize);
+        let all_fit = lengths.fold(true, |fit, length| {
+            fit & (1..=MAX_KEY_BYTES).contains(&length)
+        });
+        (all_fit && !any(bytes, |lanes| !lanes.within(b'!'..=b'~'))).then_some(strings)
     }
 
-    /// Replaces `key` with that of a row which had one in the first pass.
-    #[inline]
-    pub fn encode_again(
-        &self,
-        parts: impl Iterator<Item = impl AsRef<str>>,
-        key: &mut Vec<u8>,
-    ) -> Result<()> {
-        key.clear();
-        for (position, part) in parts.enumerate() {
-            self.append(position, part.as_ref(), key)
-                .map_err(|_| Error::changed())?;
+    /// The keys of rows that had one in the first pass.
+    pub fn encode_again(&self, parts: &[Texts], rows: usize) -> Result<BinaryArray> {
+        if let Some(strings) = self.unchanged(parts) {
+            return Ok(strings.clone().into());
         }
-        Ok(())
+        let (mut keys, mut key) = (BinaryBuilder::with_capacity(rows, 0), Vec::new());
+        for row in 0..rows {
+            key.clear();
+            for (position, part) in parts.iter().enumerate() {
+                self.append(position, part.get(row), &mut key)
+                    .map_err(|_| Error::changed())?;
+            }
+            keys.append_value(&key);
+        }
+        Ok(keys.finish())
     }
 
-    /// Appends a key's part, and says whether it was plain: printable ASCII with nothing to
-    /// trim. After a rejection `out` may hold some of it.
+    /// One part of a key as it is matched, or else why it gives no key.
+    pub fn explain(&self, position: usize, cell: (&str, Kind)) -> Result<String, &'static str> {
+        let mut key = Vec::new();
+        match self.append(position, cell, &mut key) {
+            Ok(_) => Ok(String::from_utf8_lossy(&key[usize::from(position > 0)..]).into_owned()),
+            Err(Rejection::Empty) => Err("empty"),
+            Err(_) => Err("unreadable"),
+        }
+    }
+
+    /// Appends a key's part, and returns any doubt about it. After a rejection `out` may hold some of it.
     #[inline(always)]
     pub(super) fn append(
         &self,
         position: usize,
-        value: &str,
+        (value, kind): (&str, Kind),
         out: &mut Vec<u8>,
-    ) -> Result<bool, Rejection> {
+    ) -> Result<Option<Finding>, Rejection> {
         if position > 0 {
             out.push(0);
         }
-        let bytes = value.as_bytes();
+        if self.nulls.iter().any(|null| null == trim(value)) {
+            return Err(Rejection::Empty);
+        }
+        let (rule, bytes) = (self.rules[position], value.as_bytes());
         let is_plain = bytes.first().is_some_and(|&first| first != b' ')
             && bytes.last() != Some(&b' ')
             && bytes.len() <= MAX_KEY_BYTES
             && !any(bytes, |lanes| !lanes.within(b' '..=b'~'));
-        match self.rules[position] {
-            Rule::Text | Rule::Exact if is_plain => out.extend_from_slice(bytes),
-            _ => self.append_normalized(position, value, out)?,
-        }
-        Ok(is_plain)
+        let doubt = match (rule, kind) {
+            (Rule::Text | Rule::Exact, Kind::Text | Kind::Number) if is_plain => {
+                append(out, bytes);
+                None
+            }
+            _ => self.append_normalized(rule, value, kind, out)?,
+        };
+        Ok(doubt.or_else(|| inspect(rule, value, is_plain)))
     }
 
     #[inline(never)]
     fn append_normalized(
         &self,
-        position: usize,
+        rule: Rule,
         value: &str,
+        kind: Kind,
         out: &mut Vec<u8>,
-    ) -> Result<(), Rejection> {
+    ) -> Result<Option<Finding>, Rejection> {
         let start = out.len();
-        self.normalize(self.rules[position], value, out)?;
+        let doubt_of_type = match kind {
+            Kind::Null => return Err(Rejection::Empty),
+            Kind::Nested => return Err(Rejection::Nested),
+            Kind::Unsaved => return Err(Rejection::Unsaved),
+            Kind::Date if rule == Rule::Date => {
+                push_displayed(typed_day(value)?, out);
+                return Ok(None);
+            }
+            Kind::Date if value.contains('T') => Some(Finding::Timestamp),
+            Kind::Rounded => Some(Finding::Rounded),
+            _ => None,
+        };
+        let doubt = self.normalize(rule, value, out)?;
         if self.rules.len() > 1 && any(&out[start..], |lanes| lanes.is(0)) {
             for byte in out.split_off(start) {
                 out.push(byte);
                 out.extend((byte == 0).then_some(0xff));
             }
         }
-        Ok(())
+        Ok(doubt_of_type.or(doubt))
     }
 
     /// Whether a value has one of the fixed shapes that no column name has.
@@ -103,12 +160,36 @@ impl KeyEncoder {
         shapes.into_iter().chain(phone).any(|rule| {
             matches!(
                 self.normalize(rule, value, &mut Vec::new()),
-                Ok(()) | Err(Rejection::AmbiguousDate)
+                Ok(_) | Err(Rejection::AmbiguousDate)
             )
         })
     }
 
-    fn normalize(&self, rule: Rule, untrimmed: &str, out: &mut Vec<u8>) -> Result<(), Rejection> {
+    /// What to tell a user whose values a rule cannot read. It never asks for a flag that was given.
+    pub(super) fn advice(&self, rule: Rule) -> &'static str {
+        match rule {
+            Rule::Phone if self.phones.has_region() => {
+                "Check that they are whole numbers, without letters, of the region that was given"
+            }
+            Rule::Phone => "Numbers without a country code need --phone-region, such as GB",
+            Rule::Date if self.dates.has_format() => {
+                "Check that they are written in the format that was given"
+            }
+            Rule::Date => "Say how dates are written with --date-format, such as %d/%m/%Y",
+            Rule::Number => "Write numbers like 1234.5, without units or thousands separators",
+            Rule::Email => {
+                "Check that each cell holds one address, and that --column and --normalize suit this data"
+            }
+            _ => "Check that --column and --normalize suit this data",
+        }
+    }
+
+    fn normalize(
+        &self,
+        rule: Rule,
+        untrimmed: &str,
+        out: &mut Vec<u8>,
+    ) -> Result<Option<Finding>, Rejection> {
         let value = trim(untrimmed);
         if value.is_empty() {
             return Err(Rejection::Empty);
@@ -116,33 +197,66 @@ impl KeyEncoder {
         if value.len() > MAX_KEY_BYTES {
             return Err(Rejection::TooLong);
         }
+        let start = out.len();
         match rule {
             Rule::Exact => out.extend_from_slice(untrimmed.as_bytes()),
-            Rule::Text if is_nfc_quick(value.chars()) == IsNormalized::Yes => {
-                out.extend_from_slice(value.as_bytes())
-            }
-            Rule::Text => push_chars(value.nfc(), out),
-            Rule::Email if !is_email(value) => return Err(Rejection::Unreadable),
-            Rule::Email | Rule::Casefold if value.is_ascii() => {
-                let start = out.len();
+            Rule::Text => out.extend_from_slice(compose(value).as_bytes()),
+            Rule::Casefold if value.is_ascii() => {
                 out.extend_from_slice(value.as_bytes());
                 if has_upper_case(value) {
                     out[start..].make_ascii_lowercase();
                 }
             }
-            Rule::Email => push_chars(value.chars().flat_map(char::to_lowercase).nfc(), out),
-            Rule::Casefold => push_chars(fold_case(value), out),
-            Rule::Phone => self.phones.normalize(value, out)?,
-            Rule::Number => number::normalize(value, out).ok_or(Rejection::Unreadable)?,
-            Rule::Date => push_displayed(self.dates.read(value)?, out),
-            Rule::Ip => push_displayed(read_ip(value).ok_or(Rejection::Unreadable)?, out),
+            Rule::Casefold => out.extend_from_slice(fold_case(value).as_bytes()),
+            Rule::Name if value.is_ascii() => {
+                let letters = value.bytes().filter(u8::is_ascii_alphanumeric);
+                out.extend(letters.map(|letter| letter.to_ascii_lowercase()));
+            }
+            Rule::Name => out.extend_from_slice(bare_letters(value).as_bytes()),
+            Rule::Email => email::normalize(unguard(value), out).ok_or(Rejection::Unreadable)?,
+            Rule::Number => number::normalize(unguard(value), out).ok_or(Rejection::Unreadable)?,
+            Rule::Hex => push_hex(unguard(value), out).ok_or(Rejection::Unreadable)?,
+            Rule::Ip => push_displayed(read_ip(unguard(value)).ok_or(Rejection::Unreadable)?, out),
+            Rule::Phone => {
+                let may_exist = self.phones.normalize(unguard(value), out)?;
+                return Ok((!may_exist).then_some(Finding::UnassignedPhone));
+            }
+            Rule::Date => {
+                let date = self.dates.read(unguard(value))?;
+                push_displayed(date, out);
+                return Ok(self
+                    .dates
+                    .doubts_century(date)
+                    .then_some(Finding::FutureDate));
+            }
         }
-        Ok(())
+        // A name or a hash of nothing but punctuation would match every other such.
+        if out.len() == start {
+            return Err(Rejection::Unreadable);
+        }
+        Ok(None)
     }
 }
 
-pub(super) fn is_email(value: &str) -> bool {
-    matches!(value.as_bytes(), [_, inner @ .., _] if any(inner, |lanes| lanes.is(b'@')))
+/// Takes off the `="…"` or the apostrophe with which exports make a spreadsheet keep a text.
+fn unguard(value: &str) -> &str {
+    match value.as_bytes() {
+        [b'=', b'"', .., b'"'] => &value[2..value.len() - 1],
+        [b'\'', .., b'\''] => &value[1..value.len() - 1],
+        [b'\'', ..] => &value[1..],
+        _ => value,
+    }
+}
+
+fn push_hex(value: &str, out: &mut Vec<u8>) -> Option<()> {
+    for byte in without_hex_prefix(value).bytes() {
+        match byte {
+            b'{' | b'}' | b'-' | b':' => {}
+            _ if byte.is_ascii_hexdigit() => out.push(byte.to_ascii_lowercase()),
+            _ => return None,
+        }
+    }
+    Some(())
 }
 
 fn read_ip(value: &str) -> Option<IpAddr> {
@@ -153,10 +267,6 @@ fn read_ip(value: &str) -> Option<IpAddr> {
     bare.parse()
         .ok()
         .map(|address: IpAddr| address.to_canonical())
-}
-
-fn push_chars(chars: impl Iterator<Item = char>, out: &mut Vec<u8>) {
-    chars.for_each(|c| out.extend_from_slice(c.encode_utf8(&mut [0; 4]).as_bytes()));
 }
 
 fn push_displayed(value: impl std::fmt::Display, out: &mut Vec<u8>) {

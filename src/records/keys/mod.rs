@@ -3,26 +3,19 @@
 mod batch;
 mod date;
 mod distinct;
+mod email;
 mod encoder;
+mod finding;
 mod findings;
-mod number;
+pub mod number;
 mod phone;
-mod rule;
+mod rejection;
 mod set;
+mod suspects;
 
-pub(super) use batch::KeyBatch;
-pub(super) use encoder::KeyEncoder;
-pub(super) use findings::Finding;
-pub use rule::Rule;
-pub(super) use rule::{fold_case, trim};
-pub use set::RowKeys;
-pub(super) use set::{KeySet, Selection};
-
-/// Why a row has no key.
-#[derive(Debug, PartialEq, Eq)]
-pub(super) enum Rejection {
-    Empty,
-    Unreadable,
-    AmbiguousDate,
-    TooLong,
-}
+pub use batch::KeyBatch;
+pub use encoder::{KeyEncoder, table_versions};
+pub use finding::Finding;
+pub use findings::Findings;
+pub use set::{KeySet, RowKeys, Selection};
+pub use suspects::is_placeholder;

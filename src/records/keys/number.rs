@@ -3,13 +3,11 @@
 use std::borrow::Cow;
 use std::iter::repeat_n;
 
-use unicode_normalization::UnicodeNormalization;
-
 /// Beyond any floating-point number, yet short when written out.
 const MAX_EXPONENT: u32 = 400;
 
 /// Appends the shortest plain decimal form of a number.
-pub(super) fn normalize(value: &str, out: &mut Vec<u8>) -> Option<()> {
+pub fn normalize(value: &str, out: &mut Vec<u8>) -> Option<()> {
     let value = to_ascii(value);
     let (negative, unsigned) = match value.strip_prefix('-') {
         Some(rest) => (true, rest),
@@ -68,9 +66,8 @@ fn to_ascii(value: &str) -> Cow<'_, str> {
     let plain = |c| match c {
         '\u{2212}' => '-',
         '\u{2019}' => '\'',
-        '\u{a0}' | '\u{2009}' | '\u{202f}' | '\u{ff01}'..='\u{ff5e}' => {
-            c.nfkc().next().unwrap_or(c)
-        }
+        '\u{a0}' | '\u{2009}' | '\u{202f}' => ' ',
+        '\u{ff01}'..='\u{ff5e}' => char::from((u32::from(c) - 0xfee0) as u8),
         _ => c,
     };
     Cow::Owned(value.chars().map(plain).collect())
@@ -102,7 +99,7 @@ fn ungroup(whole: &str) -> Option<Cow<'_, str>> {
 }
 
 /// Whether a number's only point could also be a thousands separator.
-pub(super) fn may_be_grouped(value: &str) -> bool {
+pub fn may_be_grouped(value: &str) -> bool {
     let parts = value.trim_start_matches(['+', '-']).split_once('.');
     parts.is_some_and(|(whole, fraction)| {
         is_first_group(whole) && fraction.len() == 3 && is_digits(fraction)
@@ -113,6 +110,15 @@ fn is_first_group(text: &str) -> bool {
     (1..=3).contains(&text.len()) && is_digits(text) && !text.starts_with('0')
 }
 
-pub(super) fn is_digits(text: &str) -> bool {
+pub fn is_digits(text: &str) -> bool {
     text.bytes().all(|byte| byte.is_ascii_digit())
+}
+
+/// Whether a value is a number as spreadsheets abbreviate it, such as `1.23E+15`.
+pub fn is_scientific(value: &str) -> bool {
+    matches!(
+        value.as_bytes(),
+        [b'1'..=b'9', fraction @ .., b'E' | b'e', b'+', b'0'..=b'9', b'0'..=b'9']
+            if fraction.iter().all(|byte| matches!(byte, b'0'..=b'9' | b'.' | b','))
+    )
 }

@@ -2,10 +2,13 @@
 
 use rlibphonenumber::{NumberLengthType, PHONE_NUMBER_UTIL, PhoneNumberFormat, Region};
 
-use super::Rejection;
-use super::findings::is_scientific;
-use crate::records::error::quoted;
-use crate::records::{Error, Result};
+use super::number::{is_digits, is_scientific};
+use super::rejection::Rejection;
+use crate::records::base::error::quoted;
+use crate::records::base::{Error, Result};
+
+/// That of the numbering plans in the release of `rlibphonenumber` which `Cargo.toml` pins.
+pub(super) const PLANS_VERSION: &str = "9.0.42";
 
 pub(super) struct PhoneReader {
     region: Option<Region>,
@@ -18,23 +21,68 @@ impl PhoneReader {
         })
     }
 
-    pub fn normalize(&self, value: &str, out: &mut Vec<u8>) -> Result<(), Rejection> {
+    pub fn has_region(&self) -> bool {
+        self.region.is_some()
+    }
+
+    /// Appends the number, and says whether it is likely to exist.
+    pub fn normalize(&self, value: &str, out: &mut Vec<u8>) -> Result<bool, Rejection> {
         // What a spreadsheet leaves of a number, such as 4.47912345E+11, is not another number.
         if is_scientific(value) {
-            return Err(Rejection::Unreadable);
+            return Err(Rejection::Rounded);
         }
+        let value = without_fraction(value);
         let number = PHONE_NUMBER_UTIL
             .parse(value, self.region)
             .map_err(|_| Rejection::Unreadable)?;
-        // Only the length is checked: whether a range is assigned varies with the metadata's age.
-        if PHONE_NUMBER_UTIL.is_possible_number_with_reason(&number)
-            != Ok(NumberLengthType::IsPossible)
+        // Only the length decides: whether a range is assigned varies with the metadata's age.
+        if number.is_possible_with_reason() != Ok(NumberLengthType::IsPossible)
+            || is_masked(value, number.extension.as_deref())
         {
             return Err(Rejection::Unreadable);
         }
         out.extend_from_slice(number.format_as(PhoneNumberFormat::E164).as_bytes());
-        Ok(())
+        // Some plans are wide enough to take in their own country code, once its + is lost.
+        let has_lost_plus = || {
+            let abroad = PHONE_NUMBER_UTIL.parse(format!("+{value}"), None);
+            abroad.is_ok_and(|abroad| {
+                abroad.national_number != number.national_number && abroad.is_valid()
+            })
+        };
+        let starts_with_code = value.starts_with(&number.country_code.to_string());
+        Ok(number.is_valid() && !(starts_with_code && has_lost_plus()))
     }
+}
+
+/// A column of numbers with a gap in it is saved as floats, like `4930901820.0`.
+fn without_fraction(value: &str) -> &str {
+    // A point may also set off a last group of digits, as in 415555.0000.
+    let shortest_before = |fraction: &str| if fraction.len() > 2 { 10 } else { 6 };
+    match value.split_once('.') {
+        Some((whole, fraction))
+            if whole.len() >= shortest_before(fraction)
+                && !whole.starts_with('0')
+                && is_digits(whole.trim_start_matches('+'))
+                && fraction.bytes().all(|digit| digit == b'0') =>
+        {
+            whole
+        }
+        _ => value,
+    }
+}
+
+/// Whether letters or stars stand for digits, which the library would dial or drop.
+fn is_masked(value: &str, extension: Option<&str>) -> bool {
+    let value = value.to_ascii_lowercase();
+    let number = value.split(';').next().unwrap_or_default();
+    if number.contains("xx") || number.contains(['*', '•', '?']) {
+        return true;
+    }
+    let from_first_digit = number.trim_start_matches(|c: char| !c.is_numeric());
+    let from_first_letter = from_first_digit.trim_start_matches(|c: char| !c.is_ascii_alphabetic());
+    let digits = from_first_letter.chars().filter(|c| c.is_numeric()).count();
+    !from_first_letter.is_empty()
+        && extension.is_none_or(|extension| extension.chars().count() != digits)
 }
 
 fn parse_region(code: &str) -> Result<Region> {

@@ -1,15 +1,20 @@
 //! All of an input's keys, and the way back from a key to its rows.
 
-use super::distinct::DistinctHashes;
-use super::findings::Findings;
-use super::{Finding, KeyBatch};
-use crate::records::error::Origin;
-use crate::records::{Duplicates, Error, KeyHash, Result, Summary};
+use arrow_buffer::BooleanBuffer;
 
-/// Marks a row that is never written: it has no key, or repeats one under `first`.
+use super::batch::KeyBatch;
+use super::distinct::DistinctHashes;
+use super::encoder::KeyEncoder;
+use super::findings::Findings;
+use crate::records::base::{Duplicates, Error, KeyHash, Origin, Result, Rows, Summary};
+
+/// Marks a row that has no key, and so never matches.
 const NO_KEY: u32 = u32::MAX;
 
-pub(in crate::records) struct KeySet {
+/// Marks a row that repeats a key under `first`, and so is never written.
+const DROPPED: u32 = u32::MAX - 1;
+
+pub struct KeySet {
     duplicates: Duplicates,
     distinct: DistinctHashes,
     key_of_row: Vec<u32>,
@@ -30,16 +35,23 @@ impl KeySet {
         }
     }
 
-    /// Saves growing step by step, given a guess at the number of rows.
+    /// Saves growing step by step, given a guess at the number of rows before any has come.
     pub fn expect(&mut self, rows: usize) {
-        self.distinct.expect(rows);
+        if self.key_of_row.is_empty() && rows > 0 {
+            self.distinct.expect(rows);
+        }
     }
 
-    /// Empties a batch, whose lines are counted from `lines_before`, into the set.
-    pub fn absorb(&mut self, batch: &mut KeyBatch, lines_before: u64) -> Result<()> {
+    /// Empties a batch, whose lines are counted from `lines_before` in its `part`, into the set.
+    pub fn absorb(
+        &mut self,
+        batch: &mut KeyBatch,
+        part: Option<&Origin>,
+        lines_before: u64,
+    ) -> Result<()> {
         batch.hash();
         let mut next_new = self.distinct.len();
-        if next_new + batch.hashes.len() > NO_KEY as usize {
+        if next_new + batch.hashes.len() > DROPPED as usize {
             return Err(Error::too_many_keys());
         }
         self.indices.clear();
@@ -47,52 +59,52 @@ impl KeySet {
 
         let first_row = self.key_of_row.len();
         self.key_of_row.resize(first_row + batch.rows, NO_KEY);
-        for (position, (key, &index)) in batch.keys.iter().zip(&self.indices).enumerate() {
+        for (position, (key, mut index)) in batch
+            .keys
+            .iter()
+            .zip(self.indices.iter().copied())
+            .enumerate()
+        {
             if index as usize == next_new {
                 next_new += 1;
             } else {
                 self.repeated += 1;
                 match self.duplicates {
                     Duplicates::Keep => {}
-                    Duplicates::First => continue,
+                    Duplicates::First => index = DROPPED,
                     Duplicates::Error => {
-                        return Err(repeated(&batch.describe(position)).at(lines_before + key.line));
+                        return Err(repeated(&batch.describe(position)).at(key.line));
                     }
                 }
             }
             self.key_of_row[first_row + key.row as usize] = index;
         }
-        self.findings.absorb(&mut batch.findings, lines_before);
+        self.findings
+            .absorb(std::mem::take(&mut batch.findings), part, lines_before);
         batch.clear();
         Ok(())
-    }
-
-    /// For readers that push row after row, with their final line numbers.
-    pub fn absorb_if_full(&mut self, batch: &mut KeyBatch) -> Result<()> {
-        if batch.is_full() {
-            self.absorb(batch, 0)
-        } else {
-            Ok(())
-        }
     }
 
     /// Adds counts and warnings to the summary. Fails if most keys were unreadable.
     pub fn finish(
         mut self,
+        encoder: &KeyEncoder,
         origin: &Origin,
         summary: &mut Summary,
     ) -> Result<(RowKeys, Vec<KeyHash>)> {
         summary.rows = self.key_of_row.len() as u64;
         summary.keys = self.distinct.len() as u64;
         summary.repeated = self.repeated;
-        summary.skipped = self.findings.count(Finding::EmptyKey);
-        summary.unreadable = self.findings.count(Finding::Unreadable);
+        summary.skipped = self.findings.empty();
+        summary.unreadable = self.findings.unreadable();
         if summary.unreadable > summary.keys + summary.repeated
-            && let Some((cause, fix)) = self.findings.worst_unreadable(origin.unit)
+            && let Some((cause, fix)) = self.findings.worst_unreadable(origin.unit, encoder)
         {
             return Err(Error::new(cause, fix).within(origin));
         }
-        summary.warnings.extend(self.findings.warnings(origin.unit));
+        summary
+            .warnings
+            .extend(self.findings.warnings(origin.unit, encoder));
         if summary.keys == 0 {
             summary
                 .warnings
@@ -124,44 +136,36 @@ pub struct RowKeys {
 impl RowKeys {
     /// The positions, in ascending order, of the rows whose key is among the `matching`.
     pub fn rows_of(&self, matching: &[u32]) -> Vec<usize> {
-        let selection = self.select(matching);
-        (0..self.key_of_row.len())
-            .filter(|&row| selection.contains(row))
-            .collect()
+        let selection = self.select(matching, Rows::Matched);
+        selection.written.set_indices().collect()
     }
 
-    pub(in crate::records) fn select(&self, matching: &[u32]) -> Selection<'_> {
-        let mut matched = vec![0; self.keys.div_ceil(64)];
+    pub(in crate::records) fn select(&self, matching: &[u32], rows: Rows) -> Selection {
+        let mut common = vec![0_u64; self.keys.div_ceil(64)];
         for &key in matching {
-            matched[key as usize / 64] |= 1 << (key % 64);
+            common[key as usize / 64] |= 1 << (key % 64);
         }
+        let keys = &self.key_of_row;
+        let matched = BooleanBuffer::collect_bool(keys.len(), |row| {
+            keys[row] < DROPPED && common[keys[row] as usize / 64] >> (keys[row] % 64) & 1 == 1
+        });
+        let kept = || BooleanBuffer::collect_bool(keys.len(), |row| keys[row] != DROPPED);
         Selection {
-            key_of_row: &self.key_of_row,
+            written: match rows {
+                Rows::Matched => matched.clone(),
+                Rows::Unmatched => &kept() ^ &matched,
+                Rows::All => kept(),
+            },
             matched,
+            keys: common.iter().map(|word| word.count_ones() as usize).sum(),
         }
     }
 }
 
-/// The rows that belong in the result.
-pub(in crate::records) struct Selection<'a> {
-    key_of_row: &'a [u32],
-    /// A bit for each distinct key.
-    matched: Vec<u64>,
-}
-
-impl Selection<'_> {
-    #[inline]
-    pub fn contains(&self, row: usize) -> bool {
-        self.key_of_row.get(row).is_some_and(|&key| {
-            key != NO_KEY && self.matched[key as usize / 64] >> (key % 64) & 1 == 1
-        })
-    }
-
+/// Two bits for each row of the input.
+pub struct Selection {
+    pub written: BooleanBuffer,
+    pub matched: BooleanBuffer,
     /// The number of distinct matching keys.
-    pub fn keys(&self) -> usize {
-        self.matched
-            .iter()
-            .map(|word| word.count_ones() as usize)
-            .sum()
-    }
+    pub keys: usize,
 }

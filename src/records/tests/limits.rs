@@ -8,7 +8,8 @@ use proptest::prelude::*;
 use rustix::fs::{CWD, Mode};
 
 use super::{Case, assert_mentions, csv, file, gzip, list};
-use crate::records::{MAX_KEY_BYTES, MAX_ROW_BYTES};
+use crate::records::Rows;
+use crate::records::base::{MAX_KEY_BYTES, MAX_ROW_BYTES};
 use crate::testing::seeded;
 
 fn fifo(name: &str) -> Case {
@@ -77,7 +78,11 @@ pub(super) fn assert_notices_overwriting(case: &Case, other_content: &[u8]) {
     file.set_modified(modified).unwrap();
     input.verify_unchanged().unwrap();
     assert_mentions(
-        &input.collect(&[0]).err().unwrap().to_string(),
+        &input
+            .collect(&[0], Rows::Matched)
+            .err()
+            .unwrap()
+            .to_string(),
         &["changed during the run"],
     );
 }
@@ -87,6 +92,8 @@ fn an_input_that_changed_is_an_error() {
     assert_notices_overwriting(&csv("id,x\n1,a\n2,b\n").column("id"), b"id,x\n1,a\n2,c\n");
     assert_notices_overwriting(&csv("id,x\n1,a\n").column("id"), b"x,id");
 
+    assert_notices_overwriting(&file("in.jsonl", "{\"id\":1}\n"), b"{\"id\":2}");
+
     let case = list("a\n");
     let input = case.input();
     fs::write(&case.path, "a\nb\n").unwrap();
@@ -95,7 +102,7 @@ fn an_input_that_changed_is_an_error() {
         &["in.txt", "changed"],
     );
     fs::remove_file(&case.path).unwrap();
-    assert!(input.collect(&[]).is_err());
+    assert!(input.collect(&[], Rows::Matched).is_err());
 }
 
 proptest! {
@@ -112,11 +119,4 @@ proptest! {
             case.result();
         }
     }
-}
-
-#[test]
-fn a_result_is_not_written_uncompressed_under_a_gzip_name() {
-    let folder = tempfile::tempdir().unwrap();
-    let refused = crate::records::Destination::check(Some(&folder.path().join("out.csv.GZ")), &[]);
-    assert_mentions(&refused.err().unwrap().to_string(), &["out.csv.GZ", "gzip"]);
 }

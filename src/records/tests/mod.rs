@@ -1,13 +1,20 @@
 //! Tests of the layer through its own interface: bytes in, result out.
 
+mod arrow;
+mod containers;
 mod encodings;
+mod folders;
 mod keys;
 mod limits;
+mod misreads;
 mod output;
 #[cfg(feature = "parquet")]
 mod parquet;
+mod rows;
 mod rules;
 mod tables;
+#[cfg(feature = "xlsx")]
+mod workbooks;
 #[cfg(feature = "xlsx")]
 mod xlsx;
 
@@ -18,7 +25,8 @@ use std::path::PathBuf;
 use sha2::{Digest, Sha256};
 use tempfile::TempDir;
 
-use super::{Destination, Input, KeyHash, Matches, ReadOptions, Result, Rule};
+use super::base::{KeyHash, Result};
+use super::{Destination, Input, Matches, ReadOptions, Rows, Rule};
 
 fn sha256(keys: &[&[u8]], hashes: &mut [KeyHash]) {
     for (key, hash) in keys.iter().zip(hashes) {
@@ -30,6 +38,17 @@ fn gzip(content: impl AsRef<[u8]>) -> Vec<u8> {
     let mut encoder = flate2::write::GzEncoder::new(Vec::new(), flate2::Compression::fast());
     encoder.write_all(content.as_ref()).unwrap();
     encoder.finish().unwrap()
+}
+
+fn zip(files: &[(&str, &[u8])]) -> Vec<u8> {
+    let mut archive = zip::ZipWriter::new(std::io::Cursor::new(Vec::new()));
+    for (name, content) in files {
+        archive
+            .start_file(*name, zip::write::SimpleFileOptions::default())
+            .unwrap();
+        archive.write_all(content).unwrap();
+    }
+    archive.finish().unwrap().into_inner()
 }
 
 #[track_caller]
@@ -45,6 +64,7 @@ struct Case {
     path: PathBuf,
     options: ReadOptions,
     rules: Vec<Rule>,
+    rows: Rows,
 }
 
 fn file(name: &str, content: impl AsRef<[u8]>) -> Case {
@@ -56,6 +76,7 @@ fn file(name: &str, content: impl AsRef<[u8]>) -> Case {
         path,
         options: ReadOptions::default(),
         rules: vec![Rule::Text],
+        rows: Rows::Matched,
     }
 }
 
@@ -78,6 +99,10 @@ impl Case {
     fn rule(mut self, rule: Rule) -> Self {
         *self.rules.last_mut().unwrap() = rule;
         self
+    }
+
+    fn rows(self, rows: Rows) -> Self {
+        Self { rows, ..self }
     }
 
     fn with(mut self, change: impl FnOnce(&mut ReadOptions)) -> Self {
@@ -130,13 +155,13 @@ impl Case {
             .rev()
             .filter(|&key| is_common(key))
             .collect();
-        input.collect(&matching).unwrap()
+        input.collect(&matching, self.rows).unwrap()
     }
 
     #[track_caller]
     fn write(&self, matches: &Matches, name: &str) -> Vec<u8> {
         let output = self.directory.path().join(name);
-        let (staged, sink) = Destination::check(Some(&output), &[&self.path])
+        let (staged, sink) = Destination::check(Some(&output), std::slice::from_ref(&self.path))
             .unwrap()
             .stage()
             .unwrap();
@@ -151,13 +176,23 @@ impl Case {
         self.write(&self.matches(|_| true), name)
     }
 
+    /// That result as an input, to be read with the same options.
+    #[track_caller]
+    fn through(&self, name: &str) -> Self {
+        Self {
+            options: self.options.clone(),
+            rules: self.rules.clone(),
+            ..file(name, self.result_as(name))
+        }
+    }
+
     #[track_caller]
     fn result(&self) -> String {
-        String::from_utf8(self.result_as("out.csv")).unwrap()
+        String::from_utf8(self.result_as("out")).unwrap()
     }
 
     #[track_caller]
     fn result_of(&self, is_common: impl Fn(u32) -> bool) -> String {
-        String::from_utf8(self.write(&self.matches(is_common), "out.csv")).unwrap()
+        String::from_utf8(self.write(&self.matches(is_common), "out")).unwrap()
     }
 }

@@ -41,7 +41,7 @@ fn a_result_appears_on_commit_and_is_private() {
     let case = list("a\n");
     let output = case.directory.path().join("out.txt");
     fs::write(&output, "earlier").unwrap();
-    let destination = Destination::check(Some(&output), &[&case.path]).unwrap();
+    let destination = Destination::check(Some(&output), std::slice::from_ref(&case.path)).unwrap();
     assert!(!destination.is_stream());
     assert_eq!(entries(&case), 2);
 
@@ -75,7 +75,8 @@ fn unusable_outputs_are_refused() {
         ("absent/out.csv", "cannot be written"),
         ("in.txt/out.csv", "cannot be written"),
     ] {
-        let error = Destination::check(Some(&path(name)), &[&case.path]).unwrap_err();
+        let error =
+            Destination::check(Some(&path(name)), std::slice::from_ref(&case.path)).unwrap_err();
         assert_mentions(&error.to_string(), &[name, cause]);
     }
 }
@@ -127,4 +128,27 @@ fn a_fifo_gets_its_end_and_a_closed_one_is_no_error() {
         staged.commit().unwrap();
     }
     assert!(fs::metadata(&fifo).unwrap().file_type().is_fifo());
+}
+
+#[test]
+fn a_name_that_promises_another_format_is_refused() {
+    let case = list("a\n");
+    for (name, fix) in [
+        ("o.csv.GZ", "gzip"),
+        ("o.zst", "not compressed"),
+        ("o.zip", "not compressed"),
+        ("o.xls", ".xlsx"),
+        ("o.ods", ".xlsx"),
+        ("o.json", ".jsonl"),
+    ] {
+        let destination = Destination::check(Some(&case.directory.path().join(name)), &[]).unwrap();
+        assert_mentions(&destination.format().unwrap_err().to_string(), &[name, fix]);
+    }
+}
+
+#[test]
+fn a_list_is_quoted_under_the_name_of_a_table() {
+    let case = list("Doe, John\n=1+1\n");
+    assert_eq!(case.result_as("out.csv"), b"=1+1\n\"Doe, John\"\n");
+    assert_eq!(case.result_as("out.txt"), b"=1+1\nDoe, John\n");
 }

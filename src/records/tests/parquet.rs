@@ -3,18 +3,27 @@
 use std::fs::File;
 use std::sync::Arc;
 
+use arrow_array::types::Int16Type;
+use arrow_array::{
+    ArrayRef, DictionaryArray, Int16Array, Int64Array, StringArray, TimestampSecondArray,
+};
+use parquet::arrow::arrow_reader::ParquetRecordBatchReaderBuilder;
+use parquet::basic::{BrotliLevel, Compression, ConvertedType};
 use parquet::data_type::{
     BoolType, ByteArrayType, DataType, DoubleType, FixedLenByteArrayType, Int32Type, Int64Type,
     Int96, Int96Type,
 };
+use parquet::file::metadata::KeyValue;
 use parquet::file::properties::WriterProperties;
 use parquet::file::reader::{FileReader, SerializedFileReader};
 use parquet::file::writer::{SerializedFileWriter, SerializedRowGroupWriter};
 use parquet::schema::parser::parse_message_type;
 
+use super::arrow::{batch, parquet_file, parquet_with};
 use super::limits::assert_notices_overwriting;
 use super::{Case, assert_mentions, csv, file, gzip, list};
-use crate::records::MAX_KEY_BYTES;
+use crate::records::Rule;
+use crate::records::base::MAX_KEY_BYTES;
 
 type Group<'a, 'b> = SerializedRowGroupWriter<'a, &'b mut Vec<u8>>;
 
@@ -108,7 +117,7 @@ fn values_are_read_by_their_logical_type() {
         .assert_keys(&["1969-12-31T00:00:01.5"]);
     single::<DoubleType>("double k", &[42.0, f64::NAN, 1.5, -0.0]).assert_keys(&["42", "1.5", "0"]);
     single::<ByteArrayType>("binary k", &["abc".into(), vec![0xff, 1].into()])
-        .assert_keys(&["abc", "ff01"]);
+        .assert_keys(&["616263", "ff01"]);
     let fixed = |logical, bytes: &[u8]| {
         single::<FixedLenByteArrayType>(
             &format!("fixed_len_byte_array(16) k ({logical})"),
@@ -194,11 +203,173 @@ fn unusable_keys_and_files_are_errors() {
         .assert_refused(&["\"tags\"", "plain values"]);
     file("in.parquet", people()).assert_refused(&["\"id\", \"name\"", "--column"]);
     file("in.parquet", &people()[..200]).assert_refused(&["not a readable Parquet"]);
-    single::<ByteArrayType>("binary k (STRING)", &[vec![0xff].into()])
-        .assert_refused(&["row 1", "UTF-8"]);
+    single::<ByteArrayType>("binary k (STRING)", &[vec![0xff].into()]).assert_refused(&["UTF-8"]);
     for length in [MAX_KEY_BYTES + 1, 9 * MAX_KEY_BYTES] {
         single::<ByteArrayType>("binary k", &[vec![b'k'; length].into()])
             .assert_refused(&["64 KiB"]);
     }
     assert_notices_overwriting(&file("in.parquet", people()).column("id"), b"PAR1\x15\x01");
+}
+
+fn arrow_schema(case: &Case) -> arrow_schema::SchemaRef {
+    let reader = ParquetRecordBatchReaderBuilder::try_new(File::open(&case.path).unwrap());
+    reader.unwrap().schema().clone()
+}
+
+/// A file of one column, with what an Arrow writer would have said of it.
+fn hinted<T: DataType>(field: &str, values: &[T::T], hint: String) -> Case {
+    let schema = parse_message_type(&format!("message schema {{ required {field}; }}")).unwrap();
+    let mut bytes = Vec::new();
+    let mut writer =
+        SerializedFileWriter::new(&mut bytes, Arc::new(schema), Arc::default()).unwrap();
+    writer.append_key_value_metadata(KeyValue::new("ARROW:schema".into(), hint));
+    let mut group = writer.next_row_group().unwrap();
+    column::<T>(&mut group, values, REQUIRED);
+    group.close().unwrap();
+    writer.close().unwrap();
+    file("in.parquet", bytes)
+}
+
+fn hint(data_type: arrow_schema::DataType) -> String {
+    let field = arrow_schema::Field::new("k", data_type, false);
+    parquet::arrow::encode_arrow_schema(&arrow_schema::Schema::new(vec![field]))
+}
+
+#[test]
+fn a_zone_outlasts_a_change_of_unit() {
+    // Parquet has no seconds, so pyarrow stores them as milliseconds.
+    let in_berlin = TimestampSecondArray::from(vec![0]).with_timezone("Europe/Berlin");
+    let hint = hint(arrow_array::Array::data_type(&in_berlin).clone());
+    hinted::<Int64Type>("int64 k (TIMESTAMP(MILLIS,true))", &[631_234_800_000], hint)
+        .rule(Rule::Date)
+        .assert_keys(&["1990-01-02"]);
+}
+
+#[test]
+fn int96_has_its_writers_zone_and_the_whole_calendar() {
+    let at = |julian_day| Int96::from(vec![0, 1, julian_day]);
+    let utc =
+        arrow_schema::DataType::Timestamp(arrow_schema::TimeUnit::Microsecond, Some("UTC".into()));
+    hinted::<Int96Type>("int96 k", &[at(2_440_588)], hint(utc))
+        .assert_keys(&["1970-01-01T00:00:04.294967296Z"]);
+    let unzoned = single::<Int96Type>("int96 k", &[at(2_440_588), at(5_373_484)]);
+    let keys = ["1970-01-01T00:00:04.294967", "9999-12-31T00:00:04.294967"];
+    unzoned.assert_keys(&keys);
+    unzoned.through("out.parquet").assert_keys(&keys);
+    assert_mentions(&unzoned.warnings(), &["zone", "--normalize date"]);
+}
+
+#[test]
+fn integers_of_128_bits_are_numbers_and_stay_so() {
+    use base64::prelude::*;
+    // The library cannot make this schema, so it is that of an Int64 with another width.
+    let mut schema = BASE64_STANDARD
+        .decode(hint(arrow_schema::DataType::Int64))
+        .unwrap();
+    let width = schema
+        .windows(4)
+        .rposition(|bytes| bytes == [64, 0, 0, 0])
+        .unwrap();
+    schema[width] = 128;
+    let values = [101, -102, i128::MAX].map(|number| number.to_le_bytes().to_vec().into());
+    let case = hinted::<FixedLenByteArrayType>(
+        "fixed_len_byte_array(16) k",
+        &values,
+        BASE64_STANDARD.encode(schema),
+    );
+    let expected = format!("k\n-102\n101\n{}\n", i128::MAX);
+    assert_eq!(case.result(), expected);
+    assert_eq!(case.through("out.parquet").result(), expected);
+}
+
+#[test]
+fn intervals_keep_their_months_at_any_depth() {
+    let fields = "required int64 k; required fixed_len_byte_array(12) i (INTERVAL);
+        required group v (LIST) { repeated group list { required fixed_len_byte_array(12) element (INTERVAL); } }";
+    let content = table(fields, 1, |group, _| {
+        let interval = [[14_u32, 3, 1500].map(u32::to_le_bytes).concat().into()];
+        column::<Int64Type>(group, &[1], REQUIRED);
+        column::<FixedLenByteArrayType>(group, &interval, REQUIRED);
+        column::<FixedLenByteArrayType>(group, &interval, [&[1], &[0]]);
+    });
+    let again = file("in.parquet", content)
+        .column("k")
+        .through("out.parquet");
+    assert_eq!(
+        again.result(),
+        "k,i,v\n1,P14M3DT1.5S,\"[\"\"P14M3DT1.5S\"\"]\"\n"
+    );
+    let reader = SerializedFileReader::new(File::open(&again.path).unwrap()).unwrap();
+    let columns = reader.metadata().file_metadata().schema_descr();
+    assert_eq!(columns.column(2).converted_type(), ConvertedType::INTERVAL);
+}
+
+#[test]
+fn a_categorical_key_is_not_judged_by_its_unused_categories() {
+    let categories: StringArray = (0..20_000)
+        .map(|n| Some(format!("user{n:06}@example.com")))
+        .collect();
+    let keys = DictionaryArray::<Int16Type>::new(
+        Int16Array::from(vec![Some(7), None]),
+        Arc::new(categories),
+    );
+    let case = parquet_file(&batch([("k", Arc::new(keys) as ArrayRef)]));
+    assert_eq!(case.result(), "k\nuser000007@example.com\n");
+    assert_eq!(
+        arrow_schema(&case.through("out.parquet")).fields(),
+        arrow_schema(&case).fields()
+    );
+
+    // Other writers store every category, whether or not a row has it.
+    let padded = table("required binary k (STRING);", 1, |group, _| {
+        let mut values = vec!["a".into(); 2];
+        values[1] = vec![b' '; 9 * MAX_KEY_BYTES].into();
+        column::<ByteArrayType>(group, &values, REQUIRED);
+    });
+    file("in.parquet", padded).assert_keys(&["a"]);
+}
+
+#[test]
+fn brotli_is_read() {
+    let rows = batch([("k", Arc::new(Int64Array::from(vec![5, 6])) as ArrayRef)]);
+    let brotli =
+        WriterProperties::builder().set_compression(Compression::BROTLI(BrotliLevel::default()));
+    file("in.parquet", parquet_with(&rows, brotli.build())).assert_keys(&["5", "6"]);
+}
+
+#[test]
+fn a_page_that_fails_its_checksum_is_refused() {
+    // The library writes no checksums, so this file of one required string is spelt out in Thrift.
+    let with_value = |value: &[u8; 5]| {
+        let page = [&[5, 0, 0, 0][..], value].concat();
+        let checksum = crc32fast::hash(b"\x05\0\0\0alice").cast_signed();
+        let zigzag = ((checksum << 1) ^ (checksum >> 31)).cast_unsigned();
+        let varint = [0, 7, 14, 21, 28]
+            .map(|shift| (zigzag >> shift) as u8 & 0x7f | if shift < 28 { 0x80 } else { 0 });
+        let header = [
+            &b"\x15\0\x15\x12\x15\x12\x15"[..],
+            &varint,
+            b"\x1c\x15\x02\x15\0\x15\x06\x15\x06\0\0",
+        ]
+        .concat();
+        let size = [2 * (header.len() + page.len()) as u8];
+        let footer = [
+            &b"\x15\x02\x19\x2c\x48\x01s\x15\x02\0\x15\x0c\x25\0\x18\x01k\x25\0\0\x16\x02\x19\x1c\x19\x1c\x26\x08"[..],
+            b"\x1c\x15\x0c\x19\x15\0\x19\x18\x01k\x15\0\x16\x02\x16", &size, b"\x16", &size, b"\x26\x08\0\0\x16", &size, b"\x16\x02\0\0",
+        ].concat();
+        file(
+            "in.parquet",
+            [
+                &b"PAR1"[..],
+                &header,
+                &page,
+                &footer,
+                &(footer.len() as u32).to_le_bytes(),
+                b"PAR1",
+            ]
+            .concat(),
+        )
+    };
+    with_value(b"alice").assert_keys(&["alice"]);
+    with_value(b"alicf").assert_refused(&["checksum"]);
 }

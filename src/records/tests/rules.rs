@@ -213,7 +213,7 @@ fn keys_that_are_likely_to_miss_are_warned_about() {
         ("1.23E+15", "spreadsheet"),
         ("123.0", "--normalize number"),
         ("Ann@x.org", "--normalize email"),
-        ("9F86D081884C7D65", "--normalize casefold"),
+        ("9F86D081884C7D65", "--normalize hex"),
         ("NULL", "missing value"),
         ("a\u{200b}", "invisible"),
         ("a\u{a0}b", "no-break"),

@@ -249,9 +249,11 @@ fn an_empty_file_is_an_empty_set_with_a_warning() {
 
 #[test]
 fn other_kinds_of_file_are_named() {
+    #[cfg(feature = "xlsx")]
     file("x.xls", b"\xd0\xcf\x11\xe0\xa1\xb1").assert_refused(&["Excel", "CSV"]);
-    file("x.csv.zst", b"\x28\xb5\x2f\xfd\0").assert_refused(&["zstd"]);
+    file("x.csv.zst", b"\x28\xb5\x2f\xfd\0").assert_refused(&["cannot be read"]);
     let mut case = list("");
+    std::fs::remove_file(&case.path).unwrap();
     case.path = case.directory.path().into();
     case.assert_refused(&["directory"]);
     case.path.push("absent.txt");

@@ -1,15 +1,18 @@
 //! Workbooks, in and out.
 
-use std::io::{Cursor, Write};
+use std::io::Cursor;
 
 use calamine::{Data, Reader, Xlsx};
 use rust_xlsxwriter::{ExcelDateTime, Format, Formula, Workbook, Worksheet, XlsxError};
 
 use super::limits::assert_notices_overwriting;
-use super::{Case, assert_mentions, csv, file, gzip, list};
-use crate::records::{Destination, MAX_ROW_BYTES, Rule};
+use super::{Case, assert_mentions, csv, file, gzip, list, zip};
+use crate::records::base::MAX_ROW_BYTES;
+use crate::records::{Destination, Rule};
 
-fn workbook(fill: impl FnOnce(&mut Worksheet) -> Result<&mut Worksheet, XlsxError>) -> Vec<u8> {
+pub(super) fn workbook(
+    fill: impl FnOnce(&mut Worksheet) -> Result<&mut Worksheet, XlsxError>,
+) -> Vec<u8> {
     let mut workbook = Workbook::new();
     fill(workbook.add_worksheet()).unwrap();
     workbook.save_to_buffer().unwrap()
@@ -173,20 +176,13 @@ fn damaged_oversized_and_changed_workbooks_are_errors() {
     file("in.xlsx", &typed()[..900]).assert_refused(&["not a readable xlsx"]);
     assert_notices_overwriting(&file("in.xlsx", typed()).column("id"), b"PK\x03\x04\x15");
 
-    let mut archive = zip::ZipWriter::new(Cursor::new(Vec::new()));
-    archive
-        .start_file(
-            "xl/sharedStrings.xml",
-            zip::write::SimpleFileOptions::default(),
-        )
-        .unwrap();
-    archive.write_all(&vec![b'x'; MAX_ROW_BYTES + 9]).unwrap();
-    file("in.xlsx", archive.finish().unwrap().into_inner()).assert_refused(&["16 MiB"]);
+    let huge = vec![b'x'; MAX_ROW_BYTES + 9];
+    file("in.xlsx", zip(&[("xl/sharedStrings.xml", &huge)])).assert_refused(&["16 MiB"]);
 }
 
 #[test]
-fn a_large_table_of_texts_reads_like_a_small_one() {
-    let note = |row: u32| format!(" {row} <é>&_x0041_\r{}", "n".repeat(20_000));
+fn a_sheet_that_waits_in_a_temporary_file_reads_like_a_small_one() {
+    let note = |row: u32| format!(" {row} <é>&_x0041_\r{}", "n".repeat(30_000));
     let content = workbook(|sheet| {
         sheet.write_row(0, 0, ["id", "note"])?;
         for row in 1..=300 {

@@ -1,0 +1,270 @@
+//! The one error of this layer: where, why, and what to do about it.
+
+use std::cell::Cell;
+use std::fmt::{self, Write};
+use std::panic::{self, AssertUnwindSafe};
+use std::path::Path;
+use std::sync::Once;
+
+use super::unicode::is_invisible;
+
+pub type Result<T, E = Error> = std::result::Result<T, E>;
+
+/// An input, an output or a reading option that cannot be used.
+#[derive(Debug)]
+pub struct Error(Box<Details>);
+
+#[derive(Debug)]
+struct Details {
+    origin: Option<Origin>,
+    line: Option<u64>,
+    cause: String,
+    fix: String,
+    /// Outranks the unit of an origin that is given later.
+    counts_rows: bool,
+    undecodable: bool,
+}
+
+/// What messages call an input or output, and a position in it.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Origin {
+    pub name: String,
+    pub unit: &'static str,
+}
+
+impl Origin {
+    pub fn named(name: &str) -> Self {
+        Self {
+            name: printable(name),
+            unit: "line",
+        }
+    }
+
+    pub fn of_path(path: &Path) -> Self {
+        Self::named(&path.to_string_lossy())
+    }
+
+    pub fn of_input(path: &Path) -> Self {
+        if path.as_os_str() == "-" {
+            Self::named("standard input")
+        } else {
+            Self::of_path(path)
+        }
+    }
+
+    /// For formats that have rows but no lines.
+    pub fn counting_rows(self) -> Self {
+        Self {
+            unit: "row",
+            ..self
+        }
+    }
+}
+
+impl Error {
+    #[cold]
+    pub fn new(cause: impl fmt::Display, fix: impl Into<String>) -> Self {
+        Self(Box::new(Details {
+            origin: None,
+            line: None,
+            cause: printable(&cause.to_string()),
+            fix: fix.into(),
+            counts_rows: false,
+            undecodable: false,
+        }))
+    }
+
+    pub fn unreadable(cause: impl fmt::Display) -> Self {
+        Self::new(
+            format!("cannot be read: {cause}"),
+            "Check that the file is there, is complete and may be read",
+        )
+    }
+
+    pub fn unwritable(cause: impl fmt::Display) -> Self {
+        Self::new(
+            format!("cannot be written: {cause}"),
+            "Choose a path in an existing directory that has space and that you may write to",
+        )
+    }
+
+    /// A file that its format's library cannot make sense of.
+    pub fn damaged(what: &str, cause: impl fmt::Display) -> Self {
+        Self::new(
+            format!("this is not a readable {what} ({cause})"),
+            "Export it again, or name its real format with --format",
+        )
+    }
+
+    pub fn changed() -> Self {
+        Self::new(
+            "the file changed during the run",
+            "Run again once nothing writes to it",
+        )
+    }
+
+    pub fn key_too_long() -> Self {
+        Self::new(
+            "a key is longer than the limit of 64 KiB",
+            "Check that this is the right file and column",
+        )
+    }
+
+    pub fn row_too_long() -> Self {
+        Self::new(
+            "a row is longer than the limit of 16 MiB",
+            "Check that this is the right file, and that no quote is left open",
+        )
+    }
+
+    pub fn too_many_keys() -> Self {
+        Self::new(
+            "the number of keys is past the limit of 2^32",
+            "Split the input",
+        )
+    }
+
+    pub fn undecodable(encoding: &str) -> Self {
+        let mut error = Self::new(
+            format!("the text is not valid {encoding}"),
+            "Name the file's encoding with --encoding, or save it again as UTF-8",
+        );
+        error.0.undecodable = true;
+        error
+    }
+
+    pub fn is_undecodable(&self) -> bool {
+        self.0.undecodable
+    }
+
+    /// Another explanation for the same place.
+    pub fn reworded(mut self, cause: &str, fix: String) -> Self {
+        (self.0.cause, self.0.fix) = (cause.into(), fix);
+        self
+    }
+
+    pub fn at(mut self, line: u64) -> Self {
+        self.0.line = Some(line);
+        self
+    }
+
+    /// Turns a line counted within a block into one counted within the file.
+    pub fn after_lines(mut self, lines: u64) -> Self {
+        self.0.line = self.0.line.map(|line| line + lines);
+        self
+    }
+
+    #[cfg(feature = "xlsx")]
+    pub fn counting_rows(mut self) -> Self {
+        self.0.counts_rows = true;
+        self
+    }
+
+    /// Names the file, if the input is a folder.
+    pub fn within_part(self, part: Option<&Origin>) -> Self {
+        match part {
+            Some(part) => self.within(part),
+            None => self,
+        }
+    }
+
+    pub fn within(mut self, origin: &Origin) -> Self {
+        let origin = self.0.origin.get_or_insert_with(|| origin.clone());
+        if self.0.counts_rows {
+            origin.unit = "row";
+        }
+        self
+    }
+}
+
+impl fmt::Display for Error {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let Details {
+            origin,
+            line,
+            cause,
+            fix,
+            ..
+        } = &*self.0;
+        match (origin, line) {
+            (Some(Origin { name, unit }), Some(line)) => write!(f, "{name}, {unit} {line}: ")?,
+            (Some(origin), None) => write!(f, "{}: ", origin.name)?,
+            (None, _) => {}
+        }
+        write!(f, "{cause}. {fix}.")
+    }
+}
+
+impl std::error::Error for Error {}
+
+thread_local! {
+    static PANIC_IS_CONTAINED: Cell<bool> = const { Cell::new(false) };
+}
+
+/// Runs a format's library, which may panic on a damaged file or a full disk instead of failing.
+pub fn contain_panic<T>(
+    call: impl FnOnce() -> Result<T>,
+    explain: impl FnOnce(&str) -> Error,
+) -> Result<T> {
+    static QUIET_HOOK: Once = Once::new();
+    QUIET_HOOK.call_once(|| {
+        let report = panic::take_hook();
+        panic::set_hook(Box::new(move |panic| {
+            if !PANIC_IS_CONTAINED.get() {
+                report(panic);
+            }
+        }));
+    });
+    let outer = PANIC_IS_CONTAINED.replace(true);
+    let outcome = panic::catch_unwind(AssertUnwindSafe(call));
+    PANIC_IS_CONTAINED.set(outer);
+    outcome.unwrap_or_else(|panic| {
+        let message = panic.downcast_ref::<String>().map(String::as_str);
+        let message = message.or(panic.downcast_ref::<&str>().copied());
+        Err(explain(message.unwrap_or("no cause is given")))
+    })
+}
+
+fn printable(text: &str) -> String {
+    let mut shown = String::with_capacity(text.len());
+    for c in text.chars() {
+        if is_invisible(c) {
+            let _ = write!(shown, "{}", c.escape_default());
+        } else {
+            shown.push(c);
+        }
+    }
+    shown
+}
+
+/// A value from a file as messages show it: quoted, escaped and cut short.
+pub fn quoted(value: &str) -> String {
+    const SHOWN_CHARS: usize = 60;
+    match value.char_indices().nth(SHOWN_CHARS) {
+        Some((cut, _)) => format!("\"{}…\"", printable(&value[..cut])),
+        None => quoted_whole(value),
+    }
+}
+
+pub fn quoted_whole(value: &str) -> String {
+    format!("\"{}\"", printable(value))
+}
+
+/// Names from a file as messages list them.
+pub fn quoted_list(names: &[String]) -> String {
+    const SHOWN_NAMES: usize = 50;
+    let mut shown: Vec<_> = names
+        .iter()
+        .take(SHOWN_NAMES)
+        .map(|name| quoted(name))
+        .collect();
+    if names.len() > SHOWN_NAMES {
+        shown.push(format!("and {} more", names.len() - SHOWN_NAMES));
+    }
+    shown.join(", ")
+}
+
+/// "1 row", "2 rows".
+pub fn counted(count: u64, noun: &str) -> String {
+    format!("{count} {noun}{}", if count == 1 { "" } else { "s" })
+}

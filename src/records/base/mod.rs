@@ -1,0 +1,33 @@
+//! What every floor above shares: errors, options, and the text of a value.
+
+pub mod bytes;
+pub mod cell;
+pub mod error;
+mod format;
+pub mod marks;
+mod options;
+#[cfg(feature = "parquet")]
+pub mod parquet_schema;
+mod rule;
+pub mod scratch;
+pub mod spelling;
+pub mod strings;
+mod summary;
+pub mod unicode;
+
+pub use cell::Kind;
+pub use error::{Error, Origin, Result};
+pub use format::Format;
+pub use options::{Duplicates, ReadOptions, Rows};
+pub use rule::Rule;
+pub use spelling::{Style, Texts};
+pub use summary::Summary;
+
+/// The hash of one encoded key.
+pub type KeyHash = [u8; 32];
+
+/// Hashes a batch of encoded keys into a slice of the same length.
+pub type Hasher = fn(&[&[u8]], &mut [KeyHash]);
+
+pub const MAX_KEY_BYTES: usize = 64 << 10;
+pub const MAX_ROW_BYTES: usize = 16 << 20;

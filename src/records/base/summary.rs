@@ -1,0 +1,69 @@
+//! What the first pass found.
+
+use std::fmt;
+
+use tracing::{info, warn};
+
+use super::error::{Origin, counted};
+
+/// How an input was read, and what it holds.
+#[derive(Clone, Debug, Default)]
+pub struct Summary {
+    /// Data rows, not counting the header, comments or blank rows.
+    pub rows: u64,
+    /// Distinct keys.
+    pub keys: u64,
+    /// Rows left out because a part of their key is empty.
+    pub skipped: u64,
+    /// Rows left out because a rule cannot read their key.
+    pub unreadable: u64,
+    /// Rows whose key an earlier row has too.
+    pub repeated: u64,
+    /// The warnings that were logged.
+    pub warnings: Vec<String>,
+    /// What was detected, such as the format and the encoding.
+    pub(in crate::records) traits: Vec<String>,
+    /// The key's columns with their rules.
+    pub(in crate::records) key: String,
+}
+
+impl Summary {
+    pub(in crate::records) fn log(&self, origin: &Origin) {
+        info!(
+            "{}: read as {}; key: {}",
+            origin.name,
+            self.traits.join(", "),
+            self.key
+        );
+        self.log_warnings(origin);
+    }
+
+    pub(in crate::records) fn log_warnings(&self, origin: &Origin) {
+        for warning in &self.warnings {
+            warn!("{}: {warning}", origin.name);
+        }
+    }
+}
+
+impl fmt::Display for Summary {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        writeln!(f, "read as: {}", self.traits.join(", "))?;
+        writeln!(f, "key: {}", self.key)?;
+        write!(
+            f,
+            "found: {}, {}",
+            counted(self.rows, "row"),
+            counted(self.keys, "distinct key")
+        )?;
+        for (count, what) in [
+            (self.repeated, "with a repeated key"),
+            (self.skipped, "skipped for an empty key"),
+            (self.unreadable, "skipped for an unreadable key"),
+        ] {
+            if count > 0 {
+                write!(f, ", {} {what}", counted(count, "row"))?;
+            }
+        }
+        Ok(())
+    }
+}

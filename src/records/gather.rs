@@ -1,0 +1,158 @@
+//! Rows that wait for a writer, and how they are put together in another order.
+
+use std::hint::black_box;
+use std::sync::Arc;
+
+use arrow_array::cast::AsArray;
+use arrow_array::{Array, ArrayRef, new_null_array};
+use arrow_schema::DataType;
+use arrow_select::interleave::interleave;
+
+use super::base::error::contain_panic;
+use super::base::spelling::dictionary_key;
+use super::base::strings::StringColumn;
+use super::base::{Error, Result};
+
+/// A writer gets at most this many rows at a time, and about this many bytes.
+const SLICE_ROWS: usize = 8192;
+const SLICE_BYTES: usize = 2 << 20;
+
+/// A batch's position, and a row's in it.
+pub type Place = (usize, usize);
+
+pub struct Held {
+    pub columns: Vec<ArrayRef>,
+    /// About what a row takes once it is out of any dictionary.
+    row_bytes: usize,
+}
+
+impl Held {
+    pub fn new(columns: Vec<ArrayRef>) -> Self {
+        let columns: Vec<_> = columns.into_iter().map(compact).collect();
+        Self {
+            row_bytes: columns.iter().map(|column| bytes_per_row(column)).sum(),
+            columns,
+        }
+    }
+}
+
+fn bytes_per_row(column: &dyn Array) -> usize {
+    let rows = column.len().max(1);
+    let Some(values) = column
+        .as_any_dictionary_opt()
+        .map(|dictionary| dictionary.values())
+    else {
+        return match column.data_type() {
+            DataType::Utf8View | DataType::BinaryView => column.get_buffer_memory_size() / rows,
+            // The buffers may be those of a far longer array.
+            _ => column.to_data().get_slice_memory_size().unwrap_or(0) / rows,
+        };
+    };
+    let keys = (0..column.len()).filter_map(|row| dictionary_key(column, row));
+    match (values.as_string_opt::<i32>(), values.as_string_opt::<i64>()) {
+        (Some(strings), _) => keys.map(|key| strings.value(key).len()).sum::<usize>() / rows,
+        (_, Some(strings)) => keys.map(|key| strings.value(key).len()).sum::<usize>() / rows,
+        _ => bytes_per_row(values),
+    }
+}
+
+/// Lets go of what only other rows needed.
+fn compact(mut column: ArrayRef) -> ArrayRef {
+    match column.data_type() {
+        DataType::Utf8View => Arc::new(column.as_string_view().gc()),
+        DataType::BinaryView => Arc::new(column.as_binary_view().gc()),
+        _ => {
+            column.shrink_to_fit();
+            column
+        }
+    }
+}
+
+/// Cuts a sequence of rows into slices for a writer.
+pub fn slices(
+    batches: &[Held],
+    mut rows: impl Iterator<Item = Place>,
+) -> impl Iterator<Item = Vec<Place>> {
+    std::iter::from_fn(move || {
+        let (mut slice, mut bytes) = (Vec::new(), 0);
+        while slice.len() < SLICE_ROWS
+            && bytes < SLICE_BYTES
+            && let Some(place) = rows.next()
+        {
+            bytes += batches[place.0].row_bytes;
+            slice.push(place);
+        }
+        (!slice.is_empty()).then_some(slice)
+    })
+}
+
+/// The first `width` columns of these rows. A categorical column comes as its values.
+pub fn gather(batches: &[Held], mut rows: Vec<Place>, width: usize) -> Result<Vec<ArrayRef>> {
+    // The library's work grows with the number of batches, so it gets only those that are used.
+    let (mut used, mut positions) = (Vec::new(), vec![usize::MAX; batches.len()]);
+    for (batch, _) in &mut rows {
+        if positions[*batch] == usize::MAX {
+            positions[*batch] = used.len();
+            used.push(&batches[*batch]);
+        }
+        *batch = positions[*batch];
+    }
+    let gather_column = |column: usize| {
+        let arrays: Vec<&dyn Array> = used.iter().map(|batch| &*batch.columns[column]).collect();
+        let value_type = match arrays[0].data_type() {
+            DataType::Dictionary(_, value_type) => value_type,
+            DataType::Utf8 => return gather_strings(&arrays, &rows),
+            _ => return interleave(&arrays, &rows).map_err(Error::unwritable),
+        };
+        let null = new_null_array(value_type, 1);
+        let values: Vec<_> = arrays
+            .iter()
+            .map(|array| &**array.as_any_dictionary().values())
+            .chain([&*null])
+            .collect();
+        let look_up = |&(batch, row): &Place| {
+            dictionary_key(arrays[batch], row).map_or((arrays.len(), 0), |key| (batch, key))
+        };
+        interleave(&values, &rows.iter().map(look_up).collect::<Vec<_>>())
+            .map_err(Error::unwritable)
+    };
+    contain_panic(
+        || (0..width).map(gather_column).collect(),
+        |cause| Error::unwritable(cause),
+    )
+}
+
+/// Sorted rows lie all over memory. Finding and touching a group before copying it overlaps the cache misses.
+fn gather_strings(arrays: &[&dyn Array], rows: &[Place]) -> Result<ArrayRef> {
+    const GROUP: usize = 128;
+    let strings = arrays.iter().map(|array| array.as_string::<i32>());
+    let buffers: Vec<_> = strings
+        .map(|array| (array.value_offsets(), array.value_data()))
+        .collect();
+    let has_nulls = arrays.iter().any(|array| array.null_count() > 0);
+    let usual_length = buffers[0].1.len() / buffers[0].0.len();
+    let mut column =
+        StringColumn::with_capacity(rows.len(), (rows.len() * usual_length).min(SLICE_BYTES));
+    let mut cells: Vec<&[u8]> = Vec::with_capacity(GROUP);
+    for group in rows.chunks(GROUP) {
+        black_box(
+            group
+                .iter()
+                .fold(0, |sum, &(batch, row)| sum ^ buffers[batch].0[row]),
+        );
+        cells.extend(group.iter().map(|&(batch, row)| {
+            let (offsets, bytes) = buffers[batch];
+            &bytes[offsets[row] as usize..offsets[row + 1] as usize]
+        }));
+        let ends = |cell: &[u8]| {
+            cell.first()
+                .zip(cell.last())
+                .map_or(0, |(first, last)| first ^ last)
+        };
+        black_box(cells.iter().fold(0, |sum, cell| sum ^ ends(cell)));
+        for (cell, &(batch, row)) in cells.drain(..).zip(group) {
+            column.push((!has_nulls || arrays[batch].is_valid(row)).then_some(cell));
+        }
+    }
+    column.finish()
+}

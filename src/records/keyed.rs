@@ -1,0 +1,131 @@
+//! A table together with the way in which its cells become keys. Both passes work on this.
+
+use arrow_array::ArrayRef;
+use arrow_buffer::BooleanBuffer;
+
+use super::base::{Origin, Result, Rule, Style, Texts};
+use super::keys::KeyEncoder;
+use super::pipeline;
+use super::read::{Batch, Source, Table};
+use super::survey::{self, Doubt};
+
+pub struct KeyedTable {
+    pub table: Table,
+    pub encoder: KeyEncoder,
+    pub origin: Origin,
+    /// One for each part of the key.
+    pub styles: Vec<Style>,
+}
+
+/// Where a batch starts.
+#[derive(Clone, Copy, Default)]
+pub struct Position<'a> {
+    /// The file, if the input is a folder.
+    pub part: Option<&'a Origin>,
+    pub lines_before: u64,
+}
+
+impl<'a> Position<'a> {
+    /// Moves to the next batch, given its `part`.
+    pub fn enter(&mut self, part: Option<&'a Origin>) {
+        if self.part != part {
+            *self = Self {
+                part,
+                lines_before: 0,
+            };
+        }
+    }
+}
+
+impl KeyedTable {
+    pub fn new(table: Table, encoder: KeyEncoder, origin: &Origin) -> Result<Self> {
+        // A key never depends on the times in other rows, which other parties do not have.
+        let mut styles = survey::styles(&table, &table.layout.keys, &[Doubt::Bytes])?;
+        for (style, &rule) in styles.iter_mut().zip(encoder.rules()) {
+            style.days_only = rule == Rule::Date;
+        }
+        let origin = Origin {
+            unit: table.layout.unit,
+            ..origin.clone()
+        };
+        Ok(Self {
+            table,
+            encoder,
+            origin,
+            styles,
+        })
+    }
+
+    pub fn key_columns(&self) -> Vec<usize> {
+        self.table
+            .layout
+            .keys
+            .iter()
+            .map(|key| key.column)
+            .collect()
+    }
+
+    /// The text of each part of the key, given the column that each is in.
+    pub fn key_texts<'a>(
+        &self,
+        columns: impl IntoIterator<Item = &'a ArrayRef>,
+    ) -> Result<Vec<Texts>> {
+        let parts = self.table.layout.keys.iter().zip(&self.styles).zip(columns);
+        parts
+            .map(|((key, &style), column)| Texts::of(&key.field, &key.pick(column)?, style))
+            .collect()
+    }
+
+    /// One pass: calls `work` on the batches on several threads, then `merge` on each result in order.
+    pub fn pass<State, Done>(
+        &self,
+        (columns, rows): (&[usize], Option<BooleanBuffer>),
+        new_state: impl Fn() -> State + Sync,
+        work: impl Fn(Batch, &mut State) -> Result<Done> + Sync,
+        mut merge: impl FnMut(Done, &mut State, Position) -> Result<()> + Send,
+    ) -> Result<()> {
+        let mut position = Position::default();
+        let passed = self.table.reader.scan(columns, rows).and_then(|chunks| {
+            pipeline::run(
+                chunks,
+                new_state,
+                |chunk, state| {
+                    (
+                        chunk.part,
+                        (chunk.decode)().and_then(|batch| Ok((batch.span, work(batch, state)?))),
+                    )
+                },
+                |(part, done), state| {
+                    position.enter(part);
+                    let merged =
+                        done.and_then(|(span, done)| merge(done, state, position).map(|()| span));
+                    let span = merged.map_err(|error| {
+                        error.after_lines(position.lines_before).within_part(part)
+                    })?;
+                    position.lines_before += span;
+                    Ok(())
+                },
+            )
+        });
+        // A file that is still being written explains whatever else went wrong.
+        self.verify_unchanged()
+            .and(passed.map_err(|error| error.within(&self.origin)))
+    }
+
+    /// Fails if a file's identity, size or time of change is not what it was.
+    pub fn verify_unchanged(&self) -> Result<()> {
+        self.verify(Source::verify_unchanged)
+    }
+
+    /// Fails if a file's bytes are not what they were, where its reader does not see to that.
+    pub fn verify_content(&self) -> Result<()> {
+        self.verify(Source::verify_content)
+    }
+
+    fn verify(&self, check: fn(&Source) -> Result<()>) -> Result<()> {
+        let mut sources = self.table.sources.iter();
+        sources.try_for_each(|source| {
+            check(source).map_err(|error| error.within(&Origin::of_input(source.path())))
+        })
+    }
+}

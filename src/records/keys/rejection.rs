@@ -1,0 +1,14 @@
+//! Why a row has no key.
+
+#[derive(Debug, PartialEq, Eq)]
+pub enum Rejection {
+    Empty,
+    Unreadable,
+    /// A spreadsheet has cut the value short, as in `4.47911E+11`.
+    Rounded,
+    // The rest stop the run.
+    AmbiguousDate,
+    TooLong,
+    Nested,
+    Unsaved,
+}

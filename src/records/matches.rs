@@ -1,0 +1,214 @@
+//! The second pass: the rows that were asked for, from the reader to a writer.
+
+use std::io::Write;
+use std::sync::Arc;
+
+use arrow_array::{Array, ArrayRef, BooleanArray, StringArray};
+use arrow_schema::{DataType, Field, Schema};
+
+use super::base::{Error, Format, Result, Rows, Style};
+use super::gather::{Held, gather, slices};
+use super::keyed::KeyedTable;
+use super::keys::Selection;
+use super::pipeline;
+use super::read::{Batch, KeyColumn, Layout};
+use super::sort::{self, Entry};
+use super::survey::{self, Doubt};
+use super::write::{Outline, Sink, open_writer};
+
+/// A party's result, which can be written any number of times.
+pub struct Matches {
+    keyed: Arc<KeyedTable>,
+    selection: Selection,
+    rows: Rows,
+    outline: Outline,
+    /// Matching rows wait here to be sorted. Any others go from the input straight to the writer.
+    sorted: Option<(Vec<Held>, Vec<Entry>)>,
+}
+
+/// The columns of a result, before their values have been looked at.
+pub fn outline_of(layout: &Layout, rows: Rows) -> Outline {
+    let mut fields = layout.schema.fields()[layout.margin..].to_vec();
+    if rows == Rows::All && !fields.is_empty() {
+        let mut name = String::from("matched");
+        while layout.schema.index_of(&name).is_ok() {
+            name.push('_');
+        }
+        fields.push(Arc::new(Field::new(name, DataType::Boolean, false)));
+    }
+    Outline {
+        styles: vec![Style::default(); fields.len()],
+        schema: Schema::new_with_metadata(fields, layout.schema.metadata.clone()),
+        has_header: layout.has_header,
+        is_list: layout.is_list && rows != Rows::All,
+        is_typed: layout.is_typed,
+    }
+}
+
+impl Matches {
+    pub(super) fn new(keyed: Arc<KeyedTable>, selection: Selection, rows: Rows) -> Result<Self> {
+        let outline = outline_of(&keyed.table.layout, rows);
+        let mut matches = Self {
+            keyed,
+            selection,
+            rows,
+            outline,
+            sorted: None,
+        };
+        if rows == Rows::Matched {
+            let sorted = matches.hold_and_sort();
+            let (batches, order) = matches.keyed.verify_content().and(sorted)?;
+            matches.drop_unused_overhang(&batches);
+            matches.sorted = Some((batches, order));
+        }
+        Ok(matches)
+    }
+
+    /// The number of rows in the result, not counting the header.
+    pub fn rows(&self) -> u64 {
+        self.selection.written.count_set_bits() as u64
+    }
+
+    /// Whether a key has several rows in a sorted result, so that the parties' results may not line up.
+    pub fn has_repeated_keys(&self) -> bool {
+        self.rows == Rows::Matched && self.rows() > self.selection.keys as u64
+    }
+
+    /// Writes the result in the format that the destination's name asks for.
+    pub fn write(&self, mut sink: Sink) -> Result<()> {
+        let origin = sink.origin().clone();
+        let mut write = || {
+            let format = sink.format()?;
+            let outline = self.outline_for(format)?;
+            let mut writer = open_writer(format, &outline, &mut sink)?;
+            let put =
+                |columns: &[ArrayRef]| writer.write(columns).map_err(|error| error.within(&origin));
+            match &self.sorted {
+                Some((batches, order)) => self.write_sorted(batches, order, put)?,
+                None => self
+                    .keyed
+                    .verify_content()
+                    .and_then(|()| self.write_in_order(put))
+                    .and(self.keyed.verify_content())?,
+            }
+            writer.finish()?;
+            sink.flush().map_err(Error::unwritable)
+        };
+        write().map_err(|error: Error| error.within(&origin))
+    }
+
+    /// Only text needs to know how each column is spelt.
+    fn outline_for(&self, format: Format) -> Result<Outline> {
+        let (mut outline, table) = (self.outline.clone(), &self.keyed.table);
+        if table.layout.is_typed
+            && self.rows() > 0
+            && !matches!(format, Format::Parquet | Format::Arrow)
+        {
+            let columns: Vec<_> = self
+                .all_columns()
+                .into_iter()
+                .map(|column| KeyColumn::whole(&table.layout.schema, column))
+                .collect();
+            let styles = survey::styles(table, &columns, &[Doubt::Bytes, Doubt::Times]);
+            let styles = styles.map_err(|error| error.within(&self.keyed.origin))?;
+            outline.styles[..styles.len()].copy_from_slice(&styles);
+        }
+        Ok(outline)
+    }
+
+    fn all_columns(&self) -> Vec<usize> {
+        (0..self.keyed.table.layout.schema.fields().len()).collect()
+    }
+
+    fn hold_and_sort(&self) -> Result<(Vec<Held>, Vec<Entry>)> {
+        let (keyed, layout) = (&self.keyed, &self.keyed.table.layout);
+        let (mut batches, mut all_keys) = (Vec::new(), Vec::new());
+        let hold = |batch: Batch, (): &mut ()| {
+            let (rows, mut held) = (batch.rows(), Held::new(batch.columns));
+            let parts = keyed.key_texts(layout.keys.iter().map(|key| &held.columns[key.column]))?;
+            let keys = keyed.encoder.encode_again(&parts, rows)?;
+            if layout.is_list && keyed.encoder.unchanged(&parts).is_none() {
+                let normalized =
+                    StringArray::try_from_binary(keys.clone()).map_err(Error::unreadable)?;
+                held.columns = vec![Arc::new(normalized)];
+            }
+            held.columns.drain(..layout.margin);
+            Ok((held, keys))
+        };
+        let rows = Some(self.selection.written.clone());
+        keyed.pass(
+            (&self.all_columns(), rows),
+            || (),
+            hold,
+            |(held, keys), (), _| {
+                if !keys.is_empty() {
+                    batches.push(held);
+                    all_keys.push(keys);
+                }
+                Ok(())
+            },
+        )?;
+        let order = sort::by_key(&all_keys);
+        if order.len() as u64 != self.rows() {
+            return Err(Error::changed().within(&keyed.origin));
+        }
+        Ok((batches, order))
+    }
+
+    fn drop_unused_overhang(&mut self, batches: &[Held]) {
+        let fields = self.outline.schema.fields();
+        let is_empty = |&column: &usize| {
+            batches
+                .iter()
+                .all(|batch| batch.columns[column].null_count() == batch.columns[column].len())
+        };
+        let overhang = (0..fields.len())
+            .rev()
+            .take(self.keyed.table.layout.overhang);
+        let width = fields.len() - overhang.take_while(is_empty).count();
+        self.outline.schema.fields = fields[..width].into();
+    }
+
+    fn write_sorted(
+        &self,
+        batches: &[Held],
+        order: &[Entry],
+        mut put: impl FnMut(&[ArrayRef]) -> Result<()> + Send,
+    ) -> Result<()> {
+        let places = order
+            .iter()
+            .map(|entry| (entry.batch as usize, entry.row as usize));
+        let width = self.outline.schema.fields().len();
+        pipeline::run(
+            slices(batches, places),
+            || (),
+            |rows, ()| gather(batches, rows, width),
+            |columns, ()| put(&columns?),
+        )
+    }
+
+    fn write_in_order(&self, mut put: impl FnMut(&[ArrayRef]) -> Result<()> + Send) -> Result<()> {
+        let Selection {
+            written, matched, ..
+        } = &self.selection;
+        let mut flags = written.set_indices().map(|row| matched.value(row));
+        let columns = &self.all_columns()[self.keyed.table.layout.margin..];
+        let hold = |batch: Batch, (): &mut ()| Ok((batch.rows(), [Held::new(batch.columns)]));
+        self.keyed.pass(
+            (columns, Some(written.clone())),
+            || (),
+            hold,
+            |(count, held), (), _| {
+                for rows in slices(&held, (0..count).map(|row| (0, row))) {
+                    let (count, mut gathered) = (rows.len(), gather(&held, rows, columns.len())?);
+                    if self.rows == Rows::All {
+                        let flags: Vec<_> = flags.by_ref().take(count).collect();
+                        gathered.push(Arc::new(BooleanArray::from(flags)));
+                    }
+                    put(&gathered)?;
+                }
+                Ok(())
+            },
+        )
+    }
+}

@@ -1,0 +1,378 @@
+//! A folder of parts as one table, as Spark, Hive and DuckDB write it.
+
+use std::fs;
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
+
+use arrow_array::{ArrayRef, StringArray, new_null_array};
+use arrow_buffer::BooleanBuffer;
+use arrow_schema::{DataType, Field, Schema};
+
+use super::file::open_file;
+use super::layout::{Layout, text_field};
+use super::reader::{Chunk, Chunks, Reader, Table};
+use super::request::Request;
+use super::source::Source;
+use super::table::positions_of;
+use crate::records::base::error::{counted, quoted, quoted_list};
+use crate::records::base::marks::{Mark, value_type};
+use crate::records::base::{Error, Origin, ReadOptions, Result, Style, Texts};
+
+/// Deeper than any partitioning, so that only a loop of links gets here.
+const MAX_DEPTH: usize = 32;
+
+/// A column that a folder's name gives, with its value there.
+type Partition = (String, Option<String>);
+
+struct Folder {
+    schema: Schema,
+    parts: Vec<Part>,
+}
+
+struct Part {
+    origin: Origin,
+    table: Table,
+    partitions: Vec<Partition>,
+    /// For each column of the folder.
+    places: Vec<Place>,
+    /// Known after a whole scan.
+    rows: AtomicUsize,
+}
+
+#[derive(Clone, Copy)]
+enum Place {
+    Stored(usize),
+    Partition(usize),
+    /// Lines of JSON may leave out any name.
+    Missing,
+}
+
+pub fn open_folder(folder: &Path, request: &Request) -> Result<Table> {
+    let mut files = Vec::new();
+    list_parts(folder, &[], 0, &mut files)?;
+    let (mut parts, mut sources) = (Vec::new(), Vec::new());
+    for (path, partitions) in files {
+        let origin = Origin::of_path(&path);
+        let mut table =
+            open_part(&path, &partitions, request).map_err(|error| error.within(&origin))?;
+        sources.append(&mut table.sources);
+        // A part without rows may lack its header too.
+        if !table.layout.schema.fields().is_empty() {
+            let origin = Origin {
+                unit: table.layout.unit,
+                ..origin
+            };
+            parts.push(Part {
+                origin,
+                table,
+                partitions,
+                places: Vec::new(),
+                rows: AtomicUsize::new(0),
+            });
+        }
+    }
+    if sources.is_empty() {
+        return Err(Error::new(
+            "this directory has no file with data",
+            "Name a file, or a folder of parts",
+        ));
+    }
+
+    let mut traits = vec![format!(
+        "a folder of {}",
+        counted(sources.len() as u64, "part")
+    )];
+    let mut layout = Layout::new(Schema::empty(), &[]);
+    if let Some(first) = parts.first() {
+        traits.extend(first.table.traits.iter().cloned());
+        layout = first.table.layout.clone();
+        (layout.margin, layout.overhang) = (0, 0);
+        layout.schema = unite(&mut parts)?;
+        if !request.options.columns.is_empty() {
+            layout.choose_keys(&request.options.columns)?;
+        } else {
+            layout.choose_keys(&[(layout.keys[0].column + 1).to_string()])?;
+        }
+        layout.is_list &= layout.schema.fields().len() == 1;
+    }
+    let warnings = warnings_of(&parts);
+    let schema = layout.schema.clone();
+    Ok(Table {
+        sources,
+        warnings,
+        ..Table::new(Folder { schema, parts }, layout, traits)
+    })
+}
+
+/// Finds the files below a folder, in the order of their names.
+fn list_parts(
+    folder: &Path,
+    partitions: &[Partition],
+    depth: usize,
+    found: &mut Vec<(PathBuf, Vec<Partition>)>,
+) -> Result<()> {
+    let unreadable =
+        |cause: &dyn std::fmt::Display| Error::unreadable(cause).within(&Origin::of_path(folder));
+    if depth > MAX_DEPTH {
+        return Err(unreadable(&"its folders lie too deep"));
+    }
+    let entries =
+        fs::read_dir(folder).and_then(|entries| entries.map(|entry| Ok(entry?.path())).collect());
+    let mut entries: Vec<PathBuf> = entries.map_err(|error| unreadable(&error))?;
+    entries.sort();
+    for path in entries {
+        let name = path.file_name().unwrap_or_default().to_string_lossy();
+        if matches!(&*name, "_delta_log" | ".hoodie") || name.ends_with(".metadata.json") {
+            return Err(Error::new(
+                "this is a Delta, Hudi or Iceberg table, whose files still hold deleted rows",
+                "Export its current rows as Parquet",
+            ));
+        }
+        let partition = name.split_once('=').filter(|_| path.is_dir());
+        if name.starts_with('.')
+            || (name.starts_with('_') && partition.is_none())
+            || name.ends_with("_$folder$")
+        {
+            continue;
+        }
+        let mut partitions = partitions.to_vec();
+        partitions.extend(partition.map(|(key, value)| {
+            (
+                unescape(key),
+                (value != "__HIVE_DEFAULT_PARTITION__").then(|| unescape(value)),
+            )
+        }));
+        if path.is_dir() {
+            list_parts(&path, &partitions, depth + 1, found)?;
+        } else {
+            found.push((path, partitions));
+        }
+    }
+    Ok(())
+}
+
+/// Undoes the `%2F` with which writers keep awkward bytes out of a folder's name.
+fn unescape(text: &str) -> String {
+    let (mut bytes, mut rest) = (Vec::new(), text.as_bytes());
+    while let [first, tail @ ..] = rest {
+        let escaped = tail
+            .get(..2)
+            .filter(|_| *first == b'%')
+            .and_then(|digits| hex::decode(digits).ok());
+        rest = &tail[if escaped.is_some() { 2 } else { 0 }..];
+        bytes.push(escaped.map_or(*first, |byte| byte[0]));
+    }
+    String::from_utf8(bytes).unwrap_or_else(|_| text.into())
+}
+
+fn open_part(path: &Path, partitions: &[Partition], request: &Request) -> Result<Table> {
+    let given: Vec<_> = partitions.iter().map(|(name, _)| name.clone()).collect();
+    let mut options = ReadOptions::clone(request.options);
+    options
+        .columns
+        .retain(|name| positions_of(name, &given).is_empty());
+    if options.columns.is_empty() && !request.options.columns.is_empty() {
+        options.columns.push("1".into());
+    }
+    let source = Arc::new(Source::open(path)?.closed());
+    open_file(
+        &source,
+        &Request {
+            options: &options,
+            ..*request
+        },
+    )
+}
+
+/// Parts are mostly alike, so a warning of several is given once.
+fn warnings_of(parts: &[Part]) -> Vec<String> {
+    const SHOWN: usize = 10;
+    let mut seen: Vec<(&String, &Part, usize)> = Vec::new();
+    for (part, warning) in parts
+        .iter()
+        .flat_map(|part| part.table.warnings.iter().map(move |w| (part, w)))
+    {
+        match seen.iter().position(|(known, ..)| *known == warning) {
+            Some(at) => seen[at].2 += 1,
+            None if seen.len() < SHOWN => seen.push((warning, part, 0)),
+            None => {}
+        }
+    }
+    let word = |(warning, part, others): (_, &Part, _)| match others {
+        0 => format!("in {}: {warning}", part.origin.name),
+        _ => format!("in {} and {others} more: {warning}", part.origin.name),
+    };
+    seen.into_iter().map(word).collect()
+}
+
+impl Part {
+    /// Its stored columns, then those partitions that it does not store as well.
+    fn columns(&self) -> Vec<(Field, Place)> {
+        let schema = &self.table.layout.schema;
+        let stored = schema.fields().iter().enumerate();
+        let given = self
+            .partitions
+            .iter()
+            .enumerate()
+            .filter(|(_, (name, _))| schema.index_of(name).is_err());
+        (stored.map(|(at, field)| (Field::clone(field), Place::Stored(at))))
+            .chain(given.map(|(at, (name, _))| (text_field(name), Place::Partition(at))))
+            .collect()
+    }
+
+    fn is_sparse(&self) -> bool {
+        let layout = &self.table.layout;
+        layout.unit == "line" && Mark::of(layout.schema.field(0)) == Some(Mark::Mixed)
+    }
+}
+
+fn is_string(field: &Field) -> bool {
+    value_type(field.data_type()).is_string() && Mark::of(field).is_none()
+}
+
+/// The columns of all parts, matched by name. Each part learns where it has them.
+fn unite(parts: &mut [Part]) -> Result<Schema> {
+    let mut fields: Vec<Field> = parts[0]
+        .columns()
+        .into_iter()
+        .map(|(field, _)| field)
+        .collect();
+    let (first, metadata) = (
+        parts[0].origin.name.clone(),
+        parts[0].table.layout.schema.metadata.clone(),
+    );
+    let names = |fields: &mut dyn Iterator<Item = &Field>| {
+        quoted_list(&fields.map(|field| field.name().clone()).collect::<Vec<_>>())
+    };
+    for part in parts.iter_mut() {
+        let misfit = |cause: String| {
+            let fix = "Move it out of the folder, or export all parts alike. Parts without a header need --no-header";
+            Error::new(format!("this part does not fit {first}: {cause}"), fix).within(&part.origin)
+        };
+        let mut own = part.columns();
+        let other_columns = misfit(format!(
+            "it has the columns {}, and not {}",
+            names(&mut own.iter().map(|(field, _)| field)),
+            names(&mut fields.iter())
+        ));
+        let mut places = Vec::new();
+        for field in &mut fields {
+            let (theirs, place) = match own
+                .iter()
+                .position(|(theirs, _)| theirs.name() == field.name())
+            {
+                Some(at) => own.remove(at),
+                None if part.is_sparse() && Mark::of(field) == Some(Mark::Mixed) => {
+                    (field.clone(), Place::Missing)
+                }
+                None => return Err(other_columns),
+            };
+            let is_same =
+                theirs.data_type() == field.data_type() && Mark::of(&theirs) == Mark::of(field);
+            if field.data_type().is_null() {
+                *field = theirs;
+            } else if is_string(field) && is_string(&theirs) && !is_same {
+                field.set_data_type(DataType::Utf8);
+            } else if !theirs.data_type().is_null() && !is_same {
+                let (name, [theirs, ours]) =
+                    (quoted(field.name()), [&theirs, &*field].map(type_name));
+                return Err(misfit(format!(
+                    "its column {name} holds {theirs}, and not {ours}"
+                )));
+            }
+            field.set_nullable(true);
+            places.push(place);
+        }
+        for (field, place) in own {
+            if !part.is_sparse() || !matches!(place, Place::Stored(_)) {
+                return Err(other_columns);
+            }
+            fields.push(field);
+            places.push(place);
+        }
+        part.places = places;
+    }
+    for part in parts {
+        part.places.resize(fields.len(), Place::Missing);
+    }
+    Ok(Schema::new_with_metadata(fields, metadata))
+}
+
+fn type_name(field: &Field) -> String {
+    Mark::of(field).map_or_else(|| field.data_type().to_string(), |mark| format!("{mark:?}"))
+}
+
+/// Gives a column of nulls, or of strings in another of Arrow's layouts, the folder's type.
+fn conform(column: ArrayRef, field: &Field) -> Result<ArrayRef> {
+    if column.data_type() == field.data_type() {
+        return Ok(column);
+    }
+    if column.data_type().is_null() {
+        return Ok(new_null_array(field.data_type(), column.len()));
+    }
+    Ok(Texts::of(field, &column, Style::default())?.to_strings())
+}
+
+impl Folder {
+    fn scan_part<'a>(
+        &'a self,
+        part: &'a Part,
+        columns: &[usize],
+        rows: Option<BooleanBuffer>,
+    ) -> Chunks<'a> {
+        let stored = columns
+            .iter()
+            .filter_map(|&column| match part.places[column] {
+                Place::Stored(at) => Some(at),
+                _ => None,
+            });
+        let chunks = part.table.reader.scan(&stored.collect::<Vec<_>>(), rows);
+        let chunks =
+            chunks.unwrap_or_else(|error| Box::new(std::iter::once(Chunk::new(|| Err(error)))));
+        let shared = Arc::new((columns.to_vec(), AtomicUsize::new(0)));
+        Box::new(chunks.map(move |chunk| {
+            let shared = shared.clone();
+            let decode = move || {
+                let ((columns, seen), mut batch) = (&*shared, (chunk.decode)()?);
+                let rows = batch.rows();
+                part.rows
+                    .fetch_max(seen.fetch_add(rows, Relaxed) + rows, Relaxed);
+                let mut stored = std::mem::take(&mut batch.columns).into_iter();
+                for &column in columns {
+                    let values: ArrayRef =
+                        match part.places[column] {
+                            Place::Stored(_) => stored.next().ok_or_else(Error::changed)?,
+                            Place::Partition(at) => Arc::new(StringArray::from(vec![
+                                part.partitions[at].1.as_deref();
+                                rows
+                            ])),
+                            Place::Missing => new_null_array(&DataType::Null, rows),
+                        };
+                    batch
+                        .columns
+                        .push(conform(values, self.schema.field(column))?);
+                }
+                Ok(batch)
+            };
+            Chunk {
+                part: Some(&part.origin),
+                ..Chunk::new(decode)
+            }
+        }))
+    }
+}
+
+impl Reader for Folder {
+    fn scan(&self, columns: &[usize], rows: Option<BooleanBuffer>) -> Result<Chunks<'_>> {
+        let (columns, mut next_row) = (columns.to_vec(), 0);
+        Ok(Box::new(self.parts.iter().flat_map(move |part| {
+            let count = part.rows.load(Relaxed);
+            next_row += count;
+            let rows = rows
+                .as_ref()
+                .map(|rows| rows.slice(next_row - count, count));
+            self.scan_part(part, &columns, rows)
+        })))
+    }
+}

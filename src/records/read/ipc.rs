@@ -1,0 +1,54 @@
+//! Arrow IPC, in its file form, which is also called Feather, and in its stream form.
+
+use std::io::BufReader;
+use std::sync::Arc;
+
+use arrow_array::RecordBatchReader;
+use arrow_buffer::BooleanBuffer;
+use arrow_ipc::reader::{FileReader, StreamReader};
+
+use super::pandas;
+use super::reader::{Chunks, Projection, Reader, Table, in_sequence, record_batches};
+use super::request::Request;
+use super::source::Source;
+use crate::records::base::error::contain_panic;
+use crate::records::base::{Error, Result};
+
+const WHAT: &str = "Arrow IPC file";
+
+struct IpcFile(Arc<Source>);
+
+pub fn open(source: &Arc<Source>, request: &Request) -> Result<Table> {
+    source.pin_content()?;
+    let file = IpcFile(source.clone());
+    let schema = file.batches(None)?.schema();
+    pandas::table(file, &schema, "an Arrow table", request)
+}
+
+impl IpcFile {
+    fn batches(
+        &self,
+        columns: Option<Vec<usize>>,
+    ) -> Result<Box<dyn RecordBatchReader + Send + '_>> {
+        let open = || {
+            let opened: Result<Box<dyn RecordBatchReader + Send>, _> =
+                if self.0.first_bytes(6)? == b"ARROW1" {
+                    FileReader::try_new_buffered(self.0.whole()?, columns)
+                        .map(|file| Box::new(file) as _)
+                } else {
+                    StreamReader::try_new(BufReader::new(self.0.reader()?), columns)
+                        .map(|stream| Box::new(stream) as _)
+                };
+            opened.map_err(|error| Error::damaged(WHAT, error))
+        };
+        contain_panic(open, |cause| Error::damaged(WHAT, cause))
+    }
+}
+
+impl Reader for IpcFile {
+    fn scan(&self, columns: &[usize], rows: Option<BooleanBuffer>) -> Result<Chunks<'_>> {
+        let projection = Projection::new(columns);
+        let batches = self.batches(Some(projection.stored.clone()))?;
+        Ok(in_sequence(record_batches(batches, projection, WHAT), rows))
+    }
+}

@@ -1,0 +1,208 @@
+//! JSON Lines: an object a line. Each name that any line has is a column.
+
+use std::borrow::Cow;
+use std::collections::HashMap;
+use std::fmt;
+use std::sync::Arc;
+
+use arrow_buffer::BooleanBuffer;
+use arrow_schema::Schema;
+use serde::de::{Deserialize, Deserializer, MapAccess, Visitor};
+use serde_json::value::RawValue;
+
+use super::json_cell::push_json_cell;
+use super::layout::Layout;
+use super::mixed::MixedRows;
+use super::reader::{Batch, Chunks, Reader, Table, in_sequence};
+use super::request::Request;
+use super::source::Source;
+use super::text::{Charset, LineBlocks};
+use crate::records::base::error::{counted, quoted};
+use crate::records::base::marks::mixed_field;
+use crate::records::base::unicode::trim;
+use crate::records::base::{Error, Result};
+
+/// Beyond this many, the names are data and not columns.
+const MAX_COLUMNS: usize = 1 << 14;
+
+struct JsonLines {
+    source: Arc<Source>,
+    charset: Charset,
+    comment: Option<String>,
+    columns: HashMap<String, usize>,
+}
+
+pub fn open(source: &Arc<Source>, request: &Request) -> Result<Table> {
+    source.pin_content()?;
+    let charset = Charset::declared(source, request.options)?;
+    let (mut columns, mut fields, mut last_line_of) = (HashMap::new(), Vec::new(), Vec::new());
+    let comment = request.options.comment.clone();
+    let (mut blocks, mut lines_before) = (LineBlocks::open(source, charset)?, 0);
+    while let Some(text) = blocks
+        .next_text()
+        .map_err(|error| error.after_lines(lines_before))?
+    {
+        let span = visit_objects(text, comment.as_deref(), |line, members| {
+            for (Name(name), _) in members {
+                let column = columns.get(&*name).copied().unwrap_or_else(|| {
+                    columns.insert(name.to_string(), fields.len());
+                    fields.push(mixed_field(&name));
+                    last_line_of.push(0);
+                    fields.len() - 1
+                });
+                if column >= MAX_COLUMNS {
+                    return Err(Error::new(
+                        "the objects have more than 16,384 different names",
+                        "Export one object for each row, with the columns as its names",
+                    ));
+                }
+                if std::mem::replace(&mut last_line_of[column], lines_before + line)
+                    == lines_before + line
+                {
+                    let cause = format!("the object has the name {} twice", quoted(&name));
+                    return Err(Error::new(cause, "Mend the line"));
+                }
+            }
+            Ok(())
+        });
+        lines_before += span.map_err(|error| error.after_lines(lines_before))?;
+    }
+
+    let traits = vec![
+        "JSON Lines".into(),
+        counted(fields.len() as u64, "column"),
+        charset.to_string(),
+    ];
+    let mut layout = Layout::new(Schema::new(fields), &[]);
+    if !columns.is_empty() {
+        layout.choose_keys(&request.options.columns)?;
+    }
+    let source = source.clone();
+    Ok(Table::new(
+        JsonLines {
+            source,
+            charset,
+            comment,
+            columns,
+        },
+        layout,
+        traits,
+    ))
+}
+
+impl Reader for JsonLines {
+    fn scan(&self, columns: &[usize], rows: Option<BooleanBuffer>) -> Result<Chunks<'_>> {
+        let (mut blocks, columns) = (
+            LineBlocks::open(&self.source, self.charset)?,
+            columns.to_vec(),
+        );
+        let batches = std::iter::from_fn(move || {
+            let text = blocks.next_text().transpose()?;
+            Some(text.and_then(|text| self.decode(text, &columns)))
+        });
+        Ok(in_sequence(batches, rows))
+    }
+}
+
+impl JsonLines {
+    fn decode(&self, text: &str, columns: &[usize]) -> Result<Batch> {
+        let (mut rows, mut cell) = (MixedRows::new(columns), String::new());
+        let span = visit_objects(text, self.comment.as_deref(), |line, members| {
+            // A file of empty objects has no column that could be a key.
+            if !self.columns.is_empty() {
+                rows.start_row(line);
+            }
+            for (Name(name), value) in members {
+                let column = *self.columns.get(&*name).ok_or_else(Error::changed)?;
+                if rows.wants(column) {
+                    cell.clear();
+                    push_json_cell(value, &mut cell).map_err(malformed)?;
+                    rows.set(column, &cell);
+                }
+            }
+            Ok(())
+        })?;
+        Ok(rows.finish(span))
+    }
+}
+
+/// Visits the lines that are neither blank nor comments, and counts all.
+fn visit_objects(
+    text: &str,
+    comment: Option<&str>,
+    mut visit: impl FnMut(u64, Vec<(Name, &RawValue)>) -> Result<()>,
+) -> Result<u64> {
+    let mut lines = 0;
+    for line in text.lines().flat_map(|line| line.split('\r')).map(trim) {
+        lines += 1;
+        if line.is_empty() || comment.is_some_and(|mark| line.starts_with(mark)) {
+            continue;
+        }
+        let visited = match serde_json::from_str(line) {
+            Ok(Members(members)) => visit(lines, members),
+            Err(fault) => match serde_json::from_str(&without_python_numbers(line)) {
+                Ok(Members(members)) => visit(lines, members),
+                Err(_) => Err(malformed(fault)),
+            },
+        };
+        visited.map_err(|error| error.at(lines))?;
+    }
+    Ok(lines)
+}
+
+/// Python writes `NaN` and `Infinity`, which JSON does not have.
+fn without_python_numbers(line: &str) -> String {
+    let (mut mended, mut is_in_string) = (String::new(), false);
+    for piece in line.split_inclusive('"') {
+        if is_in_string {
+            mended.push_str(piece);
+        } else {
+            let piece = piece
+                .replace("NaN", "null")
+                .replace("-Infinity", "\"-inf\"");
+            mended.push_str(&piece.replace("Infinity", "\"inf\""));
+        }
+        let backslashes = piece
+            .bytes()
+            .rev()
+            .skip(1)
+            .take_while(|&byte| byte == b'\\');
+        is_in_string ^= backslashes.count() % 2 == 0;
+    }
+    mended
+}
+
+fn malformed(error: serde_json::Error) -> Error {
+    let fault = error.to_string().replace(" line 1 column ", " character ");
+    Error::new(
+        format!("the line is not a JSON object ({fault})"),
+        "Write one whole object on each line, as `jq -c` does",
+    )
+}
+
+#[derive(serde::Deserialize)]
+struct Name<'a>(#[serde(borrow)] Cow<'a, str>);
+
+/// An object's members in their order, with their values unparsed.
+struct Members<'a>(Vec<(Name<'a>, &'a RawValue)>);
+
+impl<'a> Deserialize<'a> for Members<'a> {
+    fn deserialize<D: Deserializer<'a>>(deserializer: D) -> Result<Self, D::Error> {
+        deserializer.deserialize_map(Self(Vec::new()))
+    }
+}
+
+impl<'a> Visitor<'a> for Members<'a> {
+    type Value = Self;
+
+    fn expecting(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        f.write_str("an object")
+    }
+
+    fn visit_map<A: MapAccess<'a>>(mut self, mut map: A) -> Result<Self, A::Error> {
+        while let Some(member) = map.next_entry()? {
+            self.0.push(member);
+        }
+        Ok(self)
+    }
+}

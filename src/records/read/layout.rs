@@ -1,0 +1,174 @@
+//! A table's columns, and where its keys are.
+
+use arrow_array::cast::AsArray;
+use arrow_array::{Array, ArrayRef, make_array};
+use arrow_buffer::NullBuffer;
+use arrow_schema::{DataType, Field, FieldRef, Schema};
+
+use super::json_cell::json_member;
+use super::table::{positions_of, resolve};
+use crate::records::base::error::quoted;
+use crate::records::base::marks::{Mark, value_type};
+use crate::records::base::{Error, Result, Rule};
+
+#[derive(Clone)]
+pub struct Layout {
+    /// A column that has no name has an empty one.
+    pub schema: Schema,
+    /// In the key's order. Empty for a table with no rows at all.
+    pub keys: Vec<KeyColumn>,
+    pub has_header: bool,
+    pub is_list: bool,
+    /// Whether the schema is the input's own, and not one made for its text.
+    pub is_typed: bool,
+    /// What messages call a position.
+    pub unit: &'static str,
+    /// The empty columns left of a sheet's table, which a result leaves out.
+    pub margin: usize,
+    /// The columns right of a sheet's header, which a result has only if its rows use them.
+    pub overhang: usize,
+}
+
+/// A column, or a field inside one.
+#[derive(Clone)]
+pub struct KeyColumn {
+    pub column: usize,
+    path: Vec<String>,
+    pub field: FieldRef,
+}
+
+impl Layout {
+    pub fn new(schema: Schema, key_columns: &[usize]) -> Self {
+        Self {
+            keys: (key_columns.iter())
+                .map(|&column| KeyColumn::whole(&schema, column))
+                .collect(),
+            schema,
+            has_header: true,
+            is_list: false,
+            is_typed: false,
+            unit: "line",
+            margin: 0,
+            overhang: 0,
+        }
+    }
+
+    /// The layout of a table that names its own columns.
+    pub fn of_schema(schema: Schema, wanted: &[String]) -> Result<Self> {
+        let mut layout = Self::new(schema, &[]);
+        (layout.is_typed, layout.unit) = (true, "row");
+        layout.choose_keys(wanted)?;
+        Ok(layout)
+    }
+
+    pub fn names(&self) -> Vec<String> {
+        let fields = self.schema.fields().iter();
+        fields.map(|field| field.name().clone()).collect()
+    }
+
+    pub fn choose_keys(&mut self, wanted: &[String]) -> Result<()> {
+        let names = self.names();
+        let whole =
+            |wanted: &[String]| Ok(KeyColumn::whole(&self.schema, resolve(wanted, &names)?[0]));
+        let find = |name: &String| {
+            whole(std::slice::from_ref(name))
+                .or_else(|error: Error| self.nested_key(name, &names).ok_or(error))
+        };
+        let keys = match wanted {
+            [] => vec![whole(&[])?],
+            _ => wanted.iter().map(find).collect::<Result<Vec<_>>>()?,
+        };
+        keys.iter().try_for_each(KeyColumn::require_plain)?;
+        self.keys = keys;
+        Ok(())
+    }
+
+    /// The field that a name like `user.email` stands for.
+    fn nested_key(&self, wanted: &str, names: &[String]) -> Option<KeyColumn> {
+        let only = |name, names: &[String]| match positions_of(name, names)[..] {
+            [position] => Some(position),
+            _ => None,
+        };
+        let mut steps = wanted.split('.');
+        let mut key = KeyColumn::whole(&self.schema, only(steps.next()?, names)?);
+        for step in steps {
+            match key.field.data_type() {
+                DataType::Struct(fields) => {
+                    let names: Vec<_> = fields.iter().map(|field| field.name().clone()).collect();
+                    key.field = fields[only(step, &names)?].clone();
+                    key.path.push(key.field.name().clone());
+                }
+                _ if Mark::of(&key.field) == Some(Mark::Mixed) => key.path.push(step.into()),
+                _ => return None,
+            }
+        }
+        Some(key)
+    }
+
+    pub fn describe_key(&self, rules: &[Rule]) -> String {
+        if self.keys.is_empty() {
+            return "none".into();
+        }
+        let parts = self.keys.iter().zip(rules).map(|(key, rule)| {
+            let mut name = vec![self.schema.field(key.column).name().as_str()];
+            name.extend(key.path.iter().map(String::as_str));
+            match key.column + 1 {
+                _ if self.is_list => format!("each line, as {rule}"),
+                number if self.has_header => {
+                    format!("column {number} {}, as {rule}", quoted(&name.join(".")))
+                }
+                number => format!("column {number}, as {rule}"),
+            }
+        });
+        parts.collect::<Vec<_>>().join("; ")
+    }
+}
+
+impl KeyColumn {
+    pub fn whole(schema: &Schema, column: usize) -> Self {
+        Self {
+            column,
+            path: Vec::new(),
+            field: schema.fields()[column].clone(),
+        }
+    }
+
+    fn require_plain(&self) -> Result<()> {
+        let name = self.field.name();
+        let fix = match value_type(self.field.data_type()) {
+            DataType::Struct(fields) if !fields.is_empty() => {
+                let example = format!("{name}.{}", fields[0].name());
+                format!(
+                    "Give --column plain values, such as the field {}",
+                    quoted(&example)
+                )
+            }
+            other if other.is_nested() => "Give --column a column of plain values".into(),
+            _ => return Ok(()),
+        };
+        Err(Error::new(
+            format!("column {} holds lists, maps or structs", quoted(name)),
+            fix,
+        ))
+    }
+
+    /// The values of [`KeyColumn::field`], given those of its column.
+    pub fn pick(&self, column: &ArrayRef) -> Result<ArrayRef> {
+        self.path.iter().try_fold(column.clone(), |outer, name| {
+            let Some(structs) = outer.as_struct_opt() else {
+                return Ok(json_member(&outer, name));
+            };
+            let inner = structs.column_by_name(name).ok_or_else(Error::changed)?;
+            if structs.null_count() == 0 || inner.data_type().is_null() {
+                return Ok(inner.clone());
+            }
+            let nulls = NullBuffer::union(structs.nulls(), inner.nulls());
+            let data = inner.to_data().into_builder().nulls(nulls).build();
+            data.map(make_array).map_err(Error::unreadable)
+        })
+    }
+}
+
+pub fn text_field(name: &str) -> Field {
+    Field::new(name, DataType::Utf8, true)
+}

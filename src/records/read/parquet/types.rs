@@ -1,0 +1,158 @@
+//! The Arrow types of a Parquet file's columns, where the library's own choice would lose something.
+
+use std::fs::File;
+use std::sync::Arc;
+
+use arrow_array::RecordBatch;
+use arrow_schema::{DataType, Field, Schema, TimeUnit};
+use parquet::arrow::arrow_reader::{
+    ArrowReaderMetadata, ArrowReaderOptions, ParquetRecordBatchReaderBuilder,
+};
+use parquet::arrow::{
+    ARROW_SCHEMA_META_KEY, ProjectionMask, encode_arrow_schema, parquet_to_arrow_schema,
+};
+use parquet::basic::{ConvertedType, Type as Physical};
+use parquet::errors::Result;
+use parquet::file::metadata::{FileMetaData, KeyValue, ParquetMetaData, ParquetMetaDataReader};
+use parquet::schema::types::ColumnDescriptor;
+
+use crate::records::base::marks::{Mark, leaf_arrays, leaves, map_leaves, value_type};
+use crate::records::base::parquet_schema::{decode_arrow_schema, with_intervals};
+use crate::records::base::spelling::counts;
+
+pub fn load(file: &File) -> Result<ArrowReaderMetadata> {
+    let stored = ParquetMetaDataReader::new().parse_and_finish(file)?;
+    let footer = stored.file_metadata();
+    let mut notes = footer.key_value_metadata().cloned().unwrap_or_default();
+    let hints = (notes
+        .extract_if(.., |note| note.key == ARROW_SCHEMA_META_KEY)
+        .last())
+    .and_then(|note| decode_arrow_schema(&note.value?));
+    // The library would drop an interval's months, so it gets intervals as plain bytes.
+    let columns = Arc::new(with_intervals(footer.schema_descr(), |_| false)?);
+    let hinted = hints.as_ref().and_then(|hints| {
+        let hints = KeyValue::new(ARROW_SCHEMA_META_KEY.into(), encode_arrow_schema(hints));
+        parquet_to_arrow_schema(&columns, Some(&[&notes[..], &[hints]].concat())).ok()
+    });
+    let schema = hinted.map_or_else(|| parquet_to_arrow_schema(&columns, Some(&notes)), Ok)?;
+
+    let plain = FileMetaData::new(
+        footer.version(),
+        footer.num_rows(),
+        None,
+        None,
+        columns,
+        None,
+    );
+    let plain = Arc::new(ParquetMetaData::new(plain, stored.row_groups().to_vec()));
+    let hints = hints
+        .map(|hints| leaves(hints.fields()))
+        .unwrap_or_default();
+    let load_with = |int96: TimeUnit| {
+        let mut columns = footer.schema_descr().columns().iter().enumerate();
+        let mut adapt_next = |leaf: &Field| match columns.next() {
+            Some((at, column)) => adapt(leaf, column, hints.get(at), int96),
+            None => leaf.clone(),
+        };
+        let fields = schema
+            .fields()
+            .iter()
+            .map(|field| with_pandas_zone(map_leaves(field, &mut adapt_next), &schema));
+        let schema = Schema::new_with_metadata(fields.collect::<Vec<_>>(), schema.metadata.clone());
+        ArrowReaderMetadata::try_new(
+            plain.clone(),
+            ArrowReaderOptions::new().with_schema(schema.into()),
+        )
+    };
+    // Nanoseconds end in 2262, and Spark, which has no use for them, is fond of the year 9999.
+    let coarse = load_with(TimeUnit::Microsecond)?;
+    let is_from_spark = notes
+        .iter()
+        .any(|note| note.key.starts_with("org.apache.spark"));
+    if is_from_spark || !int96_fits_nanoseconds(file, &coarse)? {
+        return Ok(coarse);
+    }
+    load_with(TimeUnit::Nanosecond)
+}
+
+/// `hint` is the type that the writer had in memory.
+fn adapt(leaf: &Field, column: &ColumnDescriptor, hint: Option<&Field>, int96: TimeUnit) -> Field {
+    let hinted = hint.map(|hint| value_type(hint.data_type()));
+    let retyped = |data_type| leaf.clone().with_data_type(data_type);
+    match (leaf.data_type(), hinted) {
+        (DataType::Timestamp(unit, zone), _) => {
+            let is_int96 = column.physical_type() == Physical::INT96;
+            // The library keeps a zone only if the unit stayed the same, which seconds never do.
+            let zone = match hinted {
+                Some(DataType::Timestamp(_, named @ Some(_))) if zone.is_some() || is_int96 => {
+                    named
+                }
+                _ => zone,
+            };
+            retyped(DataType::Timestamp(
+                if is_int96 { int96 } else { *unit },
+                zone.clone(),
+            ))
+        }
+        (DataType::FixedSizeBinary(16), Some(DataType::Int64)) => Mark::Int128.put_on(leaf.clone()),
+        (DataType::FixedSizeBinary(16), Some(DataType::UInt64)) => {
+            Mark::UInt128.put_on(leaf.clone())
+        }
+        _ if column.converted_type() == ConvertedType::INTERVAL => {
+            Mark::Interval.put_on(leaf.clone())
+        }
+        // Only a whole column stays in its dictionary.
+        (DataType::Dictionary(_, values), _) if column.path().parts().len() > 1 => {
+            retyped(DataType::clone(values))
+        }
+        _ => leaf.clone(),
+    }
+}
+
+/// fastparquet names a column's zone only in pandas' metadata.
+fn with_pandas_zone(field: Field, schema: &Schema) -> Field {
+    let named = || {
+        let notes: serde_json::Value = serde_json::from_str(schema.metadata.get("pandas")?).ok()?;
+        let column = notes["columns"]
+            .as_array()?
+            .iter()
+            .find(|column| column["field_name"] == **field.name())?;
+        column["metadata"]["timezone"].as_str().map(Arc::from)
+    };
+    match field.data_type() {
+        &DataType::Timestamp(unit, Some(ref zone)) if &**zone == "UTC" => {
+            let zone = named().unwrap_or_else(|| zone.clone());
+            field.with_data_type(DataType::Timestamp(unit, Some(zone)))
+        }
+        _ => field,
+    }
+}
+
+/// Whether the file has INT96 times, and all of them lie within 292 years of 1970.
+fn int96_fits_nanoseconds(file: &File, in_microseconds: &ArrowReaderMetadata) -> Result<bool> {
+    let columns = in_microseconds.parquet_schema();
+    let int96: Vec<_> = (0..columns.num_columns())
+        .filter(|&leaf| columns.column(leaf).physical_type() == Physical::INT96)
+        .collect();
+    if int96.is_empty() {
+        return Ok(false);
+    }
+    let reader = ParquetRecordBatchReaderBuilder::new_with_metadata(
+        file.try_clone()?,
+        in_microseconds.clone(),
+    )
+    .with_projection(ProjectionMask::leaves(columns, int96))
+    .build()?;
+    for batch in reader {
+        let batch: RecordBatch = batch?;
+        for times in batch.columns().iter().flat_map(leaf_arrays) {
+            let is_far = |(row, count): (usize, &i64)| {
+                times.is_valid(row) && count.unsigned_abs() >= i64::MAX as u64 / 1000
+            };
+            if counts(&times).iter().enumerate().any(is_far) {
+                return Ok(false);
+            }
+        }
+    }
+    Ok(true)
+}

@@ -1,0 +1,197 @@
+//! The one form in which rows leave a reader.
+
+use std::sync::Arc;
+
+use arrow_array::{Array, ArrayRef, BooleanArray, RecordBatch, new_null_array};
+use arrow_buffer::BooleanBuffer;
+use arrow_schema::{ArrowError, Schema};
+use arrow_select::filter::FilterBuilder;
+
+use super::layout::Layout;
+use super::source::Source;
+use crate::records::base::error::contain_panic;
+use crate::records::base::{Error, Origin, Result};
+use crate::records::keys::Findings;
+
+/// Few enough for a batch, its keys and their hashes to stay in a core's cache.
+pub const BATCH_ROWS: usize = 4096;
+
+/// An input whose layout is known.
+pub struct Table {
+    pub reader: Box<dyn Reader>,
+    pub layout: Layout,
+    /// The files that must not change between the passes.
+    pub sources: Vec<Arc<Source>>,
+    /// What was detected, in words.
+    pub traits: Vec<String>,
+    pub warnings: Vec<String>,
+}
+
+impl Table {
+    pub fn new(reader: impl Reader + 'static, layout: Layout, traits: Vec<String>) -> Self {
+        Self {
+            reader: Box::new(reader),
+            layout,
+            sources: Vec::new(),
+            traits,
+            warnings: Vec::new(),
+        }
+    }
+}
+
+pub trait Reader: Send + Sync {
+    /// The given `columns`, in that order, of all rows or of those that have a bit in `rows`.
+    /// Rows may be chosen only after a whole scan.
+    fn scan(&self, columns: &[usize], rows: Option<BooleanBuffer>) -> Result<Chunks<'_>>;
+}
+
+pub type Chunks<'a> = Box<dyn Iterator<Item = Chunk<'a>> + Send + 'a>;
+
+/// A batch that has been read, and that any thread may decode.
+pub struct Chunk<'a> {
+    /// The file, if the input is a folder.
+    pub part: Option<&'a Origin>,
+    pub decode: Box<dyn FnOnce() -> Result<Batch> + Send + 'a>,
+}
+
+impl<'a> Chunk<'a> {
+    pub fn new(decode: impl FnOnce() -> Result<Batch> + Send + 'a) -> Self {
+        Self {
+            part: None,
+            decode: Box::new(decode),
+        }
+    }
+}
+
+#[derive(Default)]
+pub struct Batch {
+    pub columns: Vec<ArrayRef>,
+    /// Each row's line. Like those of findings and errors, it counts from the `span` of all
+    /// earlier batches of the file.
+    pub lines: Vec<u64>,
+    pub span: u64,
+    pub findings: Findings,
+    /// A guess at the rows of the whole file, or 0.
+    pub expected_rows: usize,
+}
+
+impl Batch {
+    /// For formats that have rows but no lines.
+    pub fn of_rows(columns: Vec<ArrayRef>, rows: usize) -> Self {
+        Self {
+            columns,
+            lines: (1..=rows as u64).collect(),
+            span: rows as u64,
+            ..Self::default()
+        }
+    }
+
+    pub fn rows(&self) -> usize {
+        self.lines.len()
+    }
+
+    /// Takes in lines that stand above the rows, such as a header.
+    pub fn after_lines(mut self, lines: u64) -> Self {
+        if lines > 0 {
+            self.lines.iter_mut().for_each(|line| *line += lines);
+            self.span += lines;
+            let findings = std::mem::take(&mut self.findings);
+            self.findings.absorb(findings, None, lines);
+        }
+        self
+    }
+
+    fn filter(mut self, keep: BooleanBuffer) -> Result<Self> {
+        self.lines = keep.set_indices().map(|row| self.lines[row]).collect();
+        let filter = FilterBuilder::new(&BooleanArray::new(keep, None))
+            .optimize()
+            .build();
+        // One stray cell can give a sheet thousands of empty columns, which share an array.
+        let mut empty: Option<ArrayRef> = None;
+        for column in &mut self.columns {
+            *column = if column.null_count() == column.len() {
+                let fitting = empty
+                    .take()
+                    .filter(|empty| empty.data_type() == column.data_type());
+                let fitting =
+                    fitting.unwrap_or_else(|| new_null_array(column.data_type(), filter.count()));
+                empty.insert(fitting).clone()
+            } else {
+                filter.filter(column).map_err(Error::unreadable)?
+            };
+        }
+        Ok(self)
+    }
+}
+
+/// The scan of a format that decodes its batches one after the other, and keeps only `rows` of them.
+pub fn in_sequence<'a>(
+    batches: impl Iterator<Item = Result<Batch>> + Send + 'a,
+    rows: Option<BooleanBuffer>,
+) -> Chunks<'a> {
+    let (mut next_row, mut has_failed) = (0, false);
+    let mut batches = batches.fuse();
+    Box::new(std::iter::from_fn(move || {
+        // A library is in no state to go on after an error.
+        let batch = if has_failed { None } else { batches.next() }?;
+        has_failed = batch.is_err();
+        let count = batch.as_ref().map_or(0, Batch::rows);
+        next_row += count;
+        let keep = (rows.as_ref())
+            .map(|rows| (next_row <= rows.len()).then(|| rows.slice(next_row - count, count)));
+        Some(Chunk::new(move || match keep {
+            Some(keep) => batch?.filter(keep.ok_or_else(Error::changed)?),
+            None => batch,
+        }))
+    }))
+}
+
+/// Takes the record batches of a library that reads `what`, and cuts them to size.
+pub fn record_batches<'a>(
+    mut batches: impl Iterator<Item = Result<RecordBatch, ArrowError>> + Send + 'a,
+    projection: Projection,
+    what: &'static str,
+) -> impl Iterator<Item = Result<Batch>> + Send + 'a {
+    let mut rest = RecordBatch::new_empty(Schema::empty().into());
+    let mut next = move || {
+        while rest.num_rows() == 0 {
+            match batches.next() {
+                Some(batch) => rest = batch.map_err(|error| Error::damaged(what, error))?,
+                None => return Ok(None),
+            }
+        }
+        // Columns of nulls take no room, so a small file can claim any number of rows.
+        if rest.num_rows() as u64 > 1 << 32 {
+            return Err(Error::too_many_keys());
+        }
+        let count = BATCH_ROWS.min(rest.num_rows());
+        let columns = projection.arrange(rest.slice(0, count).columns());
+        rest = rest.slice(count, rest.num_rows() - count);
+        Ok(Some(Batch::of_rows(columns, count)))
+    };
+    std::iter::from_fn(move || {
+        contain_panic(&mut next, |cause| Error::damaged(what, cause)).transpose()
+    })
+}
+
+/// Columns as the libraries take them: once each, and in the file's order.
+#[derive(Clone)]
+pub struct Projection {
+    pub stored: Vec<usize>,
+    wanted: Vec<usize>,
+}
+
+impl Projection {
+    pub fn new(columns: &[usize]) -> Self {
+        let mut stored = columns.to_vec();
+        stored.sort_unstable();
+        stored.dedup();
+        let place = |column| stored.partition_point(|other| other < column);
+        let wanted = columns.iter().map(place).collect();
+        Self { stored, wanted }
+    }
+
+    fn arrange(&self, stored: &[ArrayRef]) -> Vec<ArrayRef> {
+        self.wanted.iter().map(|&at| stored[at].clone()).collect()
+    }
+}

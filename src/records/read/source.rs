@@ -1,0 +1,234 @@
+//! A file's bytes, unpacked, and readable any number of times even when they come from a pipe.
+
+use std::fs::{self, File, Metadata};
+use std::io::{self, Read, Seek, Write};
+use std::os::unix::fs::{FileExt, MetadataExt};
+use std::path::{Path, PathBuf};
+use std::sync::{Mutex, OnceLock, PoisonError};
+
+use super::packing::Packing;
+use crate::records::base::scratch::{duplicate, is_standard_stream, scratch_failure, scratch_file};
+use crate::records::base::{Error, Result};
+
+const BUFFER_BYTES: usize = 64 << 10;
+
+pub struct Source {
+    path: PathBuf,
+    /// The input itself, or an unlinked copy of what the pipe has given so far. The parts of a
+    /// folder, which may be thousands, are opened anew for each use.
+    held: Option<File>,
+    /// Drained on demand, so that an endless line is refused without being stored first.
+    pipe: Mutex<Option<File>>,
+    stamp: Option<Stamp>,
+    packing: Option<Packing>,
+    unpacked: OnceLock<File>,
+    checksum: OnceLock<u32>,
+}
+
+#[derive(PartialEq)]
+struct Stamp {
+    identity: (u64, u64),
+    length: u64,
+    modified: (i64, i64),
+}
+
+impl From<Metadata> for Stamp {
+    fn from(metadata: Metadata) -> Self {
+        Self {
+            identity: (metadata.dev(), metadata.ino()),
+            length: metadata.len(),
+            modified: (metadata.mtime(), metadata.mtime_nsec()),
+        }
+    }
+}
+
+impl Source {
+    pub fn open(path: &Path) -> Result<Self> {
+        let file = if is_standard_stream(path) {
+            duplicate(io::stdin())
+        } else {
+            File::open(path)
+        };
+        let mut file = file.map_err(Error::unreadable)?;
+        let metadata = file.metadata().map_err(Error::unreadable)?;
+        let (held, pipe, stamp) =
+            if metadata.is_file() && file.stream_position().is_ok_and(|at| at == 0) {
+                (file, None, Some(metadata.into()))
+            } else {
+                (scratch_file()?, Some(file), None)
+            };
+        let mut source = Self {
+            path: path.to_owned(),
+            held: Some(held),
+            pipe: Mutex::new(pipe),
+            stamp,
+            packing: None,
+            unpacked: OnceLock::new(),
+            checksum: OnceLock::new(),
+        };
+        source.packing = Packing::of(&source.first_bytes(4)?, || source.whole())?;
+        Ok(source)
+    }
+
+    /// Gives up the descriptor of a regular file.
+    pub fn closed(mut self) -> Self {
+        self.held.take_if(|_| self.stamp.is_some());
+        self
+    }
+
+    pub fn packing(&self) -> Option<&Packing> {
+        self.packing.as_ref()
+    }
+
+    /// The file's name, or that of the file in an archive.
+    pub fn name(&self) -> &Path {
+        match &self.packing {
+            Some(Packing::Zip(entry)) => &entry.name,
+            _ => &self.path,
+        }
+    }
+
+    /// The content's length, if it is known without reading it.
+    pub fn length(&self) -> Option<u64> {
+        let stamp = self.stamp.as_ref().filter(|_| self.packing.is_none());
+        stamp.map(|stamp| stamp.length)
+    }
+
+    /// The content from its start.
+    pub fn reader(&self) -> Result<Box<dyn Read + Send + '_>> {
+        match &self.packing {
+            Some(packing) => packing
+                .unpack(self.raw(packing.start())?)
+                .map_err(Error::unreadable),
+            None => Ok(Box::new(self.raw(0)?)),
+        }
+    }
+
+    pub fn first_bytes(&self, limit: usize) -> Result<Vec<u8>> {
+        let mut bytes = Vec::with_capacity(limit);
+        self.reader()?
+            .take(limit as u64)
+            .read_to_end(&mut bytes)
+            .map_err(Error::unreadable)?;
+        Ok(bytes)
+    }
+
+    /// The whole content, for formats that are read out of order. Handles may share one position.
+    pub fn whole(&self) -> Result<File> {
+        if self.packing.is_some() && self.unpacked.get().is_none() {
+            let mut copy = scratch_file()?;
+            drain(self.reader()?, |bytes| {
+                copy.write_all(bytes).map_err(scratch_failure)
+            })?;
+            self.unpacked.get_or_init(|| copy);
+        } else if self.packing.is_none() && self.pipe.lock().is_ok_and(|pipe| pipe.is_some()) {
+            drain(self.raw(0)?, |_| Ok(()))?;
+        }
+        let file = self
+            .unpacked
+            .get()
+            .map_or_else(|| self.file(), File::try_clone);
+        file.and_then(|mut file| file.rewind().map(|()| file))
+            .map_err(Error::unreadable)
+    }
+
+    /// For formats whose reader would not notice a change that keeps the file's size and time.
+    pub fn pin_content(&self) -> Result<()> {
+        if self.stamp.is_some() {
+            let checksum = self.current_checksum()?;
+            self.checksum.get_or_init(|| checksum);
+        }
+        Ok(())
+    }
+
+    pub fn verify_content(&self) -> Result<()> {
+        match self.checksum.get() {
+            Some(&pinned) if self.current_checksum()? != pinned => Err(Error::changed()),
+            _ => Ok(()),
+        }
+    }
+
+    pub fn verify_unchanged(&self) -> Result<()> {
+        let Some(stamp) = &self.stamp else {
+            return Ok(());
+        };
+        let now = match &self.held {
+            Some(file) if is_standard_stream(&self.path) => file.metadata(),
+            _ => fs::metadata(&self.path),
+        };
+        if now.is_ok_and(|now| Stamp::from(now) == *stamp) {
+            Ok(())
+        } else {
+            Err(Error::changed())
+        }
+    }
+
+    pub fn path(&self) -> &Path {
+        &self.path
+    }
+
+    fn current_checksum(&self) -> Result<u32> {
+        let mut checksum = crc32fast::Hasher::new();
+        drain(self.raw(0)?, |bytes| {
+            checksum.update(bytes);
+            Ok(())
+        })?;
+        Ok(checksum.finalize())
+    }
+
+    fn file(&self) -> io::Result<File> {
+        (self.held.as_ref()).map_or_else(|| File::open(&self.path), File::try_clone)
+    }
+
+    fn raw(&self, offset: u64) -> Result<RawReader<'_>> {
+        let (file, pipe) = (self.file().map_err(Error::unreadable)?, &self.pipe);
+        Ok(RawReader { file, pipe, offset })
+    }
+}
+
+fn drain(mut reader: impl Read, mut take: impl FnMut(&[u8]) -> Result<()>) -> Result<()> {
+    let mut buffer = vec![0; BUFFER_BYTES];
+    loop {
+        match reader.read(&mut buffer) {
+            Ok(0) => return Ok(()),
+            Ok(count) => take(&buffer[..count])?,
+            Err(error) if error.kind() == io::ErrorKind::Interrupted => {}
+            Err(error) => return Err(Error::unreadable(error)),
+        }
+    }
+}
+
+struct RawReader<'a> {
+    file: File,
+    pipe: &'a Mutex<Option<File>>,
+    offset: u64,
+}
+
+impl RawReader<'_> {
+    fn read_pipe(&self, buffer: &mut [u8]) -> io::Result<usize> {
+        let mut pipe = self.pipe.lock().unwrap_or_else(PoisonError::into_inner);
+        let Some(open_pipe) = pipe.as_mut() else {
+            return Ok(0);
+        };
+        let fresh = open_pipe.read(buffer)?;
+        if fresh == 0 {
+            *pipe = None;
+        }
+        let copied = self.file.write_all_at(&buffer[..fresh], self.offset);
+        copied.map_err(|error| {
+            io::Error::other(format!("its temporary copy in TMPDIR failed: {error}"))
+        })?;
+        Ok(fresh)
+    }
+}
+
+impl Read for RawReader<'_> {
+    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        let count = match self.file.read_at(buffer, self.offset)? {
+            0 if !buffer.is_empty() => self.read_pipe(buffer)?,
+            stored => stored,
+        };
+        self.offset += count as u64;
+        Ok(count)
+    }
+}

@@ -1,0 +1,9 @@
+//! What text tables and sheets share: finding the header and the key columns.
+
+mod columns;
+mod header;
+mod heading;
+
+pub use columns::{column_number, has_names, positions_of, resolve};
+pub use header::{SAMPLE_ROWS, SampleRow, find_header, usual_width};
+pub use heading::Heading;

@@ -1,0 +1,139 @@
+//! Cuts a stream of text into blocks of whole rows.
+
+use std::io::{ErrorKind, Read};
+
+use super::parser::Dialect;
+use crate::records::base::{Error, MAX_ROW_BYTES, Result};
+
+/// Small enough for a block, its keys and their hashes to stay in a core's cache.
+pub(super) const BLOCK_BYTES: usize = 128 << 10;
+
+#[derive(Default)]
+pub(super) struct Block {
+    pub number: usize,
+    bytes: Vec<u8>,
+    body_offset: usize,
+}
+
+impl Block {
+    /// The block's data rows.
+    pub fn body(&self) -> &[u8] {
+        &self.bytes[self.body_offset.min(self.bytes.len())..]
+    }
+
+    pub fn length(&self) -> usize {
+        self.bytes.len()
+    }
+
+    /// Of all the bytes, the title and header included.
+    pub fn checksum(&self) -> u32 {
+        crc32fast::hash(&self.bytes)
+    }
+}
+
+pub(super) struct Blocks<'a> {
+    reader: Box<dyn Read + Send + 'a>,
+    dialect: Dialect,
+    /// Whether a line that is too long is a key.
+    is_list: bool,
+    body_offset: usize,
+    /// The start of a row that the last block could not complete.
+    carried: Vec<u8>,
+    next_number: usize,
+    finished: bool,
+}
+
+impl<'a> Blocks<'a> {
+    /// The data rows start `body_offset` bytes into the text.
+    pub fn new(reader: Box<dyn Read + Send + 'a>, dialect: Dialect, body_offset: usize) -> Self {
+        Self {
+            reader,
+            is_list: dialect.delimiter.is_none(),
+            dialect,
+            body_offset,
+            carried: Vec::new(),
+            next_number: 0,
+            finished: false,
+        }
+    }
+
+    /// Cuts at any line end.
+    pub fn of_lines(reader: Box<dyn Read + Send + 'a>) -> Self {
+        Self {
+            is_list: false,
+            ..Self::new(reader, Dialect::default(), 0)
+        }
+    }
+
+    pub fn is_finished(&self) -> bool {
+        self.finished
+    }
+
+    /// Fills `block` with the next rows. It gets its number even if that fails.
+    pub fn fill(&mut self, block: &mut Block) -> Result<()> {
+        self.number(block);
+        self.read_rows(block).inspect_err(|_| self.finished = true)
+    }
+
+    /// As [`Blocks::fill`], for a block whose length is known from an earlier pass.
+    pub fn fill_again(&mut self, block: &mut Block, length: usize) -> Result<()> {
+        self.number(block);
+        block.bytes.resize(length, 0);
+        let filled =
+            read_up_to(&mut self.reader, &mut block.bytes).inspect_err(|_| self.finished = true)?;
+        block.bytes.truncate(filled);
+        Ok(())
+    }
+
+    fn number(&mut self, block: &mut Block) {
+        block.number = self.next_number;
+        block.body_offset = std::mem::take(&mut self.body_offset);
+        self.next_number += 1;
+    }
+
+    fn read_rows(&mut self, block: &mut Block) -> Result<()> {
+        let mut filled = self.carried.len();
+        let mut wanted = filled + BLOCK_BYTES;
+        // The old content is overwritten, not cleared, which saves zeroing it again.
+        block.bytes.resize(block.body_offset + wanted, 0);
+        block.bytes[..filled].copy_from_slice(&self.carried);
+        loop {
+            filled += read_up_to(&mut self.reader, &mut block.bytes[filled..])?;
+            if filled < block.bytes.len() {
+                block.bytes.truncate(filled);
+                self.finished = true;
+                return Ok(());
+            }
+            if let Some(length) = self.dialect.complete_rows(block.body()) {
+                self.carried.clear();
+                self.carried
+                    .extend(block.bytes.drain(block.body_offset + length..));
+                return Ok(());
+            }
+            if wanted > MAX_ROW_BYTES + 1 {
+                let overlong = if self.is_list {
+                    Error::key_too_long
+                } else {
+                    Error::row_too_long
+                };
+                return Err(overlong().at(1));
+            }
+            wanted = (wanted * 2).min(MAX_ROW_BYTES + 2);
+            block.bytes.resize(block.body_offset + wanted, 0);
+        }
+    }
+}
+
+/// Fills the buffer unless the stream ends first.
+pub(super) fn read_up_to(reader: &mut impl Read, buffer: &mut [u8]) -> Result<usize> {
+    let mut filled = 0;
+    while filled < buffer.len() {
+        match reader.read(&mut buffer[filled..]) {
+            Ok(0) => break,
+            Ok(count) => filled += count,
+            Err(error) if error.kind() == ErrorKind::Interrupted => {}
+            Err(error) => return Err(Error::unreadable(error)),
+        }
+    }
+    Ok(filled)
+}

@@ -1,0 +1,194 @@
+//! Lists and delimited tables.
+
+mod blocks;
+mod charset;
+mod code_page;
+mod decode;
+mod delimiter;
+mod lines;
+mod parser;
+mod plain;
+mod rows;
+mod shape;
+
+#[cfg(test)]
+mod tests;
+
+pub use charset::{Charset, parse_encoding};
+pub use delimiter::parse_delimiter;
+pub use lines::LineBlocks;
+
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+
+use arrow_buffer::BooleanBuffer;
+use arrow_schema::Schema;
+
+use self::blocks::{BLOCK_BYTES, Block, Blocks};
+use self::shape::Shape;
+use super::layout::{Layout, text_field};
+use super::reader::{Batch, Chunk, Chunks, Reader, Table};
+use super::request::Request;
+use super::source::Source;
+use crate::records::base::{Error, Format, Result};
+
+struct TextFile {
+    source: Arc<Source>,
+    charset: Charset,
+    shape: Shape,
+    /// By number, the blocks that a scan has come to.
+    seen: Mutex<Vec<Option<SeenBlock>>>,
+}
+
+/// What a later scan needs to take up a block by itself.
+#[derive(Clone, Copy)]
+struct SeenBlock {
+    length: usize,
+    checksum: u32,
+    rows: usize,
+    lines: u64,
+}
+
+/// What the blocks of one scan share.
+struct Scan {
+    columns: Vec<usize>,
+    /// Buffers to use again, which saves zeroing them.
+    spare: Mutex<Vec<Block>>,
+}
+
+pub fn open(source: &Arc<Source>, request: &Request) -> Result<Table> {
+    let mut charset = Charset::declared(source, request.options)?;
+    if request.doubts_utf8
+        && charset.is_assumed()
+        && let Some(fault) = lines::find_undecodable(source, charset)?
+    {
+        charset = Charset::detect_legacy(source, fault)?;
+    }
+    let mut warnings = charset.doubts(source)?;
+    let shape = Shape::detect(source, charset, request, &mut warnings)?;
+    let mut traits = shape.describe();
+    traits.push(charset.to_string());
+
+    let heading = &shape.heading;
+    let name_of = |column: usize| heading.names.get(column).map_or("", String::as_str);
+    let fields: Vec<_> = (0..heading.width)
+        .map(|column| text_field(name_of(column)))
+        .collect();
+    let layout = Layout {
+        has_header: heading.line.is_some(),
+        is_list: request.format == Format::List,
+        ..Layout::new(Schema::new(fields), &heading.key_columns)
+    };
+    let file = TextFile {
+        source: source.clone(),
+        charset,
+        shape,
+        seen: Mutex::default(),
+    };
+    Ok(Table {
+        warnings,
+        ..Table::new(file, layout, traits)
+    })
+}
+
+impl Reader for TextFile {
+    fn scan(&self, columns: &[usize], rows: Option<BooleanBuffer>) -> Result<Chunks<'_>> {
+        let reader = self.charset.reader(&self.source)?;
+        let mut blocks = Blocks::new(reader, self.shape.dialect.clone(), self.shape.body_offset);
+        let scan = Arc::new(Scan {
+            columns: columns.to_vec(),
+            spare: Mutex::default(),
+        });
+        let (mut seen, mut next_row) = (lock(&self.seen).clone().into_iter().flatten(), 0);
+        Ok(Box::new(std::iter::from_fn(move || {
+            if blocks.is_finished() {
+                return None;
+            }
+            let chosen = match &rows {
+                Some(rows) => {
+                    let before = seen.next()?;
+                    next_row += before.rows;
+                    Some((before, rows.slice(next_row - before.rows, before.rows)))
+                }
+                None => None,
+            };
+            let (mut block, scan) = (lock(&scan.spare).pop().unwrap_or_default(), scan.clone());
+            let filled = match &chosen {
+                Some((before, _)) => blocks.fill_again(&mut block, before.length),
+                None => blocks.fill(&mut block),
+            };
+            Some(Chunk::new(move || {
+                let batch = filled.and_then(|()| match chosen {
+                    Some((before, chosen)) => {
+                        self.decode_again(&block, &scan.columns, before, &chosen)
+                    }
+                    None => self.decode_whole(&block, &scan.columns),
+                });
+                let lines_above = if block.number == 0 {
+                    self.shape.lines_before_body
+                } else {
+                    0
+                };
+                lock(&scan.spare).push(block);
+                batch
+                    .map(|batch| batch.after_lines(lines_above))
+                    .map_err(|error| error.after_lines(lines_above))
+            }))
+        })))
+    }
+}
+
+impl TextFile {
+    fn decode_whole(&self, block: &Block, columns: &[usize]) -> Result<Batch> {
+        let mut batch = rows::decode(
+            self.charset.validate(block.body())?,
+            &self.shape,
+            columns,
+            None,
+        )?;
+        if let (0, Some(length)) = (block.number, self.source.length()) {
+            batch.expected_rows = batch
+                .rows()
+                .saturating_mul((length as usize).div_ceil(BLOCK_BYTES));
+        }
+        let record = SeenBlock {
+            length: block.length(),
+            checksum: block.checksum(),
+            rows: batch.rows(),
+            lines: batch.span,
+        };
+        let mut seen = lock(&self.seen);
+        let blocks = seen.len().max(block.number + 1);
+        seen.resize(blocks, None);
+        seen[block.number].get_or_insert(record);
+        Ok(batch)
+    }
+
+    fn decode_again(
+        &self,
+        block: &Block,
+        columns: &[usize],
+        before: SeenBlock,
+        chosen: &BooleanBuffer,
+    ) -> Result<Batch> {
+        if before.checksum != block.checksum() {
+            return Err(Error::changed());
+        }
+        let has_row_a_line = before.lines == before.rows as u64 || chosen.count_set_bits() == 0;
+        match has_row_a_line
+            .then(|| rows::chosen_lines(block.body(), chosen))
+            .flatten()
+        {
+            Some(lines) => rows::decode(self.charset.validate(&lines)?, &self.shape, columns, None),
+            None => rows::decode(
+                self.charset.validate(block.body())?,
+                &self.shape,
+                columns,
+                Some(chosen),
+            ),
+        }
+    }
+}
+
+fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
+    mutex.lock().unwrap_or_else(PoisonError::into_inner)
+}

@@ -1,0 +1,332 @@
+//! Splits text into rows and cells.
+//!
+//! The `csv` crate is not used because it accepts an unclosed quote, which swallows rows in
+//! silence, and because it cannot say where a block may be cut for another thread.
+
+use std::borrow::Cow;
+
+use memchr::{memchr, memchr2_iter, memrchr2};
+
+use crate::records::base::bytes::Stops;
+use crate::records::base::unicode::trim;
+use crate::records::base::{Error, MAX_ROW_BYTES, Result};
+
+const MAX_CELLS: usize = 1 << 20;
+
+#[derive(Clone, Debug, Default)]
+pub(super) struct Dialect {
+    /// An ASCII character. A list has none, and no quoting either.
+    pub delimiter: Option<u8>,
+    pub comment: Option<String>,
+    /// Inside quotes a backslash makes the next character literal, as MySQL writes it.
+    pub escapes: bool,
+}
+
+#[derive(Clone, Copy)]
+pub(super) struct Field<'a> {
+    raw: &'a str,
+    quoting: Quoting,
+}
+
+/// What a field's text has to be cleared of.
+#[derive(Clone, Copy)]
+enum Quoting {
+    Nothing,
+    DoubledQuotes,
+    Backslashes,
+}
+
+impl<'a> Field<'a> {
+    #[inline]
+    pub fn text(&self) -> Cow<'a, str> {
+        match self.quoting {
+            Quoting::Nothing => self.raw.into(),
+            Quoting::DoubledQuotes => self.raw.replace("\"\"", "\"").into(),
+            Quoting::Backslashes => unescape(self.raw).into(),
+        }
+    }
+
+    /// Whether the text is the same as [`Field::raw`].
+    #[inline]
+    pub fn is_literal(&self) -> bool {
+        matches!(self.quoting, Quoting::Nothing)
+    }
+
+    /// The text between any outer quotes, as it stands in the file.
+    #[inline]
+    pub fn raw(&self) -> &'a str {
+        self.raw
+    }
+
+    #[inline]
+    pub fn is_blank(&self) -> bool {
+        trim(self.raw).is_empty()
+    }
+}
+
+pub(super) struct Parser<'a> {
+    text: &'a str,
+    dialect: &'a Dialect,
+    /// The delimiters, quotes and line ends from `offset` on.
+    stops: Stops<'a>,
+    offset: usize,
+    lines: u64,
+}
+
+impl<'a> Parser<'a> {
+    pub fn new(text: &'a str, dialect: &'a Dialect) -> Self {
+        let marks = dialect
+            .delimiter
+            .map_or([b'\n'; 2], |delimiter| [delimiter, b'"']);
+        Self {
+            text,
+            dialect,
+            stops: Stops::new(text.as_bytes(), marks),
+            offset: 0,
+            lines: 0,
+        }
+    }
+
+    /// The bytes consumed so far.
+    pub fn offset(&self) -> usize {
+        self.offset
+    }
+
+    /// The lines consumed so far.
+    pub fn lines(&self) -> u64 {
+        self.lines
+    }
+
+    /// Reads the next row that is neither blank nor a comment, and returns its first line.
+    #[inline(always)]
+    pub fn next_row(&mut self, fields: &mut Vec<Field<'a>>) -> Result<Option<u64>> {
+        while self.offset < self.text.len() {
+            let (start, line) = (self.offset, self.lines + 1);
+            fields.clear();
+            let end = if self.dialect.is_comment(&self.text.as_bytes()[start..]) {
+                self.next_stop(is_line_end)
+            } else {
+                self.read_fields(fields)?
+            };
+            if end - start > MAX_ROW_BYTES {
+                return Err(self.dialect.overlong().at(line));
+            }
+            self.offset = self.text.len().min(end + 1);
+            if self.text.as_bytes()[end..].starts_with(b"\r\n") {
+                self.stops.next();
+                self.offset += 1;
+            }
+            self.lines += 1;
+            if !fields.iter().all(Field::is_blank) {
+                return Ok(Some(line));
+            }
+        }
+        Ok(None)
+    }
+
+    /// Reads a row's fields, and returns where the last one ends.
+    #[inline(always)]
+    fn read_fields(&mut self, fields: &mut Vec<Field<'a>>) -> Result<usize> {
+        let mut start = self.offset;
+        loop {
+            let mut end = self.next_stop(|_| true);
+            if self.byte_at(end) == b'"' {
+                end = self.read_field_with_quote(start, end, fields)?;
+            } else {
+                fields.push(self.literal(start, end));
+            }
+            if is_line_end(self.byte_at(end)) {
+                return Ok(end);
+            }
+            if fields.len() == MAX_CELLS {
+                let error = Error::new(
+                    "a row has more than 2^20 cells",
+                    "Check that this is the right file",
+                );
+                return Err(error.at(self.lines + 1));
+            }
+            start = end + 1;
+        }
+    }
+
+    /// Reads a field whose first quote is at `open`, and returns where the field ends.
+    #[inline(always)]
+    fn read_field_with_quote(
+        &mut self,
+        start: usize,
+        open: usize,
+        fields: &mut Vec<Field<'a>>,
+    ) -> Result<usize> {
+        let (first_line, bytes) = (self.lines + 1, self.text.as_bytes());
+        let is_quoted = is_padding(&bytes[start..open]);
+        let (mut close, mut has_doubled_quotes, mut has_separators) = (open, false, false);
+        while is_quoted && close == open {
+            let stop = self
+                .stops
+                .next()
+                .ok_or_else(|| unclosed_quote(first_line))?;
+            match (bytes[stop], bytes.get(stop + 1)) {
+                (b'"', _) if self.dialect.escapes && is_escaped(bytes, stop) => {}
+                (b'"', Some(b'"')) => has_doubled_quotes = self.stops.next().is_some(),
+                (b'"', _) => close = stop,
+                (b'\r', Some(b'\n')) => {}
+                (separator, _) => {
+                    has_separators = true;
+                    self.lines += u64::from(is_line_end(separator));
+                }
+            }
+        }
+        let end = self.next_stop(|byte| byte != b'"');
+        fields.push(if is_quoted && is_padding(&bytes[close + 1..end]) {
+            Field {
+                raw: &self.text[open + 1..close],
+                quoting: match has_doubled_quotes {
+                    _ if self.dialect.escapes => Quoting::Backslashes,
+                    true => Quoting::DoubledQuotes,
+                    false => Quoting::Nothing,
+                },
+            }
+        } else if has_separators {
+            return Err(unclosed_quote(first_line));
+        } else {
+            // Text such as `"Big" Joe` is literal, as long as no cell or row depends on that.
+            self.literal(start, end)
+        });
+        Ok(end)
+    }
+
+    /// The next stop that is wanted, or else the end of the text.
+    #[inline(always)]
+    fn next_stop(&mut self, is_wanted: impl Fn(u8) -> bool) -> usize {
+        loop {
+            match self.stops.next() {
+                Some(stop) if is_wanted(self.byte_at(stop)) => return stop,
+                Some(_) => {}
+                None => return self.text.len(),
+            }
+        }
+    }
+
+    /// The end of the text counts as a line end.
+    #[inline(always)]
+    fn byte_at(&self, position: usize) -> u8 {
+        self.text.as_bytes().get(position).copied().unwrap_or(b'\n')
+    }
+
+    #[inline(always)]
+    fn literal(&self, start: usize, end: usize) -> Field<'a> {
+        Field {
+            raw: &self.text[start..end],
+            quoting: Quoting::Nothing,
+        }
+    }
+}
+
+fn unclosed_quote(line: u64) -> Error {
+    Error::new(
+        "a quote opens a cell and is not closed at the cell's end",
+        "Close the quote, and write each quote inside a quoted cell twice. For an export of MySQL, give --null '\\N'",
+    )
+    .at(line)
+}
+
+/// Whether an odd number of backslashes stands before a position.
+pub(super) fn is_escaped(bytes: &[u8], position: usize) -> bool {
+    bytes[..position]
+        .iter()
+        .rev()
+        .take_while(|&&byte| byte == b'\\')
+        .count()
+        % 2
+        == 1
+}
+
+#[cold]
+fn unescape(raw: &str) -> String {
+    let (mut text, mut chars) = (String::with_capacity(raw.len()), raw.chars());
+    while let Some(c) = chars.next() {
+        text.extend(match c {
+            '\\' => chars
+                .next()
+                .map(|next| if next == '0' { '\0' } else { next }),
+            '"' => chars.next(),
+            _ => Some(c),
+        });
+    }
+    text
+}
+
+impl Dialect {
+    pub fn split_at(&self, delimiter: u8) -> Self {
+        Self {
+            delimiter: Some(delimiter),
+            ..self.clone()
+        }
+    }
+
+    #[inline]
+    fn is_comment(&self, line: &[u8]) -> bool {
+        self.comment
+            .as_ref()
+            .is_some_and(|mark| line.starts_with(mark.as_bytes()))
+    }
+
+    pub fn overlong(&self) -> Error {
+        if self.delimiter.is_some() {
+            Error::row_too_long()
+        } else {
+            Error::key_too_long()
+        }
+    }
+
+    /// The length of the complete rows in `bytes`, which start with a row and may go on.
+    ///
+    /// This agrees with [`Parser`] on what is quoted, but passes over the delimiters.
+    pub fn complete_rows(&self, bytes: &[u8]) -> Option<usize> {
+        // A final CR may be the first half of a CR LF.
+        let bytes = bytes.strip_suffix(b"\r").unwrap_or(bytes);
+        let Some(delimiter) = self.delimiter.filter(|_| memchr(b'"', bytes).is_some()) else {
+            return memrchr2(b'\n', b'\r', bytes).map(|end| end + 1);
+        };
+        let (mut row_start, mut is_quoted, mut after_close) = (0, false, None);
+        for stop in Stops::new(bytes, [b'"'; 2]) {
+            if bytes[stop] != b'"' {
+                row_start = if is_quoted { row_start } else { stop + 1 };
+            } else if is_quoted {
+                if !(self.escapes && is_escaped(bytes, stop)) {
+                    (is_quoted, after_close) = (false, Some(stop + 1));
+                }
+            } else {
+                let before = || {
+                    bytes[row_start..stop]
+                        .iter()
+                        .rfind(|&&byte| byte != b' ' || byte == delimiter)
+                };
+                let opens_cell = stop == row_start || bytes[stop - 1] == delimiter;
+                // A doubled quote closes and opens again.
+                is_quoted = after_close == Some(stop)
+                    || ((opens_cell || before().is_none_or(|&byte| byte == delimiter))
+                        && !self.is_comment(&bytes[row_start..]));
+            }
+        }
+        (row_start > 0).then_some(row_start)
+    }
+}
+
+/// Spaces may stand round a quoted cell.
+#[inline]
+fn is_padding(bytes: &[u8]) -> bool {
+    bytes.iter().all(|&byte| byte == b' ')
+}
+
+#[inline]
+pub(super) fn is_line_end(byte: u8) -> bool {
+    matches!(byte, b'\n' | b'\r')
+}
+
+/// Counts line ends of any kind, a CR LF as one.
+pub(super) fn count_lines(bytes: &[u8]) -> u64 {
+    memchr2_iter(b'\n', b'\r', bytes)
+        .filter(|&at| !bytes[at..].starts_with(b"\r\n"))
+        .count() as u64
+}

@@ -1,0 +1,79 @@
+use proptest::prelude::*;
+
+use super::parser::{Dialect, Parser};
+use super::plain;
+use crate::records::base::bytes::{Stops, any, append, position};
+use crate::testing::seeded;
+
+fn commas(comment: Option<&str>) -> Dialect {
+    Dialect {
+        delimiter: Some(b','),
+        comment: comment.map(Into::into),
+        escapes: false,
+    }
+}
+
+/// The rows and the number of lines, or nothing if the text is malformed.
+fn parse(text: &str, dialect: &Dialect) -> Option<(Vec<Vec<String>>, u64)> {
+    let (mut parser, mut fields, mut rows) = (Parser::new(text, dialect), Vec::new(), Vec::new());
+    while parser.next_row(&mut fields).ok()?.is_some() {
+        rows.push(
+            fields
+                .iter()
+                .map(|field| field.text().into_owned())
+                .collect(),
+        );
+    }
+    Some((rows, parser.lines()))
+}
+
+proptest! {
+    #![proptest_config(seeded(1000))]
+
+    #[test]
+    fn reads_what_the_csv_crate_writes(
+        mut rows in prop::collection::vec(prop::collection::vec("[aé,\" \r\n]{0,5}", 3), 0..6),
+        style in prop::sample::select(&[csv::QuoteStyle::Always, csv::QuoteStyle::Necessary][..]),
+    ) {
+        let mut writer = csv::WriterBuilder::new().quote_style(style).from_writer(Vec::new());
+        rows.iter().for_each(|row| writer.write_record(row).unwrap());
+        let text = String::from_utf8(writer.into_inner().unwrap()).unwrap();
+        rows.retain(|row| !row.concat().trim().is_empty());
+        prop_assert_eq!(parse(&text, &commas(None)).unwrap().0, rows);
+    }
+
+    #[test]
+    fn wide_scans_agree_with_plain_ones(length in 0..200usize, places in prop::collection::vec(0..200usize, 0..3)) {
+        let bytes: Vec<u8> = (0..length).map(|at| if places.contains(&at) { b"\n\r,\""[at % 4] } else { b'a' }).collect();
+        let expected: Vec<usize> = (0..length).filter(|at| places.contains(at)).collect();
+        prop_assert_eq!(any(&bytes, |lanes| !lanes.is(b'a')), !expected.is_empty());
+        prop_assert_eq!(position(&bytes, |lanes| lanes.within(1..=b',')), expected.first().copied());
+        let mut appended = b"x".to_vec();
+        append(&mut appended, &bytes);
+        prop_assert_eq!(appended, [b"x", &bytes[..]].concat());
+        prop_assert_eq!(Stops::new(&bytes, *b",\"").collect::<Vec<_>>(), expected);
+    }
+
+    #[test]
+    fn the_short_cut_agrees_with_the_parser(text in "[aaaab,\" \r\r\n\n]{0,10}") {
+        if plain::is_plain(&text, &commas(None)) {
+            let mut rows = Vec::new();
+            let lines = plain::visit_lines::<()>(&text, |_, line| {
+                rows.push(vec![line.to_owned()]);
+                Ok(())
+            });
+            prop_assert_eq!(Some((rows, lines.unwrap())), parse(&text, &commas(None)));
+        }
+    }
+
+    #[test]
+    fn a_cut_between_blocks_changes_nothing(text in "(a|,|\"|\"\"|,\"| |#|\\\\|\r|\n|\r\n){0,16}", comment: bool, escapes: bool) {
+        let dialect = Dialect { escapes, ..commas(comment.then_some("#")) };
+        for length in 0..=text.len() {
+            let Some(cut) = dialect.complete_rows(&text.as_bytes()[..length]) else { continue };
+            let joined = parse(&text[..cut], &dialect).zip(parse(&text[cut..], &dialect))
+                .map(|(first, second)| ([first.0, second.0].concat(), first.1 + second.1));
+            prop_assert_eq!(joined, parse(&text, &dialect));
+        }
+    }
+}

@@ -1,0 +1,64 @@
+//! Faults in the reading options that show without the file.
+
+use super::table::column_number;
+use super::text::{parse_delimiter, parse_encoding};
+use crate::records::base::error::{counted, quoted};
+use crate::records::base::{Error, Format, ReadOptions, Result, Rule};
+use crate::records::keys::KeyEncoder;
+
+impl ReadOptions {
+    /// Checks whatever can be checked without the file.
+    pub fn validate(&self, rules: &[Rule]) -> Result<()> {
+        if rules.len() != self.key_columns() {
+            return Err(Error::new(
+                format!(
+                    "the key has {}, but the ring has {}",
+                    counted(self.key_columns() as u64, "column"),
+                    counted(rules.len() as u64, "normalize rule"),
+                ),
+                "Give one --column for each --normalize rule, in the same order",
+            ));
+        }
+        if self
+            .comment
+            .as_ref()
+            .is_some_and(|mark| mark.is_empty() || mark.contains(['\r', '\n']))
+        {
+            return Err(Error::new(
+                "--comment is empty or holds a line break",
+                "Give what comment lines start with, such as '#'",
+            ));
+        }
+        self.validate_columns()?;
+        self.delimiter.as_deref().map(parse_delimiter).transpose()?;
+        self.encoding.as_deref().map(parse_encoding).transpose()?;
+        self.format.map_or(Ok(()), Format::require_support)?;
+        KeyEncoder::new(rules, self).map(drop)
+    }
+
+    fn validate_columns(&self) -> Result<()> {
+        if self.format == Some(Format::List) && !self.columns.is_empty() && self.columns != ["1"] {
+            return Err(Error::new(
+                "a list has no columns",
+                "Leave out --column or --format list",
+            ));
+        }
+        if self.columns.iter().any(|column| column.trim().is_empty()) {
+            return Err(Error::new(
+                "--column is empty",
+                "Give a name, or a number from 1",
+            ));
+        }
+        match self
+            .columns
+            .iter()
+            .find(|column| column_number(column).is_none())
+        {
+            Some(name) if self.no_header => Err(Error::new(
+                format!("with --no-header no column is named {}", quoted(name)),
+                "Give --column a number from 1",
+            )),
+            _ => Ok(()),
+        }
+    }
+}

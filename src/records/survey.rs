@@ -1,0 +1,96 @@
+//! Looks over whole columns for what their types leave open, so that each has one spelling.
+
+use arrow_array::{Array, ArrayRef};
+use arrow_schema::{DataType, Field};
+
+use super::base::marks::{Mark, leaf_arrays, leaves, value_type};
+use super::base::spelling::{bytes_at, counts, is_uuid, span};
+use super::base::{Result, Style};
+use super::read::{KeyColumn, Table};
+
+/// What may still change a column's style.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Doubt {
+    /// Older writers leave text unmarked, so bytes are text if all of them read as text.
+    Bytes,
+    /// Frames store dates as times, so times are dates if all of them are at midnight.
+    Times,
+}
+
+impl Doubt {
+    pub fn of(leaf: &Field) -> Option<Self> {
+        match value_type(leaf.data_type()) {
+            DataType::Timestamp(_, None) => Some(Self::Times),
+            _ if Mark::of(leaf).is_some() || is_uuid(leaf) => None,
+            DataType::Binary
+            | DataType::LargeBinary
+            | DataType::BinaryView
+            | DataType::FixedSizeBinary(_) => Some(Self::Bytes),
+            _ => None,
+        }
+    }
+
+    fn verdict(self, style: &mut Style) -> &mut bool {
+        match self {
+            Self::Bytes => &mut style.bytes_as_hex,
+            Self::Times => &mut style.full_times,
+        }
+    }
+}
+
+/// A style for each column, with the given `doubts` settled. Reads no more than that takes.
+pub fn styles(table: &Table, columns: &[KeyColumn], doubts: &[Doubt]) -> Result<Vec<Style>> {
+    let mut styles = vec![Style::default(); columns.len()];
+    // The position among the columns, the position among that column's leaves, and the doubt.
+    let mut open = Vec::new();
+    for (at, column) in columns.iter().enumerate() {
+        let found = leaves([&column.field]).into_iter().enumerate();
+        open.extend(found.filter_map(|(leaf, field)| {
+            Some((
+                at,
+                leaf,
+                Doubt::of(&field).filter(|doubt| doubts.contains(doubt))?,
+            ))
+        }));
+    }
+    if open.is_empty() {
+        return Ok(styles);
+    }
+    let wanted: Vec<_> = open.iter().map(|&(at, ..)| columns[at].column).collect();
+    for chunk in table.reader.scan(&wanted, None)? {
+        let batch = (chunk.decode)().map_err(|error| error.within_part(chunk.part))?;
+        let mut is_settled = true;
+        for (&(at, leaf, doubt), column) in open.iter().zip(&batch.columns) {
+            let verdict = doubt.verdict(&mut styles[at]);
+            *verdict = *verdict
+                || leaf_arrays(&columns[at].pick(column)?)
+                    .get(leaf)
+                    .is_some_and(|values| settles(doubt, values));
+            is_settled &= *verdict;
+        }
+        if is_settled {
+            break;
+        }
+    }
+    Ok(styles)
+}
+
+/// Whether some bytes are not text, or some time is not midnight.
+fn settles(doubt: Doubt, values: &ArrayRef) -> bool {
+    let mut rows = (0..values.len()).filter(|&row| values.is_valid(row));
+    match values.data_type() {
+        _ if Doubt::of(&Field::new("", values.data_type().clone(), true)) != Some(doubt) => false,
+        &DataType::Timestamp(unit, _) => {
+            let counts = counts(values);
+            rows.map(|row| span(counts[row], unit))
+                .any(|time| time.as_secs() % 86_400 != 0 || time.subsec_nanos() != 0)
+        }
+        _ => !rows.all(|row| is_text(bytes_at(values, row))),
+    }
+}
+
+fn is_text(bytes: &[u8]) -> bool {
+    let is_binary = |c: char| c.is_control() && !matches!(c, '\t' | '\n' | '\r');
+    str::from_utf8(bytes)
+        .is_ok_and(|text| !text.starts_with(char::is_control) && !text.contains(is_binary))
+}

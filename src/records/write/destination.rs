@@ -1,0 +1,242 @@
+//! Where a result goes, and how it appears there all at once.
+
+use std::fs::{self, File, Metadata};
+use std::io::{self, ErrorKind, Write};
+use std::os::unix::fs::{FileTypeExt, MetadataExt};
+use std::path::{Path, PathBuf};
+
+use rustix::fs::{Access, OFlags};
+use tempfile::NamedTempFile;
+
+use super::formats::format_of_result;
+use super::sink::{Sink, State, sync};
+use crate::records::base::scratch::{duplicate, is_standard_stream};
+use crate::records::base::{Error, Format, Origin, Result};
+
+/// An output that was found to be usable.
+#[derive(Clone, Debug)]
+pub struct Destination {
+    target: Target,
+    name: PathBuf,
+    origin: Origin,
+}
+
+#[derive(Clone, Debug)]
+enum Target {
+    Stdout,
+    /// A device, a FIFO or an inherited descriptor.
+    Stream(PathBuf),
+    /// A regular file or a free name, after any symbolic links.
+    File(PathBuf),
+}
+
+/// A result that is not in place yet. Dropping it deletes what was written.
+#[derive(Debug)]
+#[must_use]
+pub struct Staged {
+    rename: Option<(NamedTempFile, PathBuf)>,
+    origin: Origin,
+}
+
+impl Destination {
+    /// Checks that `path` can be written and is none of the `inputs`, and leaves no file
+    /// behind. No path, or `-`, is standard output.
+    pub fn check(path: Option<&Path>, inputs: &[PathBuf]) -> Result<Self> {
+        let path = path.filter(|path| !is_standard_stream(path));
+        let origin = path.map_or_else(|| Origin::named("standard output"), Origin::of_path);
+        Ok(Self {
+            target: Target::check(path, inputs).map_err(|error| error.within(&origin))?,
+            name: path.map(Path::to_owned).unwrap_or_default(),
+            origin,
+        })
+    }
+
+    /// The format in which a result goes here. Fails for a name that promises one which is not written.
+    pub fn format(&self) -> Result<Format> {
+        format_of_result(&self.name).map_err(|error| error.within(&self.origin))
+    }
+
+    pub(in crate::records) fn origin(&self) -> &Origin {
+        &self.origin
+    }
+
+    /// Whether bytes are out as soon as they are written, so that nothing can be held back.
+    pub fn is_stream(&self) -> bool {
+        !matches!(self.target, Target::File(_))
+    }
+
+    /// Starts the output. A file's content goes to a temporary one beside it.
+    pub fn stage(&self) -> Result<(Staged, Sink)> {
+        let opened = match &self.target {
+            Target::Stdout => duplicate(io::stdout()).map(|file| (State::Open(file), None)),
+            Target::Stream(path) => Ok((State::Unopened(path.clone()), None)),
+            Target::File(path) => temporary_beside(path).and_then(|temporary| {
+                let file = temporary.as_file().try_clone()?;
+                Ok((State::Open(file), Some((temporary, path.clone()))))
+            }),
+        };
+        let (state, rename) =
+            opened.map_err(|error| Error::unwritable(error).within(&self.origin))?;
+        Ok((
+            Staged {
+                rename,
+                origin: self.origin.clone(),
+            },
+            Sink::new(state, self.name.clone(), self.origin.clone()),
+        ))
+    }
+}
+
+impl Staged {
+    /// Puts the file in place, atomically and readable by its owner only. It then survives a crash.
+    pub fn commit(self) -> Result<()> {
+        let Some((temporary, path)) = self.rename else {
+            return Ok(());
+        };
+        let place = || {
+            sync(temporary.as_file())?;
+            temporary.persist(&path).map_err(|failure| failure.error)?;
+            match File::open(directory_of(&path)) {
+                // A drop box may be written to, but not opened.
+                Err(error) if error.kind() == ErrorKind::PermissionDenied => Ok(()),
+                folder => sync(&folder?),
+            }
+        };
+        place().map_err(|error| Error::unwritable(error).within(&self.origin))
+    }
+}
+
+impl Target {
+    fn standard_output() -> Result<Self> {
+        let is_writable = rustix::fs::fcntl_getfl(io::stdout())
+            .is_ok_and(|flags| flags.intersects(OFlags::WRONLY | OFlags::RDWR));
+        if !is_writable {
+            return Err(Error::new(
+                "it is closed, so the result would be lost",
+                "Name a file with --output",
+            ));
+        }
+        Ok(Self::Stdout)
+    }
+
+    fn check(path: Option<&Path>, inputs: &[PathBuf]) -> Result<Self> {
+        let Some(path) = path else {
+            if let Ok(metadata) = duplicate(io::stdout()).and_then(|file| file.metadata()) {
+                refuse_inputs(&metadata, inputs)?;
+            }
+            return Self::standard_output();
+        };
+        let existing = match fs::metadata(path) {
+            Ok(metadata) => Some(metadata),
+            Err(error) if error.kind() == ErrorKind::NotFound => None,
+            Err(error) => return Err(Error::unwritable(error)),
+        };
+        let names_directory =
+            path.file_name().is_none() || path.as_os_str().as_encoded_bytes().ends_with(b"/");
+        if names_directory || existing.as_ref().is_some_and(Metadata::is_dir) {
+            return Err(Error::new(
+                "this names a directory, not a file",
+                "Give the name of a file to write",
+            ));
+        }
+        let chain = link_chain(path);
+        if let Some(metadata) = existing {
+            refuse_inputs(&metadata, inputs)?;
+            if chain.iter().any(|link| link == Path::new("/dev/stdout")) {
+                return Self::standard_output();
+            }
+            rustix::fs::access(path, Access::WRITE_OK).map_err(Error::unwritable)?;
+            if metadata.file_type().is_socket() {
+                return Err(Error::unwritable("it is a socket"));
+            }
+            // A descriptor that the shell redirected to a file has no name to rename over.
+            if !metadata.is_file()
+                || chain
+                    .iter()
+                    .any(|link| link.starts_with("/dev/fd") || link.starts_with("/proc"))
+            {
+                return Ok(Self::Stream(path.to_owned()));
+            }
+        }
+        let file = chain.last().map_or(path, PathBuf::as_path);
+        refuse_input_folders(file, inputs)?;
+        // A disk that is already full shows only when something is written.
+        let probe = temporary_beside(file).and_then(|probe| probe.as_file().write_all(&[0; 4096]));
+        probe.map_err(Error::unwritable)?;
+        Ok(Self::File(file.to_owned()))
+    }
+}
+
+fn refuse_inputs(output: &Metadata, inputs: &[PathBuf]) -> Result<()> {
+    // A terminal may well be both.
+    if !output.is_file() {
+        return Ok(());
+    }
+    for input in inputs {
+        let metadata = if is_standard_stream(input) {
+            duplicate(io::stdin()).and_then(|file| file.metadata())
+        } else {
+            fs::metadata(input)
+        };
+        if metadata.is_ok_and(|input| (input.dev(), input.ino()) == (output.dev(), output.ino())) {
+            return Err(Error::new(
+                format!(
+                    "the output is the same file as the input {}",
+                    input.display()
+                ),
+                "Choose another output, so that the input is not overwritten",
+            ));
+        }
+    }
+    Ok(())
+}
+
+/// A result inside a folder of parts would be read as one of them the next time.
+fn refuse_input_folders(output: &Path, inputs: &[PathBuf]) -> Result<()> {
+    let Ok(folder) = directory_of(output).canonicalize() else {
+        return Ok(());
+    };
+    match inputs.iter().find(|input| {
+        input
+            .canonicalize()
+            .is_ok_and(|input| folder.starts_with(input))
+    }) {
+        Some(input) => Err(Error::new(
+            format!("the output is inside the input {}", input.display()),
+            "Choose an output outside that folder",
+        )),
+        None => Ok(()),
+    }
+}
+
+/// `path`, and each path that symbolic links lead to from it. The last need not exist.
+fn link_chain(path: &Path) -> Vec<PathBuf> {
+    const MAX_LINKS: usize = 40;
+    let follow = |link: &PathBuf| {
+        fs::read_link(link)
+            .ok()
+            .map(|target| directory_of(link).join(target))
+    };
+    std::iter::successors(Some(path.to_owned()), follow)
+        .take(MAX_LINKS)
+        .collect()
+}
+
+fn directory_of(path: &Path) -> &Path {
+    path.parent()
+        .filter(|parent| !parent.as_os_str().is_empty())
+        .unwrap_or(Path::new("."))
+}
+
+/// An owner-only file on the same file system as `path`.
+fn temporary_beside(path: &Path) -> io::Result<NamedTempFile> {
+    let created = tempfile::Builder::new()
+        .prefix(".ringpsi-")
+        .suffix(".tmp")
+        .tempfile_in(directory_of(path));
+    // The full error would name the temporary file, which means nothing to the user.
+    created.map_err(|error| match error.kind() {
+        io::ErrorKind::NotFound => io::Error::other("its directory does not exist"),
+        kind => kind.into(),
+    })
+}

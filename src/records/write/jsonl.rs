@@ -1,0 +1,51 @@
+//! Writes JSON Lines.
+
+use arrow_array::ArrayRef;
+
+use super::writer::{Out, Outline, Writer};
+use crate::records::base::cell::push_json;
+use crate::records::base::{Error, Result};
+
+struct JsonLines<'a> {
+    outline: &'a Outline,
+    /// What stands before each column's value.
+    openings: Vec<String>,
+    out: Out<'a>,
+}
+
+pub fn open<'a>(outline: &'a Outline, out: Out<'a>) -> Box<dyn Writer + 'a> {
+    let names = outline.distinct_names().into_iter().enumerate();
+    let opening = |(column, name)| {
+        format!(
+            "{}{}:",
+            if column == 0 { '{' } else { ',' },
+            serde_json::Value::String(name)
+        )
+    };
+    Box::new(JsonLines {
+        outline,
+        openings: names.map(opening).collect(),
+        out,
+    })
+}
+
+impl Writer for JsonLines<'_> {
+    fn write(&mut self, columns: &[ArrayRef]) -> Result<()> {
+        let (texts, mut lines) = (self.outline.texts(columns)?, String::new());
+        for row in 0..columns[0].len() {
+            for (opening, column) in self.openings.iter().zip(&texts) {
+                let (text, kind) = column.get(row);
+                lines.push_str(opening);
+                push_json(text, kind, &mut lines);
+            }
+            lines.push_str("}\n");
+        }
+        self.out
+            .write_all(lines.as_bytes())
+            .map_err(Error::unwritable)
+    }
+
+    fn finish(self: Box<Self>) -> Result<()> {
+        Ok(())
+    }
+}

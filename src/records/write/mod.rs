@@ -1,0 +1,16 @@
+//! A writer for each format, which takes rows a batch at a time, and the places that results go to.
+
+mod delimited;
+mod destination;
+mod formats;
+mod jsonl;
+mod sink;
+mod typed;
+mod writer;
+#[cfg(feature = "xlsx")]
+mod xlsx;
+
+pub use destination::{Destination, Staged};
+pub use formats::{open_writer, rehearse};
+pub use sink::Sink;
+pub use writer::Outline;

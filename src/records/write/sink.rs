@@ -1,0 +1,84 @@
+//! The open end of a destination.
+
+use std::fs::{File, OpenOptions};
+use std::io::{self, ErrorKind, Write};
+use std::path::PathBuf;
+
+use super::formats::format_of_result;
+use crate::records::base::{Format, Origin, Result};
+
+/// Takes the bytes for a [`Destination`](super::Destination), without buffering them.
+///
+/// Once the reader of a pipe has gone, the rest is dropped without an error.
+#[derive(Debug)]
+pub struct Sink {
+    state: State,
+    name: PathBuf,
+    origin: Origin,
+}
+
+#[derive(Debug)]
+pub(super) enum State {
+    /// Opening a FIFO waits for its reader, so it is left to the thread that writes.
+    Unopened(PathBuf),
+    Open(File),
+    ReaderGone,
+}
+
+impl Sink {
+    pub(super) fn new(state: State, name: PathBuf, origin: Origin) -> Self {
+        Self {
+            state,
+            name,
+            origin,
+        }
+    }
+
+    pub(in crate::records) fn format(&self) -> Result<Format> {
+        format_of_result(&self.name)
+    }
+
+    pub(in crate::records) fn origin(&self) -> &Origin {
+        &self.origin
+    }
+
+    fn open(&mut self) -> io::Result<()> {
+        if let State::Unopened(path) = &self.state {
+            self.state = State::Open(OpenOptions::new().append(true).open(path)?);
+        }
+        Ok(())
+    }
+}
+
+impl Write for Sink {
+    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        self.open()?;
+        if let State::Open(file) = &mut self.state {
+            match file.write(bytes) {
+                Err(error) if error.kind() == ErrorKind::BrokenPipe => {
+                    self.state = State::ReaderGone
+                }
+                result => return result,
+            }
+        }
+        Ok(bytes.len())
+    }
+
+    /// Waits until a file is on the disk. A FIFO is opened if nothing was written, so that its
+    /// reader sees the end.
+    fn flush(&mut self) -> io::Result<()> {
+        self.open()?;
+        match &self.state {
+            State::Open(file) if file.metadata()?.is_file() => sync(file),
+            _ => Ok(()),
+        }
+    }
+}
+
+/// Waits for the disk, unless the file system has no way to.
+pub(super) fn sync(file: &File) -> io::Result<()> {
+    file.sync_all().or_else(|error| match error.kind() {
+        ErrorKind::InvalidInput | ErrorKind::Unsupported => Ok(()),
+        _ => Err(error),
+    })
+}

@@ -1,0 +1,142 @@
+//! Writes Parquet and Arrow IPC. Typed columns keep their types, and all others are strings.
+
+use std::sync::Arc;
+
+use arrow_array::{ArrayRef, RecordBatch, RecordBatchWriter};
+use arrow_schema::{DataType, Field, Schema, SchemaRef};
+
+use super::writer::{Out, Outline, Writer};
+use crate::records::base::error::contain_panic;
+use crate::records::base::marks::{Mark, value_type};
+use crate::records::base::{Error, Result, Style, Texts};
+
+struct Typed<'a, W> {
+    outline: &'a Outline,
+    schema: SchemaRef,
+    inner: W,
+}
+
+/// The columns as the file names them.
+fn schema_of(outline: &Outline) -> Schema {
+    let named = outline.schema.fields().iter().zip(outline.distinct_names());
+    let mut fields: Vec<_> = named
+        .map(|(field, name)| match Mark::of(field) {
+            Some(Mark::Mixed) => Field::new(name, DataType::Utf8, true),
+            _ => Field::clone(field).with_name(name),
+        })
+        .collect();
+    // Readers need one column at least.
+    if fields.is_empty() {
+        fields.push(Field::new("column1", DataType::Utf8, true));
+    }
+    Schema::new_with_metadata(fields, outline.schema.metadata.clone())
+}
+
+fn without_dictionaries(schema: &Schema) -> SchemaRef {
+    let plain = |field: &Arc<Field>| {
+        Field::clone(field).with_data_type(value_type(field.data_type()).clone())
+    };
+    let fields: Vec<_> = schema.fields().iter().map(plain).collect();
+    Arc::new(Schema::new_with_metadata(fields, schema.metadata.clone()))
+}
+
+fn failure(error: impl std::fmt::Display) -> Error {
+    Error::new(
+        format!("cannot be written: {error}"),
+        "Check that the disk has space. If a column's type is the cause, choose another format",
+    )
+}
+
+fn contained<T>(call: impl FnOnce() -> Result<T>) -> Result<T> {
+    contain_panic(call, |cause| failure(cause))
+}
+
+pub fn ipc<'a>(outline: &'a Outline, out: Out<'a>) -> Result<Box<dyn Writer + 'a>> {
+    // A file may have only one dictionary a column, and the batches of a result have many.
+    let schema = without_dictionaries(&schema_of(outline));
+    let inner = contained(|| {
+        arrow_ipc::writer::FileWriter::try_new_buffered(out, &schema).map_err(failure)
+    })?;
+    Ok(Box::new(Typed {
+        outline,
+        schema,
+        inner,
+    }))
+}
+
+#[cfg(feature = "parquet")]
+pub fn parquet<'a>(outline: &'a Outline, out: Out<'a>) -> Result<Box<dyn Writer + 'a>> {
+    use parquet::arrow::arrow_writer::ArrowWriterOptions;
+    use parquet::arrow::{ARROW_SCHEMA_META_KEY, ArrowSchemaConverter, ArrowWriter};
+    use parquet::basic::Compression;
+    use parquet::file::metadata::KeyValue;
+    use parquet::file::properties::WriterProperties;
+
+    use crate::records::base::marks::leaves;
+    use crate::records::base::parquet_schema::{encode_arrow_schema, with_intervals};
+
+    /// A row group waits in memory until it is complete.
+    const GROUP_ROWS: usize = 1 << 17;
+    const GROUP_BYTES: usize = 32 << 20;
+
+    let declared = schema_of(outline);
+    let (schema, leaves) = (without_dictionaries(&declared), leaves(declared.fields()));
+    let open = || {
+        // Arrow's own schema holds what Parquet's types cannot, such as time zones.
+        let note = outline.is_typed.then(|| {
+            vec![KeyValue::new(
+                ARROW_SCHEMA_META_KEY.into(),
+                encode_arrow_schema(&declared),
+            )]
+        });
+        let properties = WriterProperties::builder()
+            .set_compression(Compression::SNAPPY)
+            .set_max_row_group_row_count(Some(GROUP_ROWS))
+            .set_max_row_group_bytes(Some(GROUP_BYTES))
+            .set_key_value_metadata(note);
+        let is_interval = |leaf: usize| leaves.get(leaf).and_then(Mark::of) == Some(Mark::Interval);
+        let columns = ArrowSchemaConverter::new()
+            .schema_root("schema")
+            .convert(&schema)?;
+        let options = ArrowWriterOptions::new()
+            .with_properties(properties.build())
+            .with_skip_arrow_metadata(true)
+            .with_parquet_schema(with_intervals(&columns, is_interval)?);
+        ArrowWriter::try_new_with_options(out, schema.clone(), options)
+    };
+    let months_and_nanoseconds = DataType::Interval(arrow_schema::IntervalUnit::MonthDayNano);
+    if let Some(leaf) = leaves
+        .iter()
+        .find(|leaf| *leaf.data_type() == months_and_nanoseconds)
+    {
+        return Err(failure(format_args!(
+            "Parquet has no type for the intervals of column {:?}",
+            leaf.name()
+        )));
+    }
+    let inner = contained(|| open().map_err(failure))?;
+    Ok(Box::new(Typed {
+        outline,
+        schema,
+        inner,
+    }))
+}
+
+impl<W: RecordBatchWriter + Send> Writer for Typed<'_, W> {
+    fn write(&mut self, columns: &[ArrayRef]) -> Result<()> {
+        let described = self.outline.schema.fields().iter().zip(columns);
+        let columns = described.map(|(field, column)| match Mark::of(field) {
+            Some(Mark::Mixed) => {
+                Texts::of(field, column, Style::default()).map(|texts| texts.to_strings())
+            }
+            _ => Ok(column.clone()),
+        });
+        let batch = RecordBatch::try_new(self.schema.clone(), columns.collect::<Result<_>>()?)
+            .map_err(failure)?;
+        contained(|| self.inner.write(&batch).map_err(failure))
+    }
+
+    fn finish(self: Box<Self>) -> Result<()> {
+        contained(|| self.inner.close().map_err(failure))
+    }
+}
