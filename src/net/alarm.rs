@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use tokio::sync::watch;
 
-use crate::error::{Error, Notice, Result};
+use crate::error::{Error, Notice, Result, printable};
 use crate::progress::Tracker;
 
 #[derive(Clone)]
@@ -66,7 +66,12 @@ impl Alarm {
 
     /// Waits for a failure, and returns what the neighbours may be told of it.
     pub async fn notice(&self) -> Notice {
-        self.raised().await.notice(&self.own_name)
+        let notice = self.raised().await.notice(&self.own_name);
+        // A text that quotes a peer could outgrow a frame, and this party would be blamed for that.
+        Notice {
+            message: printable(&notice.message),
+            ..notice
+        }
     }
 
     /// Runs `work` until it ends or the alarm is raised. A failure of `work` raises the alarm.

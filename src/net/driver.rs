@@ -2,6 +2,7 @@
 
 use std::io;
 use std::sync::Arc;
+use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 use std::time::Duration;
 
 use tokio::io::{AsyncRead, AsyncWrite, AsyncWriteExt};
@@ -46,6 +47,7 @@ pub fn open(
         patience,
         alarm,
         windows: windows.clone(),
+        written: AtomicUsize::new(0),
         deliveries,
         outgoing: outgoing.clone(),
     };
@@ -64,6 +66,9 @@ struct Driver {
     patience: Patience,
     alarm: Alarm,
     windows: Arc<Windows>,
+    /// What has gone to the stream and has had no credit yet. Were credit good for frames that only
+    /// wait to be written, a peer that never reads could make that queue grow without end.
+    written: AtomicUsize,
     deliveries: mpsc::UnboundedSender<Frame>,
     outgoing: mpsc::UnboundedSender<Frame>,
 }
@@ -106,6 +111,10 @@ impl Driver {
                 Some(frame) = to_write.recv() => frame,
                 () = tokio::time::sleep(pause) => Frame::empty(Kind::Heartbeat),
             };
+            if matches!(frame.kind, Kind::Control | Kind::Piece) {
+                self.written
+                    .fetch_add(self.windows.size.cost(&frame) as usize, Relaxed);
+            }
             frame.write(stream).await?;
             if matches!(frame.kind, Kind::Abort | Kind::Goodbye) {
                 return stream.shutdown().await;
@@ -129,12 +138,13 @@ impl Driver {
                     // The protocol has stopped listening only if the run is over.
                     let _ = self.deliveries.send(frame);
                 }
-                Kind::Credit
-                    if self.windows.sending.available_permits() + window.grant() > window.0 =>
-                {
+                Kind::Credit if self.written.load(Relaxed) < window.grant() => {
                     return Err(blame("gave credit for data that was never sent"));
                 }
-                Kind::Credit => self.windows.sending.add_permits(window.grant()),
+                Kind::Credit => {
+                    self.written.fetch_sub(window.grant(), Relaxed);
+                    self.windows.sending.add_permits(window.grant());
+                }
                 Kind::Heartbeat => {}
                 Kind::Abort => {
                     let notice = codec::decode(&frame.body)

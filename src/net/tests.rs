@@ -179,6 +179,45 @@ fn a_peer_cannot_make_a_link_hold_more_than_its_window() {
 }
 
 #[test]
+fn a_peer_that_never_reads_cannot_make_a_link_queue_more_than_its_window() {
+    let failure = block_on(async {
+        let (ours, mut theirs) = duplex(1 << 16);
+        let (alarm, patience) = (
+            Alarm::new("a", Tracker::new(None)),
+            Patience {
+                own: MINUTE,
+                peer: MINUTE,
+            },
+        );
+        let (mut link, driver) = driver::open(
+            Box::new(ours),
+            vec!["b".to_owned()],
+            patience,
+            Window::STANDARD,
+            alarm.clone(),
+        );
+        tokio::spawn(driver);
+        for _ in 0..Window::STANDARD.0 / PIECE_LIMIT {
+            link.send_piece(vec![0; PIECE_LIMIT]).await.unwrap();
+        }
+        Frame::empty(Kind::Credit).write(&mut theirs).await.unwrap();
+        assert!(link.send_piece(vec![0; PIECE_LIMIT]).await.is_err());
+        alarm.raised().await
+    });
+    assert!(failure.to_string().contains("never sent"), "{failure}");
+}
+
+#[test]
+fn an_abort_fits_a_frame_however_long_its_cause() {
+    let alarm = Alarm::new("a", Tracker::new(None));
+    alarm.raise(Error::new(
+        ErrorKind::Mismatch,
+        "\u{10ffff}".repeat(1 << 20),
+    ));
+    assert!(codec::encode(&block_on(alarm.notice())).len() <= codec::MESSAGE_LIMIT);
+}
+
+#[test]
 fn stray_credit_and_malformed_aborts_are_refused() {
     for (frame, reason) in [
         (Frame::empty(Kind::Credit), "never sent"),

@@ -35,23 +35,35 @@ use crate::crypto::prf::Compressor;
 use crate::error::Result;
 use crate::net::Ring;
 use crate::progress::Phase;
+use hits::Found;
 use inputs::Items;
 
 /// Finds the keys that all parties hold. Returns `None` at a party that does not learn them.
-///
-/// This is where a run's secrets are drawn.
 pub async fn intersect(session: &Session, ring: &mut Ring, inputs: Inputs) -> Result<Option<Hits>> {
     let keys = inputs.keys;
     let items = digest(session, inputs).await;
     let to_reveal = (session.plan.reveal == Reveal::All).then(|| items.clone());
-    let found = match session.parameters {
+    let found = find_common(session, ring, items).await?;
+    let hits = found.map(|found| Hits::known(found, keys));
+    match (to_reveal, hits) {
+        (None, hits) => Ok(hits),
+        (Some(items), Some(hits)) => reveal::announce(session, &mut ring.successor, items, hits)
+            .await
+            .map(Some),
+        (Some(items), None) => reveal::learn(session, ring, items, keys).await.map(Some),
+    }
+}
+
+/// Draws this party's secrets, and runs the agreed protocol. Only the leader finds anything.
+async fn find_common(session: &Session, ring: &mut Ring, items: Items) -> Result<Option<Found>> {
+    match session.parameters {
         Parameters::Soprf {
             matrix,
             value_bytes,
         } => {
             let values =
                 soprf::evaluate(session, ring, matrix, items, soprf::Secrets::draw()).await?;
-            compare::compare(session, ring, values, value_bytes).await?
+            compare::compare(session, ring, values, value_bytes).await
         }
         Parameters::Okvs {
             query,
@@ -60,20 +72,12 @@ pub async fn intersect(session: &Session, ring: &mut Ring, inputs: Inputs) -> Re
         } => {
             let values =
                 okvs::evaluate(session, ring, query, table, items, okvs::Secrets::draw()).await?;
-            compare::compare(session, ring, values, value_bytes).await?
+            compare::compare(session, ring, values, value_bytes).await
         }
         Parameters::Vole { query, table } => {
             let secrets = vole::Secrets::draw(&session.plan);
-            vole::intersect(session, ring, query, table, items, secrets).await?
+            vole::intersect(session, ring, query, table, items, secrets).await
         }
-    };
-    let hits = found.map(|found| Hits::known(found, keys));
-    match (to_reveal, hits) {
-        (None, hits) => Ok(hits),
-        (Some(items), Some(hits)) => reveal::announce(session, &mut ring.successor, items, hits)
-            .await
-            .map(Some),
-        (Some(items), None) => reveal::learn(session, ring, items, keys).await.map(Some),
     }
 }
 

@@ -57,6 +57,11 @@ pub async fn announce(
         (common.len(), statement(&scope, &pieces), pieces, hits)
     };
     let (count, statement, pieces, hits) = session.workers.run(sort).await;
+    if session.sizes.iter().any(|&size| count > size) {
+        return Err(Error::misbehaved_unnamed(
+            "more keys are common than the smallest set was said to have",
+        ));
+    }
     successor.send(&CommonCount(count)).await?;
     for piece in pieces {
         successor.send_piece(piece).await?;

@@ -73,7 +73,6 @@ impl Hello {
             Role::Leader => self.propose(own, ring).await?,
             Role::Middle | Role::Last => self.consider(own, ring).await?,
         };
-        self.check_room(&agreement)?;
 
         let signature = identity
             .as_ref()
@@ -93,6 +92,8 @@ impl Hello {
 
         let all: Endorsements = ring.predecessor.receive().await?;
         all.check(plan, &agreement.members, parties, &signed)?;
+        // Only now has each party vouched for its size.
+        self.check_room(&agreement)?;
         if plan.role() != Role::Last {
             ring.successor.send(&all).await?;
         }

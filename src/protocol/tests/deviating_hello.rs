@@ -88,6 +88,7 @@ fn a_false_first_lap_is_refused_and_no_honest_party_is_blamed() {
                 "altered on its way",
             );
             refused(&|roll| roll.0[victim].size += 1, "altered on its way");
+            refused(&|roll| roll.0[victim].size = 1 << 32, "altered on its way");
         }
     }
 }
@@ -245,7 +246,7 @@ fn a_run_that_does_not_fit_is_refused_before_anything_is_allocated() {
         );
 
         seats[2].limits.spare_memory = spare;
-        let run = ring_of(&seats, &|_, _| {}, intersect);
+        let run = ring_of(&seats, &|_, _| {}, only_hello);
         assert_eq!(run.error(2).kind(), ErrorKind::Config);
         for position in 0..4 {
             let error = run.error(position).to_string();
@@ -346,6 +347,12 @@ fn two_neighbours_cannot_play_the_rest_of_the_ring_to_a_party_with_the_roster() 
         let run = ring_of(&seats, &|_, _| {}, intersect);
         assert_eq!(run.result(0, &sets()[0]), plain_intersection(&sets()));
     }
+}
+
+#[test]
+fn every_hello_has_a_new_nonce_and_key() {
+    let [one, other] = [(); 2].map(|()| crate::protocol::hello::Secrets::draw());
+    assert!(one.nonce != other.nonce && one.pair_key.public() != other.pair_key.public());
 }
 
 /// The last has seen all other nonces, and looks for a run id that starts with a zero byte.

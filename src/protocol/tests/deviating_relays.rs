@@ -1,15 +1,19 @@
 //! Parties that forge or alter the others' words, and a leader that lies about the result.
 
 use std::collections::BTreeSet;
+use std::sync::{Arc, Mutex};
 
 use super::harness::*;
+use crate::config::Limits;
 use crate::error::{Error, ErrorKind, Result};
 use crate::net::frame::{Frame, Kind};
 use crate::net::{Ring, codec};
-use crate::progress::Phase;
+use crate::node;
+use crate::progress::{Phase, Progress};
 use crate::protocol::confirm::Complete;
 use crate::protocol::hits::Found;
 use crate::protocol::{Hits, Inputs, Protocol, Reveal, Session, digest, intersect, reveal};
+use crate::runner::{Runner, Task, Transport};
 
 fn sets() -> Vec<Set> {
     vec![
@@ -61,6 +65,22 @@ fn an_abort_names_only_parties_of_the_ring() {
             let error = run.error(position);
             assert_eq!(error.party(), Some("p2"));
             assert!(!error.to_string().contains("regulator"), "{error}");
+        }
+    }
+}
+
+#[test]
+fn a_party_that_uses_more_keys_than_it_announced_does_not_get_the_leader_blamed() {
+    for protocol in [Protocol::Okvs, Protocol::Vole] {
+        let mut seats = seats(&terms(4, protocol).reveal(Reveal::All), &sets());
+        seats[2].announces = 1;
+        let run = ring_of(&seats, &|_, _| {}, intersect);
+        for error in (0..4).map(|position| run.error(position)) {
+            assert_eq!(
+                (error.kind(), error.party()),
+                (ErrorKind::Misbehaved, None),
+                "{error}"
+            );
         }
     }
 }
@@ -182,6 +202,92 @@ fn a_leader_that_lies_about_the_result_learns_nothing_by_it() {
             view(&probe(protocol, 7, true)),
             view(&probe(protocol, 8, true))
         );
+    }
+}
+
+/// P2 is a whole party: it runs from file to file, or as a program does.
+#[test]
+fn a_whole_party_refuses_a_foreign_key_only_after_the_confirmation_and_writes_nothing() {
+    for (protocol, from_file) in PROTOCOLS
+        .into_iter()
+        .flat_map(|protocol| [(protocol, false), (protocol, true)])
+    {
+        let (terms, folder) = (
+            terms(2, protocol).reveal(Reveal::All),
+            tempfile::tempdir().unwrap(),
+        );
+        let [(a_out, b_in), (b_out, a_in)] = [(); 2].map(|()| tokio::io::duplex(1 << 16));
+        let over = |one, other| Transport::Streams {
+            streams: [Box::new(one), Box::new(other)],
+            identity: None,
+        };
+        let phases = Arc::new(Mutex::new(Vec::new()));
+        let seen = phases.clone();
+        let observer = move |progress: Progress| seen.lock().unwrap().push(progress.phase);
+
+        let leader = async {
+            let lie = async |session: &Session, ring: &mut Ring| {
+                crate::protocol::find_common(session, ring, digests(session, &[7]).into()).await?;
+                let lie = Hits::known(
+                    Found {
+                        origins: vec![0],
+                        is_common: vec![true],
+                    },
+                    1,
+                );
+                reveal::announce(
+                    session,
+                    &mut ring.successor,
+                    digests(session, &[7]).into(),
+                    lie,
+                )
+                .await
+            };
+            let runner = Runner::new("p1", terms.clone(), Limits::default(), None)?;
+            runner
+                .take_part(over(a_in, a_out), Task::Intersect, 1, lie)
+                .await
+                .map(drop)
+        };
+        let assistant = async {
+            if !from_file {
+                return crate::Party::over_streams("p2", terms.clone(), b_in, b_out)
+                    .intersect(["8"])
+                    .await
+                    .map(drop);
+            }
+            let (input, output) = (folder.path().join("in.txt"), folder.path().join("out.txt"));
+            std::fs::write(&input, "8\n").unwrap();
+            let runner = Runner::new(
+                "p2",
+                terms.clone(),
+                Limits::default(),
+                Some(Arc::new(observer)),
+            )?;
+            let keys = node::Keys::read(&runner, &input, &Default::default()).await?;
+            node::run(
+                &runner,
+                keys,
+                over(b_in, b_out),
+                &[node::destination(Some(&output), &[])?],
+            )
+            .await
+            .map(drop)
+        };
+        let (leader, assistant) =
+            crate::testing::block_on(async { tokio::join!(leader, assistant) });
+        leader.unwrap();
+        assert!(assistant.unwrap_err().to_string().contains("does not hold"));
+        assert_eq!(
+            folder.path().read_dir().unwrap().count(),
+            usize::from(from_file)
+        );
+        let phases = phases.lock().unwrap();
+        let writes_early = phases
+            .iter()
+            .take_while(|phase| **phase != Phase::Confirm)
+            .any(|phase| *phase == Phase::Write);
+        assert_eq!(writes_early, from_file && protocol != Protocol::Vole);
     }
 }
 
