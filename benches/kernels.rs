@@ -4,11 +4,16 @@
 
 use divan::counter::{BytesCount, ItemsCount};
 use divan::{Bencher, black_box};
-use ringpsi::internals::{Aes, BAND_CELLS, Backend};
+use ringpsi::internals::{Aes, Backend, BandCells, BandRows, PIVOT_CELLS, Pivot};
 
 /// One group of columns of one block, as 2^20 keys shape it.
 const ROWS: usize = 1 << 14;
 const ITEMS: usize = 12_000;
+
+/// One block of a table, and one tree.
+const KEYS: usize = 4096;
+const CELLS: usize = 4760;
+const LEAVES: usize = 2048;
 
 fn main() {
     divan::main();
@@ -36,6 +41,12 @@ fn digests() -> Vec<[u8; 16]> {
     let mut digests = vec![[0; 16]; ITEMS];
     cipher("portable").xor_keystream(0, digests.as_flattened_mut());
     digests
+}
+
+fn words(count: usize) -> Vec<u128> {
+    let mut words = vec![0; count];
+    cipher("portable").xor_keystream(0, bytemuck::cast_slice_mut(&mut words));
+    words
 }
 
 /// The floor of the three cell kernels: one AES block an item.
@@ -109,11 +120,59 @@ fn transpose_group(bencher: Bencher, name: &str) {
 }
 
 #[divan::bench(args = backends())]
-fn band_sum(bencher: Bencher, name: &str) {
-    let (backend, cells) = (backend(name), [7; BAND_CELLS]);
-    bencher.counter(ItemsCount::new(1_usize)).bench_local(|| {
-        backend.band_sum(black_box(&[0x1234_5678_9abc_def0; 4]), black_box(&cells))
-    });
+fn decode_block(bencher: Bencher, name: &str) {
+    let (backend, cells, bands, mut sums) =
+        (backend(name), words(CELLS), words(2 * KEYS), words(KEYS));
+    let starts = Vec::from_iter((0..KEYS).map(|key| (key * (CELLS - 256) / KEYS) as u32));
+    let rows = BandRows {
+        starts: &starts,
+        halves: bands.split_at(KEYS).into(),
+    };
+    bencher
+        .counter(ItemsCount::new(KEYS))
+        .bench_local(|| BandCells::on(backend, &cells).sum(&rows, black_box(&mut sums)));
+}
+
+#[divan::bench(args = backends())]
+fn back_substitute_block(bencher: Bencher, name: &str) {
+    let (backend, pivots): (_, Vec<Pivot>) = (
+        backend(name),
+        bytemuck::pod_collect_to_vec(&words(4 * CELLS)),
+    );
+    let mut cells = vec![0; CELLS + PIVOT_CELLS];
+    bencher
+        .counter(ItemsCount::new(CELLS))
+        .bench_local(|| backend.back_substitute(&pivots, 0, black_box(&mut cells)));
+}
+
+#[divan::bench(args = backends())]
+fn grow_level(bencher: Bencher, name: &str) {
+    let (ciphers, mut nodes) = ([cipher(name), cipher(name)], words(LEAVES));
+    bencher
+        .counter(ItemsCount::new(LEAVES))
+        .bench_local(|| Aes::grow(&ciphers, black_box(&mut nodes)));
+}
+
+#[divan::bench(args = backends())]
+fn dot(bencher: Bencher, name: &str) {
+    let (backend, leaves) = (backend(name), words(LEAVES));
+    bencher
+        .counter(ItemsCount::new(LEAVES))
+        .bench_local(|| backend.dot(black_box(&leaves), &leaves));
+}
+
+/// One round of the code, for 2^20 keys.
+#[divan::bench(args = backends(), sample_count = 10)]
+fn accumulate_and_shuffle(bencher: Bencher, name: &str) {
+    let (backend, mut words) = (backend(name), words(1190 * LEAVES));
+    let random: Vec<[u8; 8]> = bytemuck::pod_collect_to_vec(&words[..words.len() / 2]);
+    bencher
+        .counter(ItemsCount::new(words.len()))
+        .bench_local(|| {
+            for (step, random) in (1..).zip(random.chunks(LEAVES)) {
+                backend.accumulate_and_shuffle(&mut words[..step * LEAVES], random, &mut 0);
+            }
+        });
 }
 
 #[divan::bench(args = backends())]

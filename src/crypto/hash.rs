@@ -6,8 +6,8 @@ use sha2::block_api::compress256;
 use sha2::{Digest as _, Sha256};
 use zeroize::Zeroizing;
 
-use super::Seed;
 use super::backend::Backend;
+use super::{Block, Seed};
 
 pub type Hash = [u8; 32];
 
@@ -126,6 +126,8 @@ const SHA256_INITIAL_STATE: [u32; 8] = [
     0x6a09e667, 0xbb67ae85, 0x3c6ef372, 0xa54ff53a, 0x510e527f, 0x9b05688c, 0x1f83d9ab, 0x5be0cd19,
 ];
 
+const BATCH: usize = 32;
+
 /// SHA-256 of many short messages behind one label and scope.
 #[derive(Clone)]
 pub struct BatchHasher {
@@ -133,9 +135,34 @@ pub struct BatchHasher {
 }
 
 impl BatchHasher {
+    /// Hashes a message of two blocks for each of the `targets`, and hands each its hash. Messages of
+    /// one length share their padding, which makes this faster than [`Self::hash_each`].
+    pub fn hash_pairs<T>(
+        &self,
+        mut messages: impl Iterator<Item = [Block; 2]>,
+        targets: &mut [T],
+        take: impl Fn(&mut T, Hash),
+    ) {
+        let mut padded = [0; 64];
+        absorb_all_but_last_block(&mut [0; 8], &[0; 32], &mut padded);
+        let mut blocks = [padded; BATCH];
+        for targets in targets.chunks_mut(BATCH) {
+            let (blocks, states) = (
+                &mut blocks[..targets.len()],
+                &mut [self.after_prefix; BATCH][..targets.len()],
+            );
+            for (block, message) in blocks.iter_mut().zip(&mut messages) {
+                block[..32].copy_from_slice(message.as_flattened());
+            }
+            Backend::active().sha256_compress_each(states, blocks);
+            for (target, state) in targets.iter_mut().zip(states) {
+                take(target, bytemuck::cast(state.map(u32::to_be_bytes)));
+            }
+        }
+    }
+
     /// Hashes the next `hashes.len()` messages.
     pub fn hash_each<'a>(&self, mut messages: impl Iterator<Item = &'a [u8]>, hashes: &mut [Hash]) {
-        const BATCH: usize = 32;
         let backend = Backend::active();
         for hashes in hashes.chunks_mut(BATCH) {
             let mut states = [self.after_prefix; BATCH];
@@ -188,6 +215,22 @@ mod tests {
                 Sha256::new_with_prefix(scope.prefix(Label::OprfValue)).chain_update(message);
             assert_eq!(hash, Hash::from(plain.finalize()));
         }
+    }
+
+    #[test]
+    fn pairs_of_blocks_hash_like_any_message() {
+        let (hasher, bytes) = (
+            Scope::of_run(b"run").hasher(Label::VoleValue),
+            crate::testing::noise(1, 32 * 70),
+        );
+        let (mut pairs, mut plain) = ([[0; 32]; 70], [[0; 32]; 70]);
+        hasher.hash_pairs(
+            bytes.chunks(32).map(bytemuck::pod_read_unaligned),
+            &mut pairs,
+            |target, hash| *target = hash,
+        );
+        hasher.hash_each(bytes.chunks(32), &mut plain);
+        assert_eq!(pairs, plain);
     }
 
     #[test]

@@ -61,57 +61,50 @@ impl Compressor {
     }
 }
 
-/// Assigns each item to one of a number of blocks.
-pub struct BlockPicker {
+/// Assigns each item a number under a bound, such as its block.
+pub struct Picker {
     cipher: Aes,
-    blocks: usize,
+    bound: usize,
 }
 
-impl BlockPicker {
-    pub fn new(cipher: Aes, blocks: usize) -> Self {
-        Self { cipher, blocks }
+impl Picker {
+    pub fn new(cipher: Aes, bound: usize) -> Self {
+        Self { cipher, bound }
+    }
+
+    /// Scales 64 bits of each digest's encryption.
+    pub fn pick(&self, digests: &[Digest], picks: &mut [u32]) {
+        let mut tile = [0; TILE];
+        for (picks, digests) in picks.chunks_mut(TILE).zip(digests.chunks(TILE)) {
+            self.cipher.encrypt_to(digests, &mut tile[..digests.len()]);
+            for (pick, &bits) in picks.iter_mut().zip(&tile) {
+                *pick = pick_below(self.bound, bits as u64);
+            }
+        }
     }
 
     pub fn pick_all(&self, digests: &[Digest]) -> Vec<u32> {
         let mut picks = memory::zeroed(digests.len());
-        let tiles = picks.par_chunks_mut(TILE).zip(digests.par_chunks(TILE));
-        tiles.for_each(|(picks, digests)| {
-            for (pick, bits) in picks.iter_mut().zip(&encrypt_tile(&self.cipher, digests)) {
-                *pick = pick_below(self.blocks, bits) as u32;
-            }
-        });
+        let jobs = picks
+            .par_chunks_mut(16 * TILE)
+            .zip(digests.par_chunks(16 * TILE));
+        jobs.for_each(|(picks, digests)| self.pick(digests, picks));
         picks
     }
 }
 
-/// Encrypts up to a [`TILE`] of digests; the rest of the result is zero.
-pub fn encrypt_tile(cipher: &Aes, digests: &[Digest]) -> [Block; TILE] {
-    let mut tile = [[0; 16]; TILE];
-    tile[..digests.len()].copy_from_slice(digests);
-    cipher.encrypt(&mut tile[..digests.len()]);
-    tile
-}
-
 /// XORs into each item's value its encryption under every one of the `keys`.
 pub fn add_encryptions(keys: &[Aes], items: &[Digest], values: &mut [u128]) {
-    assert_eq!(items.len(), values.len());
-    let mut tile = [[0; 16]; TILE];
     for (values, items) in values.chunks_mut(TILE).zip(items.chunks(TILE)) {
-        let tile = &mut tile[..items.len()];
-        for key in keys {
-            tile.copy_from_slice(items);
-            key.encrypt(tile);
-            for (value, share) in values.iter_mut().zip(&*tile) {
-                *value ^= u128::from_le_bytes(*share);
-            }
-        }
+        keys.iter()
+            .for_each(|key| key.add_encryptions(items, values));
     }
 }
 
-/// Scales 64 of the random `bits` to a number under `bound`.
-pub fn pick_below(bound: usize, bits: &Block) -> usize {
-    let fraction = u128::from_le_bytes(*bits) as u64;
-    ((u128::from(fraction) * bound as u128) >> 64) as usize
+/// Scales 64 random bits to a number under `bound`.
+#[inline]
+pub fn pick_below(bound: usize, bits: u64) -> u32 {
+    ((u128::from(bits) * bound as u128) >> 64) as u32
 }
 
 #[cfg(test)]

@@ -30,7 +30,7 @@ impl Prg {
     pub fn xor_into(&self, stream: Stream, bytes: &mut [u8]) {
         let half = |number| u64::from(u32::try_from(number).expect("shapes keep these in 32 bits"));
         let nonce = half(stream.block) << 32 | half(stream.column);
-        self.0.xor_keystream(nonce, bytes);
+        self.0.xor_keystream(u128::from(nonce) << 64, bytes);
     }
 
     /// XORs the start of `stream` into little-endian words.

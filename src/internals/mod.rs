@@ -6,4 +6,4 @@ mod wire;
 pub use reading::{fuzz_table, read_keys};
 pub use wire::{fuzz_frames, fuzz_hello};
 
-pub use crate::crypto::backend::{Aes, BAND_CELLS, Backend};
+pub use crate::crypto::backend::{Aes, Backend, BandCells, BandRows, PIVOT_CELLS, Pivot};

@@ -1,10 +1,10 @@
-//! Bit transposition, band sums and permutations for x86-64 CPUs with AVX2.
+//! Bit transposition, band sums and shuffles for x86-64 CPUs with AVX2.
 
 use std::arch::x86_64::*;
 
 use bytemuck::cast;
 
-use super::{BAND_CELLS, Band, RunningSums, STRETCH, portable};
+use super::{BAND_CELLS, Band, Pivot, SHUFFLE_STEP, portable};
 
 pub fn is_supported() -> bool {
     is_x86_feature_detected!("avx2")
@@ -48,7 +48,12 @@ fn swap_bits<const DISTANCE: i32>(slice: &mut [__m256i; 8], low_halves: i8) {
 }
 
 #[target_feature(enable = "avx2")]
-pub fn band_sum(band: &Band, cells: &[u64; BAND_CELLS]) -> u64 {
+pub fn back_substitute(pivots: &[Pivot], half: usize, cells: &mut [u64]) {
+    portable::back_substitute(pivots, half, cells, |band, cells| band_sum(band, cells));
+}
+
+#[target_feature(enable = "avx2")]
+fn band_sum(band: &Band, cells: &[u64; BAND_CELLS]) -> u64 {
     let zero = _mm256_setzero_pd();
     let mut sums = [zero; 2];
     // From the top down: back-substitution has only just stored the lowest cells.
@@ -69,21 +74,30 @@ pub fn band_sum(band: &Band, cells: &[u64; BAND_CELLS]) -> u64 {
 }
 
 #[target_feature(enable = "avx2")]
-pub fn permute<const ACCUMULATE: bool>(sums: RunningSums, order: &[u32], target: &mut [u128]) {
-    /// Nearly every read misses the caches, so each is asked for this many steps early.
-    const AHEAD: usize = 64;
-    let mut running = _mm_setzero_si128();
-    for (step, (target, &at)) in target.iter_mut().zip(order).enumerate() {
-        if let Some(&later) = order.get(step + AHEAD) {
-            _mm_prefetch::<_MM_HINT_T1>(sums.within.as_ptr().wrapping_add(later as usize).cast());
-        }
-        let at = at as usize;
-        let sum = _mm_xor_si128(cast(sums.within[at]), cast(sums.carries[at / STRETCH]));
-        running = if ACCUMULATE {
-            _mm_xor_si128(running, sum)
-        } else {
-            sum
-        };
-        *target = cast(running);
+pub fn accumulate_and_shuffle(words: &mut [u128], random: &[[u8; 8]], running: &mut u128) {
+    /// Nearly every partner misses the caches, so each is asked for this many steps early.
+    const AHEAD: usize = 128;
+    let (base, first) = (words.as_ptr(), words.len() - random.len());
+    let mut partners = [0; SHUFFLE_STEP + AHEAD];
+    // In halves of 32 bits, which the compiler can multiply four at a time.
+    for (step, (partner, bits)) in partners.iter_mut().zip(random).enumerate() {
+        let (bits, bound) = (
+            u64::from_le_bytes(*bits),
+            u64::from((first + step + 1) as u32),
+        );
+        *partner = (((bits >> 32) * bound + (((bits & 0xffff_ffff) * bound) >> 32)) >> 32) as u32;
     }
+    let fetch =
+        |&partner: &u32| _mm_prefetch::<_MM_HINT_T1>(base.wrapping_add(partner as usize).cast());
+    partners[..AHEAD].iter().for_each(fetch);
+    let (words, mut sum): (&mut [__m128i], __m128i) =
+        (bytemuck::cast_slice_mut(words), cast(*running));
+    for (at, (&partner, later)) in (first..words.len()).zip(partners.iter().zip(&partners[AHEAD..]))
+    {
+        fetch(later);
+        sum = _mm_xor_si128(sum, words[at]);
+        words[at] = words[partner as usize];
+        words[partner as usize] = sum;
+    }
+    *running = cast(sum);
 }

@@ -14,7 +14,7 @@ pub struct Aes(Schedule);
 enum Schedule {
     /// The `aes` crate, which uses AES-NI or the ARMv8 instructions where they exist.
     Library(Box<Aes128Enc>),
-    /// Made only on the VAES path, whose features have been detected.
+    /// Made only on the paths with VAES, whose features have been detected.
     #[cfg(target_arch = "x86_64")]
     Vaes(Box<vaes::RoundKeys>),
 }
@@ -28,9 +28,9 @@ impl Aes {
     /// Expands `key` for a given back end.
     pub fn on(backend: Backend, key: &Block) -> Self {
         Self(match backend.0 {
-            // SAFETY: this path is made only once VAES and AVX2 have been detected.
+            // SAFETY: these paths are made only once VAES and AVX2 have been detected.
             #[cfg(target_arch = "x86_64")]
-            Path::Vaes => Schedule::Vaes(unsafe { vaes::expand(key) }),
+            Path::Vaes | Path::Avx512 => Schedule::Vaes(unsafe { vaes::expand(key) }),
             _ => Schedule::Library(Box::new(Aes128Enc::new(key.into()))),
         })
     }
@@ -45,13 +45,33 @@ impl Aes {
         }
     }
 
-    /// XORs in the encryptions of the little-endian counters `nonce << 64`, `nonce << 64 | 1`, ….
-    pub fn xor_keystream(&self, nonce: u64, bytes: &mut [u8]) {
+    /// Writes each block's encryption to a little-endian word.
+    pub fn encrypt_to(&self, blocks: &[Block], words: &mut [u128]) {
+        self.encrypt_or_add::<false>(blocks, words);
+    }
+
+    /// XORs it into one.
+    pub fn add_encryptions(&self, blocks: &[Block], sums: &mut [u128]) {
+        self.encrypt_or_add::<true>(blocks, sums);
+    }
+
+    fn encrypt_or_add<const ADD: bool>(&self, blocks: &[Block], sums: &mut [u128]) {
+        assert_eq!(blocks.len(), sums.len());
         match &self.0 {
-            Schedule::Library(cipher) => portable::xor_keystream(cipher, nonce, bytes),
+            Schedule::Library(cipher) => portable::encrypt_to::<ADD>(cipher, blocks, sums),
             // SAFETY: this schedule exists only where the kernel's features do.
             #[cfg(target_arch = "x86_64")]
-            Schedule::Vaes(keys) => unsafe { vaes::xor_keystream(keys, nonce, bytes) },
+            Schedule::Vaes(keys) => unsafe { vaes::encrypt_to::<ADD>(keys, blocks, sums) },
+        }
+    }
+
+    /// XORs in the encryptions of the little-endian counters from `first` up, whose low half must not wrap.
+    pub fn xor_keystream(&self, first: u128, bytes: &mut [u8]) {
+        match &self.0 {
+            Schedule::Library(cipher) => portable::xor_keystream(cipher, first, bytes),
+            // SAFETY: this schedule exists only where the kernel's features do.
+            #[cfg(target_arch = "x86_64")]
+            Schedule::Vaes(keys) => unsafe { vaes::xor_keystream(keys, first, bytes) },
         }
     }
 

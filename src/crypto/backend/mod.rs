@@ -8,9 +8,14 @@
 
 #[cfg(target_arch = "x86_64")]
 mod avx2;
+#[cfg(target_arch = "x86_64")]
+mod avx512;
+mod bands;
 mod cipher;
 #[cfg(target_arch = "x86_64")]
 mod clmul;
+#[cfg(target_arch = "x86_64")]
+mod gfni;
 mod portable;
 #[cfg(target_arch = "x86_64")]
 mod sha_ni;
@@ -21,6 +26,7 @@ mod vaes;
 
 use std::sync::LazyLock;
 
+pub use bands::{BandCells, BandRows, START_GRAIN};
 pub use cipher::Aes;
 
 /// Columns in a group: one AES block holds their eight 16-bit row indices.
@@ -32,17 +38,26 @@ pub const BAND_CELLS: usize = 256;
 /// An OKVS row's coefficients, lowest bit first.
 pub type Band = [u64; BAND_CELLS / 64];
 
-/// The words in each stretch of [`RunningSums`].
-pub const STRETCH: usize = 1 << 14;
+/// The cells that a [`Pivot`] spans.
+pub const PIVOT_CELLS: usize = BAND_CELLS + 64;
 
-/// The running XOR of an array, which threads have made a [`STRETCH`] each.
-#[derive(Clone, Copy)]
-pub struct RunningSums<'a> {
-    /// Each from the start of its stretch.
-    pub within: &'a [u128],
-    /// For each stretch, the XOR of all before it.
-    pub carries: &'a [u128],
+/// The row whose first one lies at a given cell, or zeros if there is none. Its bits are counted from
+/// the last multiple of 64 cells, so that rows add up without a shift.
+#[derive(Clone, Copy, Debug, Default, bytemuck::Pod, bytemuck::Zeroable)]
+#[repr(C)]
+pub struct Pivot {
+    /// The first 64 bits.
+    pub first: u64,
+    /// Fills a cache line.
+    pub unused: u64,
+    /// The other bits.
+    pub rest: Band,
+    /// In halves, the low one first.
+    pub value: [u64; 2],
 }
+
+/// The most words that one call shuffles.
+pub const SHUFFLE_STEP: usize = 1 << 11;
 
 /// The environment variable that names the code path to use.
 pub const BACKEND_VARIABLE: &str = "RINGPSI_BACKEND";
@@ -58,6 +73,8 @@ enum Path {
     Avx2,
     #[cfg(target_arch = "x86_64")]
     Vaes,
+    #[cfg(target_arch = "x86_64")]
+    Avx512,
 }
 
 impl Backend {
@@ -72,6 +89,11 @@ impl Backend {
             (Path::Avx2, avx2::is_supported()),
             #[cfg(target_arch = "x86_64")]
             (Path::Vaes, avx2::is_supported() && vaes::is_supported()),
+            #[cfg(target_arch = "x86_64")]
+            (
+                Path::Avx512,
+                avx2::is_supported() && vaes::is_supported() && avx512::is_supported(),
+            ),
         ];
         paths
             .into_iter()
@@ -101,6 +123,8 @@ impl Backend {
             Path::Avx2 => "avx2",
             #[cfg(target_arch = "x86_64")]
             Path::Vaes => "avx2-vaes",
+            #[cfg(target_arch = "x86_64")]
+            Path::Avx512 => "avx512",
         }
     }
 
@@ -109,19 +133,26 @@ impl Backend {
         assert!(group.len().is_power_of_two() && group.len() >= 128);
         match self.0 {
             Path::Portable => portable::transpose_group(group),
-            // SAFETY: both paths are made only once AVX2 has been detected.
+            // SAFETY: these paths are made only once AVX2 has been detected.
             #[cfg(target_arch = "x86_64")]
-            Path::Avx2 | Path::Vaes => unsafe { avx2::transpose_group(group) },
+            Path::Avx2 | Path::Vaes | Path::Avx512 => unsafe { avx2::transpose_group(group) },
         }
     }
 
-    /// The XOR of the cells that `band` selects.
-    pub fn band_sum(self, band: &Band, cells: &[u64; BAND_CELLS]) -> u64 {
+    /// Sets each cell that has a pivot so that its row sums to the `half` of its value. The others stay
+    /// as they are. There must be a multiple of eight `pivots`, and [`PIVOT_CELLS`] cells more.
+    pub fn back_substitute(self, pivots: &[Pivot], half: usize, cells: &mut [u64]) {
+        assert!(
+            pivots.len().is_multiple_of(8) && cells.len() == pivots.len() + PIVOT_CELLS && half < 2
+        );
         match self.0 {
-            Path::Portable => portable::band_sum(band, cells),
-            // SAFETY: both paths are made only once AVX2 has been detected.
+            Path::Portable => portable::back_substitute(pivots, half, cells, portable::band_sum),
+            // SAFETY: these paths are made only once AVX2 has been detected.
             #[cfg(target_arch = "x86_64")]
-            Path::Avx2 | Path::Vaes => unsafe { avx2::band_sum(band, cells) },
+            Path::Avx2 | Path::Vaes => unsafe { avx2::back_substitute(pivots, half, cells) },
+            // SAFETY: this path is made only once the kernel's features have been detected.
+            #[cfg(target_arch = "x86_64")]
+            Path::Avx512 => unsafe { gfni::back_substitute(pivots, half, cells) },
         }
     }
 
@@ -131,7 +162,7 @@ impl Backend {
         match self.0 {
             // SAFETY: the guard has detected the features that the kernel enables.
             #[cfg(target_arch = "x86_64")]
-            Path::Avx2 | Path::Vaes if sha_ni::is_supported() => unsafe {
+            Path::Avx2 | Path::Vaes | Path::Avx512 if sha_ni::is_supported() => unsafe {
                 sha_ni::compress_each(states, blocks)
             },
             _ => portable::sha256_compress_each(states, blocks),
@@ -145,6 +176,9 @@ impl Backend {
             // SAFETY: the path and the guard have detected the features that the kernel enables.
             #[cfg(target_arch = "x86_64")]
             Path::Avx2 | Path::Vaes if clmul::is_supported() => unsafe { clmul::dot(ones, others) },
+            // SAFETY: this path is made only once the kernel's features have been detected.
+            #[cfg(target_arch = "x86_64")]
+            Path::Avx512 => unsafe { avx512::dot(ones, others) },
             _ => portable::dot(ones, others),
         }
     }
@@ -158,24 +192,30 @@ impl Backend {
             Path::Avx2 | Path::Vaes if clmul::is_supported() => unsafe {
                 clmul::add_products(sums, terms, factor)
             },
+            // SAFETY: this path is made only once the kernel's features have been detected.
+            #[cfg(target_arch = "x86_64")]
+            Path::Avx512 => unsafe { avx512::add_products(sums, terms, factor) },
             _ => portable::add_products(sums, terms, factor),
         }
     }
 
-    /// Sets each target\[j\] to the running sum at order\[j\] or, with `ACCUMULATE`, to the XOR of
-    /// those so far.
-    pub fn permute<const ACCUMULATE: bool>(
+    /// Takes a running XOR and a shuffle of Fisher and Yates over the last `random.len()` of `words`.
+    /// Each word j in turn is added to `running`, is replaced by that, and swaps places with word
+    /// ⌊r·(j + 1) / 2^64⌋, for its little-endian r.
+    pub fn accumulate_and_shuffle(
         self,
-        sums: RunningSums,
-        order: &[u32],
-        target: &mut [u128],
+        words: &mut [u128],
+        random: &[[u8; 8]],
+        running: &mut u128,
     ) {
-        assert_eq!(order.len(), target.len());
+        assert!(random.len() <= SHUFFLE_STEP && u32::try_from(words.len()).is_ok());
         match self.0 {
-            Path::Portable => portable::permute::<ACCUMULATE>(sums, order, target),
-            // SAFETY: both paths are made only once AVX2 has been detected.
+            Path::Portable => portable::accumulate_and_shuffle(words, random, running),
+            // SAFETY: these paths are made only once AVX2 has been detected.
             #[cfg(target_arch = "x86_64")]
-            Path::Avx2 | Path::Vaes => unsafe { avx2::permute::<ACCUMULATE>(sums, order, target) },
+            Path::Avx2 | Path::Vaes | Path::Avx512 => unsafe {
+                avx2::accumulate_and_shuffle(words, random, running)
+            },
         }
     }
 }

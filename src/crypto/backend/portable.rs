@@ -4,7 +4,7 @@ use aes::Aes128Enc;
 use aes::cipher::BlockCipherEncrypt;
 use sha2::block_api::compress256;
 
-use super::{BAND_CELLS, Band, GROUP_COLUMNS, RunningSums, STRETCH};
+use super::{BAND_CELLS, Band, GROUP_COLUMNS, Pivot};
 use crate::crypto::{Block, xor};
 
 const TILE: usize = 128;
@@ -13,16 +13,28 @@ pub fn encrypt(cipher: &Aes128Enc, blocks: &mut [Block]) {
     cipher.encrypt_blocks(aes::Block::cast_slice_from_core_mut(blocks));
 }
 
-pub fn counter_block(nonce: u64, position: usize) -> Block {
-    (u128::from(nonce) << 64 | position as u128).to_le_bytes()
+pub fn encrypt_to<const ADD: bool>(cipher: &Aes128Enc, blocks: &[Block], sums: &mut [u128]) {
+    let mut tile = [[0; 16]; TILE];
+    for (blocks, sums) in blocks.chunks(TILE).zip(sums.chunks_mut(TILE)) {
+        let tile = &mut tile[..blocks.len()];
+        tile.copy_from_slice(blocks);
+        encrypt(cipher, tile);
+        for (sum, block) in sums.iter_mut().zip(tile) {
+            *sum = u128::from_le_bytes(*block) ^ if ADD { *sum } else { 0 };
+        }
+    }
 }
 
-pub fn xor_keystream(cipher: &Aes128Enc, nonce: u64, bytes: &mut [u8]) {
+pub fn counter_block(first: u128, position: usize) -> Block {
+    (first + position as u128).to_le_bytes()
+}
+
+pub fn xor_keystream(cipher: &Aes128Enc, first: u128, bytes: &mut [u8]) {
     let mut tile = [[0; 16]; TILE];
     for (index, bytes) in bytes.chunks_mut(16 * TILE).enumerate() {
         let keystream = &mut tile[..bytes.len().div_ceil(16)];
         for (at, block) in keystream.iter_mut().enumerate() {
-            *block = counter_block(nonce, index * TILE + at);
+            *block = counter_block(first, index * TILE + at);
         }
         encrypt(cipher, keystream);
         xor(bytes, &keystream.as_flattened()[..bytes.len()]);
@@ -102,6 +114,34 @@ pub fn transpose_words(words: &mut [u64; 8], entry_bits: usize) {
     }
 }
 
+#[inline(always)]
+pub fn back_substitute(
+    pivots: &[Pivot],
+    half: usize,
+    cells: &mut [u64],
+    band_sum: impl Fn(&Band, &[u64; BAND_CELLS]) -> u64,
+) {
+    for (
+        at,
+        Pivot {
+            first, rest, value, ..
+        },
+    ) in pivots.iter().enumerate().rev()
+    {
+        let lower = [*first, rest[0], rest[1], rest[2]];
+        let band = std::array::from_fn(|word| {
+            ((u128::from(rest[word]) << 64 | u128::from(lower[word])) >> (at % 64)) as u64
+        });
+        cells[at] ^= band_sum(
+            &band,
+            cells[at..]
+                .first_chunk()
+                .expect("spare cells follow the block"),
+        ) ^ value[half];
+    }
+}
+
+/// The XOR of the cells that `band` selects.
 pub fn band_sum(band: &Band, cells: &[u64; BAND_CELLS]) -> u64 {
     let mut sum = 0;
     for (word, cells) in band.iter().zip(cells.as_chunks::<64>().0) {
@@ -154,12 +194,12 @@ pub fn add_products(sums: &mut [u128], terms: &[u128], factor: u128) {
     }
 }
 
-pub fn permute<const ACCUMULATE: bool>(sums: RunningSums, order: &[u32], target: &mut [u128]) {
-    let mut running = 0;
-    for (target, &at) in target.iter_mut().zip(order) {
-        let sum = sums.within[at as usize] ^ sums.carries[at as usize / STRETCH];
-        running = if ACCUMULATE { running ^ sum } else { sum };
-        *target = running;
+pub fn accumulate_and_shuffle(words: &mut [u128], random: &[[u8; 8]], running: &mut u128) {
+    for (at, bits) in (words.len() - random.len()..).zip(random) {
+        let partner = (u128::from(u64::from_le_bytes(*bits)) * (at as u128 + 1)) >> 64;
+        *running ^= words[at];
+        words[at] = *running;
+        words.swap(at, partner as usize);
     }
 }
 

@@ -40,12 +40,33 @@ fn batches_encrypt_alike() {
 }
 
 #[test]
-fn the_keystream_is_the_encrypted_counter() {
-    let nonce = 0xfedc_ba98_7654_3210;
-    for length in [0, 1, 16, 255, 256, 257, 2048, 5003] {
-        let counters = (0..400)
-            .map(|at| (u128::from(nonce) << 64 | at).to_le_bytes())
+fn encryptions_are_written_or_added_to_words() {
+    for count in COUNTS {
+        let plain = Vec::from_iter(
+            encrypted(Backend::PORTABLE, blocks(1, count))
+                .into_iter()
+                .map(u128::from_le_bytes),
+        );
+        let added = plain
+            .iter()
+            .zip(words(2, count))
+            .map(|(word, sum)| word ^ sum)
             .collect();
+        assert_all_agree([plain, added], |backend| {
+            let (cipher, mut targets) =
+                (Aes::on(backend, &KEY), [words(2, count), words(2, count)]);
+            cipher.encrypt_to(&blocks(1, count), &mut targets[0]);
+            cipher.add_encryptions(&blocks(1, count), &mut targets[1]);
+            targets
+        });
+    }
+}
+
+#[test]
+fn the_keystream_is_the_encrypted_counter() {
+    let first: u128 = 0xfedc_ba98_7654_3210 << 64 | 77;
+    for length in [0, 1, 16, 255, 256, 257, 2048, 5003] {
+        let counters = (0..400).map(|at| (first + at).to_le_bytes()).collect();
         let mut expected = noise(2, length);
         crate::crypto::xor(
             &mut expected,
@@ -53,7 +74,7 @@ fn the_keystream_is_the_encrypted_counter() {
         );
         assert_all_agree(expected, |backend| {
             let mut bytes = noise(2, length);
-            Aes::on(backend, &KEY).xor_keystream(nonce, &mut bytes);
+            Aes::on(backend, &KEY).xor_keystream(first, &mut bytes);
             bytes
         });
     }
@@ -128,13 +149,88 @@ fn bytes_transpose() {
 }
 
 #[test]
-fn band_sums_take_the_selected_cells() {
-    for seed in 0..50 {
-        let band: Band = bytemuck::pod_read_unaligned(&noise(seed, 32));
-        let cells: [u64; BAND_CELLS] = bytemuck::pod_read_unaligned(&noise(100 + seed, 2048));
-        let selected = (0..BAND_CELLS).filter(|at| band[at / 64] >> (at % 64) & 1 == 1);
-        assert_all_agree(selected.fold(0, |sum, at| sum ^ cells[at]), |b| {
-            b.band_sum(&band, &cells)
+fn back_substitution_satisfies_every_pivot_and_leaves_the_free_cells() {
+    for (count, half) in [(8, 0), (64, 1), (328, 0), (1000, 1)] {
+        let pivot = |at: usize| {
+            let Pivot {
+                first,
+                mut rest,
+                value,
+                ..
+            } = bytemuck::pod_read_unaligned(&noise(at as u64, 64));
+            rest[3] &= (1 << (at % 64)) - 1;
+            let mut words = [(first | 1) << (at % 64), rest[0], rest[1], rest[2], rest[3]];
+            for cell in count..at / 64 * 64 + PIVOT_CELLS {
+                words[cell / 64 - at / 64] &= !(1 << (cell % 64));
+            }
+            let [first, rest @ ..] = words;
+            if value[0] % 5 == 0 {
+                Pivot::default()
+            } else {
+                Pivot {
+                    first,
+                    unused: 0,
+                    rest,
+                    value,
+                }
+            }
+        };
+        let pivots = Vec::from_iter((0..count).map(pivot));
+        let filler: Vec<u64> = bytemuck::pod_collect_to_vec(&noise(1, 8 * (count + PIVOT_CELLS)));
+        let solve = |backend: Backend| {
+            let mut cells = filler.clone();
+            backend.back_substitute(&pivots, half, &mut cells);
+            cells
+        };
+        let cells = solve(Backend::PORTABLE);
+        for (
+            at,
+            Pivot {
+                first, rest, value, ..
+            },
+        ) in pivots.iter().enumerate()
+        {
+            let words = [&[*first][..], rest].concat();
+            let selected = (0..PIVOT_CELLS).filter(|bit| words[bit / 64] >> (bit % 64) & 1 == 1);
+            assert_eq!(
+                selected.fold(0, |sum, bit| sum ^ cells[at / 64 * 64 + bit]),
+                value[half]
+            );
+            assert_eq!(cells[at] == filler[at], *first == 0);
+        }
+        assert_all_agree(cells, solve);
+    }
+}
+
+#[test]
+fn rows_in_any_order_sum_the_cells_that_they_select() {
+    for (cells, count) in [256, 259, 400, 4760]
+        .into_iter()
+        .flat_map(|cells| COUNTS.map(|count| (cells, count)))
+    {
+        let mut starts = Vec::from_iter(
+            words(1, count)
+                .iter()
+                .map(|word| (word % (cells - 255)) as u32),
+        );
+        starts[..count / 2].sort();
+        let (cells, halves) = (
+            words(2, cells as usize),
+            [3, 4].map(|seed| words(seed, count)),
+        );
+        let rows = BandRows {
+            starts: &starts,
+            halves: [&halves[0], &halves[1]],
+        };
+        let sum = |row: usize| {
+            let selected =
+                (0..BAND_CELLS).filter(|at| rows.band(row)[at / 64] >> (at % 64) & 1 == 1);
+            selected.fold(0, |sum, at| sum ^ cells[starts[row] as usize + at])
+        };
+        assert_all_agree((0..count).map(sum).collect(), |backend| {
+            let mut sums = vec![1; count];
+            BandCells::on(backend, &cells).sum(&rows, &mut sums);
+            sums
         });
     }
 }
@@ -222,30 +318,25 @@ fn a_level_grows_from_the_encryptions_of_its_parents() {
 }
 
 #[test]
-fn permutations_read_running_sums_with_their_carries() {
-    let (within, carries) = (words(12, 3 * STRETCH), words(13, 3));
-    let sums = RunningSums {
-        within: &within,
-        carries: &carries,
-    };
+fn a_shuffle_permutes_the_running_sums() {
     for count in COUNTS {
-        let order = Vec::from_iter(
-            words(14, count)
-                .iter()
-                .map(|word| (word % within.len() as u128) as u32),
-        );
-        let read = order
+        let original = words(12, count);
+        let random = noise(13, 8 * count).as_chunks::<8>().0.to_vec();
+        let mut order = Vec::from_iter(0..count);
+        for (at, bits) in random.iter().enumerate() {
+            order.swap(
+                at,
+                crate::crypto::prf::pick_below(at + 1, u64::from_le_bytes(*bits)) as usize,
+            );
+        }
+        let expected = order
             .iter()
-            .map(|&at| within[at as usize] ^ carries[at as usize / STRETCH]);
-        let accumulated = read.clone().scan(0, |sum, word| {
-            *sum ^= word;
-            Some(*sum)
-        });
-        assert_all_agree([read.collect(), accumulated.collect()], |backend| {
-            let mut targets = [vec![1; count], vec![1; count]];
-            backend.permute::<false>(sums, &order, &mut targets[0]);
-            backend.permute::<true>(sums, &order, &mut targets[1]);
-            targets
+            .map(|&at| crate::crypto::field::sum(&original[..=at]));
+        assert_all_agree(expected.collect(), |backend| {
+            let (mut words, mut running, half) = (original.clone(), 0, count / 2);
+            backend.accumulate_and_shuffle(&mut words[..half], &random[..half], &mut running);
+            backend.accumulate_and_shuffle(&mut words, &random[half..], &mut running);
+            words
         });
     }
 }

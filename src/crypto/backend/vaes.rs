@@ -63,8 +63,31 @@ pub fn encrypt(keys: &RoundKeys, blocks: &mut [Block]) {
 }
 
 #[target_feature(enable = "vaes,avx2")]
-pub fn xor_keystream(keys: &RoundKeys, nonce: u64, bytes: &mut [u8]) {
-    let mut counters: __m256i = cast([0, 1].map(|at| portable::counter_block(nonce, at)));
+pub fn encrypt_to<const ADD: bool>(keys: &RoundKeys, blocks: &[Block], sums: &mut [u128]) {
+    let ((tiles, rest), (sums, sum_rest)) = (blocks.as_chunks::<16>(), sums.as_chunks_mut::<16>());
+    for (tile, sums) in tiles.iter().zip(sums) {
+        for (sums, pair) in sums
+            .as_chunks_mut::<2>()
+            .0
+            .iter_mut()
+            .zip(encrypt_registers::<8>(keys, cast(*tile)))
+        {
+            *sums = cast(if ADD {
+                _mm256_xor_si256(cast(*sums), pair)
+            } else {
+                pair
+            });
+        }
+    }
+    for (block, sum) in rest.iter().zip(sum_rest) {
+        let [word, _]: [u128; 2] = cast(encrypt_registers::<1>(keys, cast([*block; 2])));
+        *sum = word ^ if ADD { *sum } else { 0 };
+    }
+}
+
+#[target_feature(enable = "vaes,avx2")]
+pub fn xor_keystream(keys: &RoundKeys, first: u128, bytes: &mut [u8]) {
+    let mut counters: __m256i = cast([0, 1].map(|at| portable::counter_block(first, at)));
     let mut next_keystream = || {
         let mut state = [counters; 8];
         for pair in &mut state {

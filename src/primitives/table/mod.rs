@@ -5,7 +5,6 @@
 //! A key's row is a block, a start and a band of random bits. Its value is the XOR of the cells that
 //! the band selects, so decoding is linear in the table. Blocks are independent of each other.
 
-mod decode;
 mod rows;
 mod shape;
 mod solve;
@@ -20,12 +19,11 @@ pub use shape::{TableDemand, TableShape};
 pub use solve::Unsolvable;
 
 use super::buckets::{Buckets, Unsorted};
-use crate::crypto::backend::BAND_CELLS;
+use crate::crypto::backend::{BAND_CELLS, Backend, BandCells};
 use crate::crypto::hash::{Label, Scope};
-use crate::crypto::prf::{BlockPicker, Digest, TILE, public_cipher};
-use crate::crypto::prg::{Prg, Stream};
+use crate::crypto::prf::{Digest, Picker, TILE, public_cipher};
+use crate::crypto::prg::Prg;
 use crate::crypto::word;
-use decode::Subsets;
 use rows::Rows;
 use solve::Echelon;
 
@@ -38,7 +36,7 @@ pub type Blocks = Vec<Vec<u8>>;
 /// The public side of a table: its shape, and where each key's row lies.
 pub struct Table {
     pub shape: TableShape,
-    picker: BlockPicker,
+    picker: Picker,
     rows: Rows,
 }
 
@@ -48,10 +46,10 @@ impl Table {
         let cipher = |index| public_cipher(scope, Label::TableRowKey, index);
         Self {
             shape,
-            picker: BlockPicker::new(cipher(0), shape.blocks),
+            picker: Picker::new(cipher(0), shape.blocks),
             rows: Rows {
                 shape,
-                starts: cipher(1),
+                starts: Picker::new(cipher(1), shape.cells - shape.band + 1),
                 band_halves: [cipher(2), cipher(3)],
             },
         }
@@ -60,12 +58,16 @@ impl Table {
     /// Sorts keys into their blocks. Each one's origin is its index in `keys`.
     pub fn place(&self, keys: &[Digest]) -> Buckets {
         let picks = self.picker.pick_all(keys);
-        Unsorted {
+        let mut placed = Unsorted {
             items: keys,
             picks: &picks,
             origins: None,
         }
-        .into_buckets(self.shape.blocks)
+        .into_buckets(self.shape.blocks);
+        placed
+            .par_buckets_mut()
+            .for_each(|(keys, origins)| self.rows.sort(keys, origins));
+        placed
     }
 
     /// Encodes the `placed` keys. `values_of` gives the values of some keys, from them and their
@@ -82,21 +84,16 @@ impl Table {
             let values = values_of(keys, &placed.origins[slots]);
             let mut echelon = Echelon::new(self.shape.cells);
             for (keys, values) in keys.chunks(TILE).zip(values.chunks(TILE)) {
-                for (row, &value) in self.rows.of(keys).zip(values) {
-                    echelon.insert(row, value)?;
-                }
+                self.rows.with(keys, |rows| {
+                    (0..keys.len()).try_for_each(|at| {
+                        echelon.insert(rows.starts[at] as usize, rows.band(at), values[at])
+                    })
+                })?;
             }
-            // The kernel works on 64-bit cells, so longer ones take two passes.
             let mut cells = vec![0; self.shape.cells];
-            for column in 0..self.shape.cell_bytes.div_ceil(8) {
-                let mut halves = vec![0_u64; self.shape.cells + BAND_CELLS];
-                free_cells.xor_into(
-                    Stream { block, column },
-                    bytemuck::cast_slice_mut(&mut halves),
-                );
-                echelon.back_substitute(&mut halves, |value| (value >> (64 * column)) as u64);
-                for (cell, half) in cells.iter_mut().zip(halves) {
-                    *cell |= u128::from(half) << (64 * column);
+            for half in 0..self.shape.cell_bytes.div_ceil(8) {
+                for (cell, solved) in cells.iter_mut().zip(echelon.solve(block, half, free_cells)) {
+                    *cell |= u128::from(solved) << (64 * half);
                 }
             }
             Ok(self.pack(&cells))
@@ -124,7 +121,7 @@ impl Table {
         };
         let blocks: Vec<_> = blocks.map(with_outputs).collect();
         blocks.into_par_iter().for_each(|(block, outputs)| {
-            let subsets = Subsets::of(&cells_of(block));
+            let cells = BandCells::on(Backend::active(), &cells_of(block));
             let jobs = placed
                 .filled(block)
                 .par_chunks(KEYS_PER_JOB)
@@ -132,9 +129,7 @@ impl Table {
             jobs.for_each(|(keys, outputs)| {
                 for (keys, outputs) in keys.chunks(TILE).zip(outputs.chunks_mut(TILE)) {
                     let values = &mut [0; TILE][..keys.len()];
-                    for (value, row) in values.iter_mut().zip(self.rows.of(keys)) {
-                        *value = subsets.sum(row);
-                    }
+                    self.rows.with(keys, |rows| cells.sum(rows, values));
                     finish(keys, values, outputs);
                 }
             });
@@ -153,8 +148,11 @@ impl Table {
     }
 
     pub fn unpack(&self, bytes: &[u8]) -> Vec<u128> {
-        let (padded, mask) = ([bytes, &[0; 16]].concat(), self.shape.cell_mask());
-        let starts = (0..bytes.len()).step_by(self.shape.cell_bytes);
-        starts.map(|at| word(&padded[at..]) & mask).collect()
+        let (width, mask) = (self.shape.cell_bytes, self.shape.cell_mask());
+        let cell = |at: usize| match &bytes[at * width..] {
+            rest if rest.len() >= 16 => word(rest) & mask,
+            rest => word(&[rest, &[0; 16]].concat()) & mask,
+        };
+        (0..bytes.len() / width).map(cell).collect()
     }
 }

@@ -1,43 +1,53 @@
 //! The public hash from a key to its row within a block.
 
 use super::shape::TableShape;
-use crate::crypto::backend::{Aes, Band};
-use crate::crypto::prf::{Digest, encrypt_tile, pick_below};
-
-pub struct Row {
-    pub start: usize,
-    pub band: Band,
-}
+use crate::crypto::backend::{Aes, BAND_CELLS, BandRows, START_GRAIN};
+use crate::crypto::prf::{Digest, Picker, TILE};
 
 pub struct Rows {
     pub shape: TableShape,
-    pub starts: Aes,
+    pub starts: Picker,
     pub band_halves: [Aes; 2],
 }
 
 impl Rows {
-    /// The starts of up to a tile of keys.
-    pub fn starts_of(&self, keys: &[Digest]) -> impl Iterator<Item = usize> {
-        let (bits, starts) = (
-            encrypt_tile(&self.starts, keys),
-            self.shape.cells - self.shape.band + 1,
-        );
-        (0..keys.len()).map(move |at| pick_below(starts, &bits[at]))
+    /// Gives `work` the rows of up to a [`TILE`] of keys.
+    #[inline]
+    pub fn with<T>(&self, keys: &[Digest], work: impl FnOnce(&BandRows) -> T) -> T {
+        let (mut starts, mut halves) = ([0; TILE], [[0; TILE]; 2]);
+        self.starts.pick(keys, &mut starts[..keys.len()]);
+        for (half, (bits, cipher)) in halves.iter_mut().zip(&self.band_halves).enumerate() {
+            cipher.encrypt_to(keys, &mut bits[..keys.len()]);
+            if self.shape.band < BAND_CELLS {
+                let unused = (128 * (half + 1)).saturating_sub(self.shape.band) as u32;
+                bits.iter_mut()
+                    .for_each(|bits| *bits &= u128::MAX.checked_shr(unused).unwrap_or(0));
+            }
+        }
+        work(&BandRows {
+            starts: &starts[..keys.len()],
+            halves: [&halves[0], &halves[1]],
+        })
     }
 
-    /// The rows of up to a tile of keys.
-    pub fn of(&self, keys: &[Digest]) -> impl Iterator<Item = Row> {
-        let halves = self
-            .band_halves
-            .each_ref()
-            .map(|cipher| encrypt_tile(cipher, keys));
-        let masks: Band = std::array::from_fn(|word| {
-            ((1_u128 << self.shape.band.saturating_sub(64 * word).min(64)) - 1) as u64
-        });
-        self.starts_of(keys).enumerate().map(move |(at, start)| {
-            let bits: Band = bytemuck::cast([halves[0][at], halves[1][at]]);
-            let band = std::array::from_fn(|word| u64::from_le(bits[word]) & masks[word]);
-            Row { start, band }
-        })
+    /// Puts one block's keys roughly in the order of their starts, so that neighbours share cells.
+    pub fn sort(&self, keys: &mut [Digest], origins: &mut [u32]) {
+        let (mut starts, mut places) = (
+            vec![0; keys.len()],
+            vec![0; self.shape.cells / START_GRAIN + 1],
+        );
+        self.starts.pick(keys, &mut starts);
+        starts
+            .iter()
+            .for_each(|&start| places[start as usize / START_GRAIN] += 1);
+        places
+            .iter_mut()
+            .fold(0, |place, count| place + std::mem::replace(count, place));
+        let unsorted = Vec::from_iter(keys.iter().copied().zip(origins.iter().copied()));
+        for (start, entry) in starts.into_iter().zip(unsorted) {
+            let place = &mut places[start as usize / START_GRAIN];
+            (keys[*place], origins[*place]) = entry;
+            *place += 1;
+        }
     }
 }

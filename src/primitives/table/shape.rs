@@ -63,8 +63,12 @@ impl TableShape {
             cell_bytes,
         }: TableDemand,
     ) -> bool {
-        let is_too_few =
-            |cells| cells < self.band || Self { cells, ..*self }.ln_failure(keys, tables) > TARGET;
+        let is_too_few = |cells| {
+            let (fewer, limit) = (Self { cells, ..*self }, TARGET.exp());
+            cells < self.band
+                || fewer.failures(keys, tables).any(|chance| chance > limit)
+                || fewer.ln_failure(keys, tables) > TARGET
+        };
         (self.blocks, self.band, self.cell_bytes) == (usual_blocks(keys), BAND_CELLS, cell_bytes)
             && (self.band..=2 * KEYS_PER_BLOCK).contains(&self.cells)
             && is_too_few((self.cells * 100).div_ceil(102) - 1)
@@ -84,11 +88,16 @@ impl TableShape {
         u128::MAX >> (128 - 8 * self.cell_bytes)
     }
 
-    /// A least dependent set of rows covers some interval of l cells. If K rows lie within that
-    /// interval, one of their subsets cancels with probability at most min(1, 2^(K - l)).
     pub fn ln_failure(&self, keys: usize, tables: usize) -> f64 {
+        self.failures(keys, tables).sum::<f64>().ln()
+    }
+
+    /// A least dependent set of rows covers some interval of l cells. If K rows lie within that
+    /// interval, one of their subsets cancels with probability at most min(1, 2^(K - l)). Yields the
+    /// chance for each l.
+    fn failures(&self, keys: usize, tables: usize) -> impl Iterator<Item = f64> {
         let starts = (self.blocks * (self.cells - self.band + 1)) as f64;
-        let over_intervals = (self.band..=self.cells).map(|length| {
+        (self.band..=self.cells).map(move |length| {
             let within = (length - self.band + 1) as f64 / starts;
             let crowded = Binomial::new(keys, within).ln_at_least(length);
             // Weighting each K by 2^K gives another binomial, times (1 + p)^N.
@@ -97,9 +106,9 @@ impl TableShape {
                 length - 1,
             );
             let cancelling = keys as f64 * within.ln_1p() - length as f64 * LN_2 + weighted;
-            (self.cells - length + 1) as f64 * (crowded.exp() + cancelling.exp())
-        });
-        ((tables * self.blocks) as f64 * over_intervals.sum::<f64>()).ln()
+            (tables * self.blocks * (self.cells - length + 1)) as f64
+                * (crowded.exp() + cancelling.exp())
+        })
     }
 }
 

@@ -1,7 +1,7 @@
 //! Gaussian elimination on a band matrix, a row at a time.
 
-use super::rows::Row;
-use crate::crypto::backend::{Backend, Band};
+use crate::crypto::backend::{Backend, Band, PIVOT_CELLS, Pivot};
+use crate::crypto::prg::{Prg, Stream};
 use crate::error::Error;
 
 /// The keys' rows were linearly dependent.
@@ -15,66 +15,61 @@ impl From<Unsolvable> for Error {
 }
 
 /// For each cell, the row that begins with a one there, or zeros if the cell is free.
-pub struct Echelon {
-    bands: Vec<Band>,
-    values: Vec<u128>,
-}
+pub struct Echelon(Vec<Pivot>);
 
 impl Echelon {
     pub fn new(cells: usize) -> Self {
-        Self {
-            bands: vec![Band::default(); cells],
-            values: vec![0; cells],
-        }
+        Self(bytemuck::zeroed_vec(cells.next_multiple_of(8)))
     }
 
     /// Reduces a row by the earlier ones until it begins at a free cell.
     #[inline]
-    pub fn insert(
-        &mut self,
-        Row {
-            mut start,
-            mut band,
-        }: Row,
-        mut value: u128,
-    ) -> Result<(), Unsolvable> {
-        loop {
-            while band[0] == 0 {
-                if band == Band::default() {
-                    return Err(Unsolvable);
-                }
-                band = [band[1], band[2], band[3], 0];
-                start += 64;
-            }
-            let zeros = band[0].trailing_zeros() % 64;
-            let shifted =
-                |low: u64, high: u64| ((u128::from(high) << 64 | u128::from(low)) >> zeros) as u64;
-            band = [
+    pub fn insert(&mut self, start: usize, band: Band, value: u128) -> Result<(), Unsolvable> {
+        let shifted = |low: u64, high: u64| {
+            ((u128::from(high) << 64 | u128::from(low)) << (start % 64) >> 64) as u64
+        };
+        let mut row = Pivot {
+            first: band[0] << (start % 64),
+            unused: 0,
+            rest: [
                 shifted(band[0], band[1]),
                 shifted(band[1], band[2]),
                 shifted(band[2], band[3]),
-                band[3] >> zeros,
-            ];
-            start += zeros as usize;
-
-            let earlier = &mut self.bands[start];
-            if earlier[0] == 0 {
-                (*earlier, self.values[start]) = (band, value);
-                return Ok(());
+                shifted(band[3], 0),
+            ],
+            value: [value as u64, (value >> 64) as u64],
+        };
+        let mut base = start / 64 * 64;
+        loop {
+            while row.first != 0 {
+                let earlier = &mut self.0[base + row.first.trailing_zeros() as usize];
+                if earlier.first == 0 {
+                    *earlier = row;
+                    return Ok(());
+                }
+                row.first ^= earlier.first;
+                row.rest = std::array::from_fn(|word| row.rest[word] ^ earlier.rest[word]);
+                row.value = std::array::from_fn(|half| row.value[half] ^ earlier.value[half]);
             }
-            band = std::array::from_fn(|word| band[word] ^ earlier[word]);
-            value ^= self.values[start];
+            if row.rest == Band::default() {
+                return Err(Unsolvable);
+            }
+            (row.first, row.rest) = (row.rest[0], [row.rest[1], row.rest[2], row.rest[3], 0]);
+            base += 64;
         }
     }
 
-    /// Corrects `cells` so that each row sums to `word_of` its value. Free cells stay as they are.
-    pub fn back_substitute(&self, cells: &mut [u64], word_of: impl Fn(u128) -> u64) {
-        let backend = Backend::active();
-        for (at, (band, &value)) in self.bands.iter().zip(&self.values).enumerate().rev() {
-            let window = cells[at..]
-                .first_chunk()
-                .expect("spare cells follow the block");
-            cells[at] ^= backend.band_sum(band, window) ^ word_of(value);
-        }
+    /// One 64-bit half of every cell, and of some spare ones. The free ones come from `free_cells`.
+    pub fn solve(&self, block: usize, half: usize, free_cells: &Prg) -> Vec<u64> {
+        let mut cells = vec![0; self.0.len() + PIVOT_CELLS];
+        free_cells.xor_into(
+            Stream {
+                block,
+                column: half,
+            },
+            bytemuck::cast_slice_mut(&mut cells),
+        );
+        Backend::active().back_substitute(&self.0, half, &mut cells);
+        cells
     }
 }

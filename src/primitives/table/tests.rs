@@ -2,7 +2,7 @@ use proptest::prelude::*;
 
 use super::*;
 use crate::crypto::{random, xor};
-use crate::testing::{decode_in_order, noise, seeded, words};
+use crate::testing::{decode_in_order, noise, seeded};
 
 fn keys(seed: u64, count: usize) -> Vec<Digest> {
     noise(seed, 16 * count).as_chunks().0.to_vec()
@@ -67,22 +67,6 @@ proptest! {
         xor(&mut sum, &other);
         let summed_values = decode(&store, &one, &keys).into_iter().zip(decode(&store, &other, &keys)).map(|(a, b)| a ^ b);
         prop_assert!(summed_values.eq(decode(&store, &sum, &keys)));
-    }
-}
-
-#[test]
-fn a_key_decodes_to_the_sum_of_the_cells_that_its_row_selects() {
-    for cells in [256, 257, 258, 259, 701] {
-        let (table, keys, cells) = (one_block(cells, 256, 16), keys(1, 200), words(2, cells));
-        let sum = |row: rows::Row| {
-            let selected = (0..256).filter(|at| row.band[at / 64] >> (at % 64) & 1 == 1);
-            selected.fold(0, |sum, at| sum ^ cells[row.start + at])
-        };
-        assert!(table.rows.of(&keys).map(sum).eq(decode_in_order(
-            &table,
-            |_| cells.clone(),
-            &keys
-        )));
     }
 }
 

@@ -26,5 +26,5 @@ mod tree;
 
 pub use code::Expander;
 pub use noise::Noise;
-pub use shape::VoleShape;
+pub use shape::{MOST_AT_ONCE, VoleShape};
 pub use share::{Cheated, Share};

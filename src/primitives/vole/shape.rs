@@ -11,6 +11,9 @@ const MOST_DIRECT_CELLS: usize = 2048;
 
 const MOST_CELLS_PER_INSTANCE: usize = 1 << 21;
 
+/// How many instances a party expands side by side. Each takes one thread and up to 64 MiB.
+pub const MOST_AT_ONCE: usize = 3;
+
 /// t. The bit planes of the noise share one support, so the figures of libraries whose codes mix the
 /// planes, such as 128, are not safe here.
 const FEWEST_TREES: usize = 1024;
@@ -113,7 +116,7 @@ impl VoleShape {
     /// The most bytes that a party holds while it works with `peers` others.
     pub fn memory(&self, peers: usize) -> usize {
         let messages: usize = self.rounds().iter().flatten().sum();
-        // Two buffers of words and three permutations.
-        self.leaves() * (2 * 16 + 3 * 4) + 4 * 16 * 128 * self.choice_words() + 2 * peers * messages
+        let expanders = MOST_AT_ONCE.min(peers * self.instances) * 16 * self.leaves();
+        expanders + 4 * 16 * 128 * self.choice_words() + 2 * peers * messages
     }
 }

@@ -197,13 +197,17 @@ mod tests {
     use crate::crypto::random;
     use crate::testing::words;
 
-    /// The chooser uses other bits in group 3 than in the rest, and makes its check as best it can.
-    #[test]
-    fn uneven_bits_pass_only_with_a_right_guess_at_delta() {
+    /// The chooser changes group 3's d as `cheat` does, given the χ of the unchanged message, and makes
+    /// its check as best it can. Returns the values of byte 3 of Δ, among some, for which it passes.
+    fn passing_bytes(cheat: impl Fn(&mut [u8], &dyn Fn(&[u128]) -> u128)) -> Vec<u128> {
         let (scope, choices) = (Scope::of_run(b"run"), words(1, 4));
         let keys = Vec::from_iter((0..128).map(|_| [random::secret(), random::secret()]));
         let (rows, mut message) = choose(&scope, &keys, &random::secret(), &choices);
-        message[3 * (GROUP_HEAD + 16 * choices.len()) + GROUP_HEAD] ^= 1;
+        let squeeze = squeezer(&scope, &message[..message.len() - CHECK_BYTES], 4);
+        cheat(
+            &mut message[3 * (GROUP_HEAD + 64) + GROUP_HEAD..][..64],
+            &squeeze,
+        );
         let column = |bit: usize| {
             let word = |rows: &[u128]| rows.iter().rfold(0, |word, row| word << 1 | row >> bit & 1);
             Zeroizing::new(rows.chunks(128).map(word).collect())
@@ -215,14 +219,28 @@ mod tests {
             &mut message,
         );
 
-        for byte in [0, 1, 0x80, 0x5a, 0xff] {
+        let passes = |byte: &u128| {
             let delta = words(2, 1)[0] & !(0xff << 24) | byte << 24;
             let chosen =
                 Vec::from_iter((0..128).map(|bit| keys[bit][(delta >> bit) as usize % 2].clone()));
-            assert_eq!(
-                hold(&scope, &chosen, delta, choices.len(), &message).is_some(),
-                byte == 0
-            );
-        }
+            hold(&scope, &chosen, delta, 4, &message).is_some()
+        };
+        [0, 1, 0x80, 0x5a, 0xff]
+            .into_iter()
+            .filter(passes)
+            .collect()
+    }
+
+    #[test]
+    fn uneven_bits_pass_only_with_a_right_guess_at_delta() {
+        assert_eq!(passing_bytes(|_, _| {}).len(), 5);
+        assert_eq!(passing_bytes(|d, _| d[0] ^= 1), [0]);
+        // This error would cancel in the check, if χ did not change with d.
+        let cancelling = passing_bytes(|d, squeeze| {
+            let error = [1, 0, 0, squeeze(&[1, 0, 0, 0])];
+            assert_eq!(squeeze(&error), 0);
+            xor(d, error.map(u128::to_le_bytes).as_flattened());
+        });
+        assert_eq!(cancelling, [0]);
     }
 }

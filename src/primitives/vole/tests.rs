@@ -1,7 +1,7 @@
 use std::collections::{BTreeMap, HashSet};
 use std::sync::Arc;
 
-use super::code::fold;
+use super::code::{KEPT, fold};
 use super::share::Trees;
 use super::softspoken::{GROUP_HEAD, TREE_BYTES};
 use super::tree::Tree;
@@ -111,6 +111,7 @@ fn c_is_b_plus_a_times_delta() {
             .map(|share| expand(shape, |tree, leaves| share.leaves(tree, leaves)));
         crate::crypto::backend::Backend::active().add_products(&mut b, &a, delta);
         assert!(b == c, "{shape:?}");
+        assert_eq!(HashSet::<_>::from_iter(&a).len(), a.len(), "a pad repeats");
         assert_eq!([rank(&noise.values), rank(&a[..321])], [shape.bits; 2]);
         assert!(
             a.iter()
@@ -148,7 +149,7 @@ fn known_answers_for_a_tree_and_the_code() {
 
 #[test]
 fn the_fold_has_the_spectrum_of_the_reed_muller_code() {
-    let rows = fold(&std::array::from_fn(|at| 1 << at));
+    let rows = KEPT.map(|kept| fold(&std::array::from_fn(|at| 1 << at))[kept]);
     let mut spectrum = BTreeMap::new();
     for subset in 0..1 << 16 {
         let word = (0..16).fold(0, |word, row| word ^ (rows[row] * (subset >> row & 1)));
@@ -195,12 +196,26 @@ fn rows_of_the_code_weigh_about_half_its_length() {
 #[test]
 fn the_permutations_differ_from_each_other_and_between_runs() {
     let shape = shape_of(1, 4760, 8);
-    let orders = [b"one", b"two"]
-        .map(|run| Expander::new(&Scope::of_run(run), shape).orders)
-        .concat();
-    assert_eq!(orders.len(), 6);
+    let order = |(run, round): (&[u8; 3], usize)| {
+        let mut random = vec![[0; 8]; shape.leaves()];
+        Expander::new(&Scope::of_run(run), shape).shuffles[round]
+            .xor_keystream(0, random.as_flattened_mut());
+        let mut order = Vec::from_iter(0..shape.leaves());
+        for (at, bits) in random.into_iter().enumerate() {
+            order.swap(
+                at,
+                crate::crypto::prf::pick_below(at + 1, u64::from_le_bytes(bits)) as usize,
+            );
+        }
+        order
+    };
+    let orders = Vec::from_iter(
+        [b"one", b"two"]
+            .into_iter()
+            .flat_map(|run| [(run, 0), (run, 1), (run, 2)])
+            .map(order),
+    );
     for (index, order) in orders.iter().enumerate() {
-        assert_eq!(HashSet::<_>::from_iter(order).len(), shape.leaves());
         for other in &orders[..index] {
             assert!(
                 order
@@ -337,6 +352,9 @@ fn each_secret_enters_the_message_that_it_protects() {
             .position(|(one, other)| one != other);
         assert_eq!(differs, Some(first), "secret {changed}");
     }
+    // The challenge's seed must reach every χ, and so x and the proof.
+    let reseeded = messages(7);
+    assert!(reseeded[4][16..] != unchanged[4][16..] && reseeded[5] != unchanged[5]);
 }
 
 #[test]

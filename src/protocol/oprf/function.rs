@@ -1,12 +1,14 @@
 //! The public side of the OPRF: the rows of P, the targets H, the code, and the final hash.
 
+use rayon::prelude::*;
+
 use crate::crypto::backend::Aes;
-use crate::crypto::hash::{Label, Scope, number};
-use crate::crypto::prf::{Digest, TILE, add_encryptions, public_cipher};
-use crate::crypto::{Block, xor};
+use crate::crypto::hash::{BatchHasher, Label, Scope, number};
+use crate::crypto::prf::{Digest, add_encryptions, public_cipher};
+use crate::crypto::{Block, word};
 use crate::primitives::buckets::Buckets;
 use crate::primitives::table::{Table, TableShape};
-use crate::primitives::vole::{Expander, Share, VoleShape};
+use crate::primitives::vole::{Expander, MOST_AT_ONCE, Share, VoleShape};
 
 pub struct Function {
     pub table: Table,
@@ -30,8 +32,12 @@ impl Function {
         self.run.within(Label::Assistant, &number(assistant))
     }
 
-    pub fn expander(&self) -> Expander {
-        Expander::new(&self.run, self.vole)
+    /// They take no memory until they are used.
+    pub fn expanders(&self) -> Vec<Expander> {
+        let count = rayon::current_num_threads().min(MOST_AT_ONCE);
+        (0..count)
+            .map(|_| Expander::new(&self.run, self.vole))
+            .collect()
     }
 
     /// H(y) for each item.
@@ -42,48 +48,56 @@ impl Function {
         targets
     }
 
-    /// XORs Hash(y, z) into each placed item's value, where z is decoded from the code of a `share`
-    /// and its `correction`.
+    /// For each of the `shares`, XORs Hash(y, z) into each placed item's value, where z is decoded from
+    /// the share's code and the `correction`.
     pub fn add_values(
         &self,
-        share: &Share,
+        shares: &[Share],
         correction: &impl Correction,
-        expander: &mut Expander,
+        expanders: &mut [Expander],
         placed: &Buckets,
         values: &mut [Block],
     ) {
-        // With fixed-key AES in its place, one guess at z could be tried against all keys at once.
-        let hasher = share.scope().hasher(Label::VoleValue);
-        let finish = |items: &[Digest], decoded: &mut [u128], values: &mut [Block]| {
-            correction.of_decoded(items, decoded);
-            let (mut messages, mut hashes) = ([[[0; 16]; 2]; TILE], [[0; 32]; TILE]);
-            for (message, (item, z)) in messages.iter_mut().zip(items.iter().zip(decoded)) {
-                *message = [*item, z.to_le_bytes()];
+        let instances = |share| (0..self.vole.instances).map(move |instance| (share, instance));
+        let jobs: Vec<(&Share, usize)> = shares.iter().flat_map(instances).collect();
+        for jobs in jobs.chunks(expanders.len()) {
+            expanders
+                .par_iter_mut()
+                .zip(jobs)
+                .for_each(|(expander, &(share, instance))| {
+                    expander.load(instance, |tree, leaves| share.leaves(tree, leaves));
+                });
+            for (expander, &(share, instance)) in expanders.iter().zip(jobs) {
+                let hasher = share.scope().hasher(Label::VoleValue);
+                let cells_of = |block| {
+                    let mut cells = expander.cells(block);
+                    correction.of_cells(block, &mut cells);
+                    cells
+                };
+                self.table.decode(
+                    placed,
+                    self.vole.blocks_of(instance),
+                    cells_of,
+                    values,
+                    |items, decoded, values| {
+                        correction.of_decoded(items, decoded);
+                        add_hashes(&hasher, items, decoded, values);
+                    },
+                );
             }
-            hasher.hash_each(
-                messages.iter().map(|message| message.as_flattened()),
-                &mut hashes[..items.len()],
-            );
-            for (value, hash) in values.iter_mut().zip(&hashes) {
-                xor(value, &hash[..16]);
-            }
-        };
-        for instance in 0..self.vole.instances {
-            expander.load(instance, |tree, leaves| share.leaves(tree, leaves));
-            let cells_of = |block| {
-                let mut cells = expander.cells(block);
-                correction.of_cells(block, &mut cells);
-                cells
-            };
-            self.table.decode(
-                placed,
-                self.vole.blocks_of(instance),
-                cells_of,
-                values,
-                finish,
-            );
         }
     }
+}
+
+/// With fixed-key AES in place of SHA-256, one guess at z could be tried against all keys at once.
+fn add_hashes(hasher: &BatchHasher, items: &[Digest], decoded: &[u128], values: &mut [Block]) {
+    let pairs = items
+        .iter()
+        .zip(decoded)
+        .map(|(item, z)| [*item, z.to_le_bytes()]);
+    hasher.hash_pairs(pairs, values, |value, hash| {
+        *value = (word(value) ^ word(&hash)).to_le_bytes()
+    });
 }
 
 /// What an assistant adds before and after decoding. The leader, `()`, adds nothing.

@@ -76,9 +76,9 @@ impl Holder {
     pub fn evaluate(&self, placed: &Buckets) -> Vec<Block> {
         let (function, mut values) = (&self.function, memory::zeroed(placed.items.len()));
         function.add_values(
-            &self.share,
+            std::slice::from_ref(&self.share),
             self,
-            &mut function.expander(),
+            &mut function.expanders(),
             placed,
             &mut values,
         );

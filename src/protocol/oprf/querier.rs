@@ -40,7 +40,7 @@ pub struct Querier {
     pub placed: Buckets,
     /// For each assistant. Their codes are the C.
     pub shares: Vec<Share>,
-    expander: Expander,
+    expanders: Vec<Expander>,
 }
 
 impl Querier {
@@ -64,7 +64,7 @@ impl Querier {
             let placed = function.table.place(&items);
             drop(items);
             let mut querier = Self {
-                expander: function.expander(),
+                expanders: function.expanders(),
                 function,
                 placed,
                 shares: Vec::new(),
@@ -87,7 +87,7 @@ impl Querier {
         let Self {
             function,
             placed,
-            expander,
+            expanders,
             ..
         } = self;
         let mut table = function.table.encode(
@@ -95,6 +95,7 @@ impl Querier {
             |items, _| function.targets(items),
             &Prg::new(free_cells),
         )?;
+        let expander = &mut expanders[0];
         for instance in 0..function.vole.instances {
             expander.load(instance, |tree, leaves| noise.segment(tree, leaves));
             let blocks = function.vole.blocks_of(instance);
@@ -110,14 +111,18 @@ impl Querier {
 
     /// The placed items, and for each the XOR of every assistant's F.
     pub async fn values(mut self, session: &Session) -> (Buckets, Vec<Block>) {
-        session.tracker.begin(Phase::Matrix, self.shares.len());
+        let (assistants, at_once) = (self.shares.len(), self.expanders.len());
+        session
+            .tracker
+            .begin(Phase::Matrix, assistants.div_ceil(at_once));
         let mut values = memory::zeroed(self.placed.items.len());
-        while let Some(share) = self.shares.pop() {
+        for first in (0..assistants).step_by(at_once) {
             let add = move || {
+                let shares = &self.shares[first..assistants.min(first + at_once)];
                 self.function.add_values(
-                    &share,
+                    shares,
                     &(),
-                    &mut self.expander,
+                    &mut self.expanders,
                     &self.placed,
                     &mut values,
                 );

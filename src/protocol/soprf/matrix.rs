@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use crate::crypto::backend::{Aes, Backend, GROUP_COLUMNS};
 use crate::crypto::hash::{Label, Scope};
-use crate::crypto::prf::{BlockPicker, public_cipher};
+use crate::crypto::prf::{Picker, public_cipher};
 use crate::crypto::prg::{Prg, Stream};
 use crate::crypto::{Block, Seed};
 use crate::error::{Error, Result};
@@ -56,7 +56,7 @@ impl Matrix {
     /// Loads are secret: since F_k is public, two parties' loads correlate with their overlap.
     pub async fn place(&self, items: Items, dummies: Seed) -> Result<Buckets> {
         let (blocks, cap) = (self.shape.blocks, self.cap);
-        let picker = BlockPicker::new(public_cipher(&self.scope, Label::BlockKey, 0), blocks);
+        let picker = Picker::new(public_cipher(&self.scope, Label::BlockKey, 0), blocks);
         let place = move || {
             let picks = picker.pick_all(&items);
             let mut buckets = Unsorted {

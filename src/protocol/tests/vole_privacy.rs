@@ -7,7 +7,7 @@ use crate::crypto::backend::Aes;
 use crate::crypto::hash::Label;
 use crate::crypto::prf::{Digest, add_encryptions};
 use crate::crypto::prg::Prg;
-use crate::crypto::{Seed, field, word};
+use crate::crypto::{Seed, field, word, xor};
 use crate::error::Result;
 use crate::net::Ring;
 use crate::primitives::table::{Blocks, Table};
@@ -75,12 +75,11 @@ struct Observed(Run<Kept>);
 
 impl Observed {
     fn after_run(sets: &[Set]) -> Self {
-        Self(custom_ring(
-            &terms(sets.len(), Protocol::Vole),
-            sets,
-            &|_, _| {},
-            keep_secrets,
-        ))
+        Self::of(&seats(&terms(sets.len(), Protocol::Vole), sets))
+    }
+
+    fn of(seats: &[Seat]) -> Self {
+        Self(ring_of(seats, &|_, _| {}, keep_secrets))
     }
 
     fn leader(&self) -> (&Querier, &Function, &Seed) {
@@ -121,9 +120,9 @@ impl Observed {
             vec![[0; 16]; keys.len()],
         );
         function.add_values(
-            &querier.shares[index],
+            &querier.shares[index..=index],
             correction,
-            &mut function.expander(),
+            &mut function.expanders(),
             &placed,
             &mut values,
         );
@@ -174,6 +173,33 @@ impl Observed {
                 &Prg::new(free_cells),
             )
             .unwrap()
+    }
+
+    /// A'
+    fn shifted(&self) -> Blocks {
+        let pieces = self.0.pieces(0);
+        let blocks = &pieces[pieces.len() - self.leader().1.table.shape.blocks..];
+        blocks.iter().map(|block| block.to_vec()).collect()
+    }
+
+    /// The keys of the leader's that an assistant finds in A', if it takes that run's A for the pad.
+    fn members_with_pad_of(&self, other: &Self) -> Set {
+        let mut table = self.shifted();
+        for part in [other.shifted(), other.p()] {
+            table
+                .iter_mut()
+                .zip(part)
+                .for_each(|(block, part)| xor(block, &part));
+        }
+        let (function, items) = (self.leader().1, self.items(&multiples(1)));
+        let pairs = decode(&function.table, &table, &items)
+            .into_iter()
+            .zip(function.targets(&items));
+        (0..)
+            .zip(pairs)
+            .filter(|(_, (decoded, target))| decoded == target)
+            .map(|(key, _)| key)
+            .collect()
     }
 
     /// Decode(P, y) ^ H(y). An assistant's z differs from the leader's by that times Δ.
@@ -325,37 +351,17 @@ fn a_leader_that_knows_some_of_p2s_keys_solves_for_delta_only_without_the_final_
     );
 }
 
-/// An assistant that could read P would test guesses against the leader's set.
+/// An assistant that knew the pad A would test guesses against the leader's set. It replays the run
+/// with the same run id and pair seeds, and so predicts whatever is not fresh.
 #[test]
-fn the_noise_hides_every_cell_of_the_leaders_table() {
+fn fresh_noise_hides_every_cell_of_the_leaders_table() {
     for own in [multiples(2), multiples(100)] {
-        let (observed, guesses) = (Observed::after_run(&[own.clone(), vec![1]]), multiples(1));
-        let (function, p, pieces) = (observed.leader().1, observed.p(), observed.0.pieces(0));
-        let sent = Vec::from_iter(
-            pieces[pieces.len() - p.len()..]
-                .iter()
-                .map(|block| block.to_vec()),
-        );
-        let [sent_cells, cells] = [&sent, &p].map(|table| function.table.unpack(&table.concat()));
-        assert!(
-            sent_cells
-                .iter()
-                .zip(cells)
-                .all(|(sent, cell)| *sent != cell)
-        );
-
-        let members = |table| {
-            let items = observed.items(&guesses);
-            let pairs = decode(&function.table, table, &items)
-                .into_iter()
-                .zip(function.targets(&items));
-            Set::from_iter(
-                (0..)
-                    .zip(pairs)
-                    .filter(|(_, (decoded, target))| decoded == target)
-                    .map(|(key, _)| key),
-            )
-        };
-        assert_eq!((members(&sent), members(&p)), (vec![], own));
+        let seats = seats(&terms(2, Protocol::Vole), &[own.clone(), vec![1]]);
+        let (observed, replayed) = (Observed::of(&seats), Observed::of(&seats));
+        let [sent, cells] = [observed.shifted(), observed.p()]
+            .map(|table| observed.leader().1.table.unpack(&table.concat()));
+        assert!(sent.iter().zip(cells).all(|(sent, cell)| *sent != cell));
+        assert_eq!(observed.members_with_pad_of(&replayed), Set::new());
+        assert_eq!(observed.members_with_pad_of(&observed), own);
     }
 }
