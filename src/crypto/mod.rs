@@ -36,11 +36,13 @@ pub fn bit_mask(bits: &[u8], index: usize) -> u8 {
 }
 
 /// The same for bit `index` of a word.
+#[inline]
 pub fn word_mask(bits: u128, index: usize) -> u128 {
     u128::from(subtle::Choice::from((bits >> index) as u8 & 1).unwrap_u8()).wrapping_neg()
 }
 
 /// The first 16 of `bytes`, little-endian.
+#[inline]
 pub fn word(bytes: &[u8]) -> u128 {
     u128::from_le_bytes(*bytes.first_chunk().expect("a word has 16 bytes"))
 }

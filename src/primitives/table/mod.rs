@@ -11,7 +11,7 @@ mod solve;
 #[cfg(test)]
 mod tests;
 
-use std::ops::Range;
+use std::ops::{Deref, Range};
 
 use rayon::prelude::*;
 
@@ -106,11 +106,11 @@ impl Table {
 
     /// Decodes the `placed` keys of some `blocks`, whose cells may be whole words. `finish` takes some
     /// keys with what they decode to, and their part of `outputs`, which has an entry for each placed key.
-    pub fn decode<T: Send>(
+    pub fn decode<T: Send, Cells: Deref<Target = [u128]>>(
         &self,
         placed: &Buckets,
         blocks: Range<usize>,
-        cells_of: impl Fn(usize) -> Vec<u128> + Sync,
+        cells_of: impl Fn(usize) -> Cells + Sync,
         outputs: &mut [T],
         finish: impl Fn(&[Digest], &mut [u128], &mut [T]) + Sync,
     ) {

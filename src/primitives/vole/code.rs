@@ -10,83 +10,65 @@ use crate::memory;
 const ROUNDS: usize = 3;
 
 /// The entries of a folded group whose index has at most two bits set.
-pub(super) const KEPT: [usize; 16] = [0, 1, 2, 3, 4, 5, 6, 8, 9, 10, 12, 16, 17, 18, 20, 24];
+const KEPT: [usize; 16] = [0, 1, 2, 3, 4, 5, 6, 8, 9, 10, 12, 16, 17, 18, 20, 24];
 
-/// The code of one run, with room to apply it to one instance at a time.
+/// The code of one run.
 ///
 /// Each permutation is a shuffle on AES-CTR under a public key. Its swaps are made on the words
 /// themselves, which takes no longer than reading them through a stored permutation, and a third of the
 /// memory.
-pub struct Expander {
+pub struct Code {
     shape: VoleShape,
-    /// For each round. The direct mode has no code.
-    pub(super) shuffles: Vec<Aes>,
-    words: Vec<u128>,
+    pub(super) shuffles: [Aes; ROUNDS],
 }
 
-impl Expander {
+impl Code {
     pub fn new(scope: &Scope, shape: VoleShape) -> Self {
-        let rounds = if shape.is_direct() { 0 } else { ROUNDS };
+        assert!(SHUFFLE_STEP.is_multiple_of(1 << shape.depth));
         Self {
             shape,
-            shuffles: (0..rounds)
-                .map(|round| public_cipher(scope, Label::CodeKey, round))
-                .collect(),
-            words: memory::zeroed(shape.leaves()),
+            shuffles: std::array::from_fn(|round| public_cipher(scope, Label::CodeKey, round)),
         }
     }
 
-    /// Takes in an instance, of which `leaves_of` fills one tree at a time. It does all but the fold,
-    /// which [`Self::cells`] does while a block is in the cache.
-    pub fn load(&mut self, instance: usize, leaves_of: impl Fn(usize, &mut [u128])) {
-        let (VoleShape { trees, depth, .. }, length) = (self.shape, self.words.len());
-        assert!(SHUFFLE_STEP.is_multiple_of(1 << depth));
-        for round in 0..self.shuffles.len().max(1) {
+    /// The code of an instance, of which `leaves_of` fills one tree at a time. The direct mode has no code.
+    pub fn apply(&self, instance: usize, leaves_of: impl Fn(usize, &mut [u128])) -> Vec<u128> {
+        let (VoleShape { trees, depth, .. }, length) = (self.shape, self.shape.leaves());
+        let fill = |start: usize, words: &mut [u128]| {
+            let first_tree = instance * trees + (start >> depth);
+            (first_tree..)
+                .zip(words.chunks_mut(1 << depth))
+                .for_each(|(tree, leaves)| leaves_of(tree, leaves));
+        };
+        let mut words = memory::zeroed(length);
+        if self.shape.is_direct() {
+            fill(0, &mut words);
+            return words;
+        }
+        for (round, shuffle) in self.shuffles.iter().enumerate() {
             let mut running = 0;
-            for stretch in (0..length)
-                .step_by(SHUFFLE_STEP)
-                .map(|start| start..length.min(start + SHUFFLE_STEP))
-            {
+            for start in (0..length).step_by(SHUFFLE_STEP) {
+                let words = &mut words[..length.min(start + SHUFFLE_STEP)];
+                // The leaves are made only now, so that they are still in the cache.
                 if round == 0 {
-                    let first_tree = instance * trees + (stretch.start >> depth);
-                    for (tree, leaves) in
-                        (first_tree..).zip(self.words[stretch.clone()].chunks_mut(1 << depth))
-                    {
-                        leaves_of(tree, leaves);
-                    }
+                    fill(start, &mut words[start..]);
                 }
-                if let Some(shuffle) = self.shuffles.get(round) {
-                    let random = &mut [[0; 8]; SHUFFLE_STEP][..stretch.len()];
-                    shuffle.xor_keystream((stretch.start / 2) as u128, random.as_flattened_mut());
-                    Backend::active().accumulate_and_shuffle(
-                        &mut self.words[..stretch.end],
-                        random,
-                        &mut running,
-                    );
-                }
+                let random = &mut [[0; 8]; SHUFFLE_STEP][..words.len() - start];
+                shuffle.xor_keystream((start / 2) as u128, random.as_flattened_mut());
+                Backend::active().accumulate_and_shuffle(words, random, &mut running);
             }
         }
-    }
-
-    /// The output for one block of the table, which the loaded instance must serve.
-    pub fn cells(&self, block: usize) -> Vec<u128> {
-        let cells = self.shape.cells_of(block);
-        if self.shape.is_direct() {
-            return self.words[cells].to_vec();
+        for group in 0..length / 32 {
+            words.as_chunks_mut().0[group] = fold(&words.as_chunks().0[group]);
         }
-        let groups = &self.words.as_chunks().0[cells.start / 16..cells.end.div_ceil(16)];
-        let mut folded = Vec::with_capacity(16 * groups.len());
-        for (index, group) in groups.iter().enumerate() {
-            let (group, before) = (fold(group), if index == 0 { cells.start % 16 } else { 0 });
-            folded.extend(KEPT[before..].iter().map(|&at| group[at]));
-        }
-        folded.truncate(cells.len());
-        folded
+        words.truncate(length / 2);
+        words.shrink_to_fit();
+        words
     }
 }
 
 #[inline]
-pub(super) fn fold(group: &[u128; 32]) -> [u128; 32] {
+pub(super) fn fold(group: &[u128; 32]) -> [u128; 16] {
     let mut group: [wide::u64x2; 32] = bytemuck::cast(*group);
     for bit in 0..5 {
         for pair in 0..16 {
@@ -94,5 +76,5 @@ pub(super) fn fold(group: &[u128; 32]) -> [u128; 32] {
             group[lower] ^= group[lower | 1 << bit];
         }
     }
-    bytemuck::cast(group)
+    bytemuck::cast(KEPT.map(|at| group[at]))
 }

@@ -24,7 +24,7 @@ mod softspoken;
 mod tests;
 mod tree;
 
-pub use code::Expander;
+pub use code::Code;
 pub use noise::Noise;
 pub use shape::{MOST_AT_ONCE, VoleShape};
 pub use share::{Cheated, Share};

@@ -72,7 +72,7 @@ impl VoleShape {
     }
 
     /// Where a block's cells lie in the output of its instance.
-    pub(super) fn cells_of(&self, block: usize) -> Range<usize> {
+    pub fn cells_of(&self, block: usize) -> Range<usize> {
         let start = block % self.blocks.div_ceil(self.instances) * self.cells_per_block;
         start..start + self.cells_per_block
     }
@@ -116,7 +116,7 @@ impl VoleShape {
     /// The most bytes that a party holds while it works with `peers` others.
     pub fn memory(&self, peers: usize) -> usize {
         let messages: usize = self.rounds().iter().flatten().sum();
-        let expanders = MOST_AT_ONCE.min(peers * self.instances) * 16 * self.leaves();
-        expanders + 4 * 16 * 128 * self.choice_words() + 2 * peers * messages
+        let codes = MOST_AT_ONCE.min(peers * self.instances) * 16 * self.leaves();
+        codes + 4 * 16 * 128 * self.choice_words() + 2 * peers * messages
     }
 }

@@ -1,7 +1,7 @@
 use std::collections::{BTreeMap, HashSet};
 use std::sync::Arc;
 
-use super::code::{KEPT, fold};
+use super::code::fold;
 use super::share::Trees;
 use super::softspoken::{GROUP_HEAD, TREE_BYTES};
 use super::tree::Tree;
@@ -30,13 +30,13 @@ fn fresh_noise(shape: VoleShape) -> Arc<Noise> {
 
 /// The code of all instances, in the order of the table's cells.
 fn expand(shape: VoleShape, leaves_of: impl Fn(usize, &mut [u128]) + Sync) -> Vec<u128> {
-    let (mut expander, mut cells) = (Expander::new(&scope(), shape), Vec::new());
+    let (code, mut cells) = (Code::new(&scope(), shape), Vec::new());
     for instance in 0..shape.instances {
-        expander.load(instance, &leaves_of);
+        let words = code.apply(instance, &leaves_of);
         cells.extend(
             shape
                 .blocks_of(instance)
-                .flat_map(|block| expander.cells(block)),
+                .flat_map(|block| &words[shape.cells_of(block)]),
         );
     }
     cells
@@ -149,7 +149,7 @@ fn known_answers_for_a_tree_and_the_code() {
 
 #[test]
 fn the_fold_has_the_spectrum_of_the_reed_muller_code() {
-    let rows = KEPT.map(|kept| fold(&std::array::from_fn(|at| 1 << at))[kept]);
+    let rows = fold(&std::array::from_fn(|at| 1 << at));
     let mut spectrum = BTreeMap::new();
     for subset in 0..1 << 16 {
         let word = (0..16).fold(0, |word, row| word ^ (rows[row] * (subset >> row & 1)));
@@ -198,7 +198,7 @@ fn the_permutations_differ_from_each_other_and_between_runs() {
     let shape = shape_of(1, 4760, 8);
     let order = |(run, round): (&[u8; 3], usize)| {
         let mut random = vec![[0; 8]; shape.leaves()];
-        Expander::new(&Scope::of_run(run), shape).shuffles[round]
+        Code::new(&Scope::of_run(run), shape).shuffles[round]
             .xor_keystream(0, random.as_flattened_mut());
         let mut order = Vec::from_iter(0..shape.leaves());
         for (at, bits) in random.into_iter().enumerate() {

@@ -1,5 +1,7 @@
 //! The public side of the OPRF: the rows of P, the targets H, the code, and the final hash.
 
+use std::borrow::Cow;
+
 use rayon::prelude::*;
 
 use crate::crypto::backend::Aes;
@@ -8,11 +10,12 @@ use crate::crypto::prf::{Digest, add_encryptions, public_cipher};
 use crate::crypto::{Block, word};
 use crate::primitives::buckets::Buckets;
 use crate::primitives::table::{Table, TableShape};
-use crate::primitives::vole::{Expander, MOST_AT_ONCE, Share, VoleShape};
+use crate::primitives::vole::{Code, MOST_AT_ONCE, Share, VoleShape};
 
 pub struct Function {
     pub table: Table,
     pub vole: VoleShape,
+    pub code: Code,
     run: Scope,
     target: [Aes; 1],
 }
@@ -22,6 +25,7 @@ impl Function {
         Self {
             table: Table::new(&run.within(Label::QueryTable, &[]), shape),
             vole: VoleShape::for_table(&shape),
+            code: Code::new(run, VoleShape::for_table(&shape)),
             run: *run,
             target: [public_cipher(run, Label::TargetKey, 0)],
         }
@@ -30,14 +34,6 @@ impl Function {
     /// What every hash between the leader and one assistant is bound to.
     pub fn scope_of(&self, assistant: usize) -> Scope {
         self.run.within(Label::Assistant, &number(assistant))
-    }
-
-    /// They take no memory until they are used.
-    pub fn expanders(&self) -> Vec<Expander> {
-        let count = rayon::current_num_threads().min(MOST_AT_ONCE);
-        (0..count)
-            .map(|_| Expander::new(&self.run, self.vole))
-            .collect()
     }
 
     /// H(y) for each item.
@@ -54,23 +50,23 @@ impl Function {
         &self,
         shares: &[Share],
         correction: &impl Correction,
-        expanders: &mut [Expander],
         placed: &Buckets,
         values: &mut [Block],
     ) {
         let instances = |share| (0..self.vole.instances).map(move |instance| (share, instance));
         let jobs: Vec<(&Share, usize)> = shares.iter().flat_map(instances).collect();
-        for jobs in jobs.chunks(expanders.len()) {
-            expanders
-                .par_iter_mut()
+        for jobs in jobs.chunks(rayon::current_num_threads().min(MOST_AT_ONCE)) {
+            let code_of = |&(share, instance): &(&Share, usize)| {
+                self.code
+                    .apply(instance, |tree, leaves| share.leaves(tree, leaves))
+            };
+            for (words, &(share, instance)) in Vec::from_par_iter(jobs.par_iter().map(code_of))
+                .into_iter()
                 .zip(jobs)
-                .for_each(|(expander, &(share, instance))| {
-                    expander.load(instance, |tree, leaves| share.leaves(tree, leaves));
-                });
-            for (expander, &(share, instance)) in expanders.iter().zip(jobs) {
+            {
                 let hasher = share.scope().hasher(Label::VoleValue);
                 let cells_of = |block| {
-                    let mut cells = expander.cells(block);
+                    let mut cells = Cow::Borrowed(&words[self.vole.cells_of(block)]);
                     correction.of_cells(block, &mut cells);
                     cells
                 };
@@ -102,7 +98,7 @@ fn add_hashes(hasher: &BatchHasher, items: &[Digest], decoded: &[u128], values: 
 
 /// What an assistant adds before and after decoding. The leader, `()`, adds nothing.
 pub trait Correction: Sync {
-    fn of_cells(&self, _block: usize, _cells: &mut [u128]) {}
+    fn of_cells(&self, _block: usize, _cells: &mut Cow<[u128]>) {}
     fn of_decoded(&self, _items: &[Digest], _decoded: &mut [u128]) {}
 }
 

@@ -1,5 +1,7 @@
 //! An assistant's side of the OPRF, which holds the key of its function F.
 
+use std::borrow::Cow;
+
 use super::function::{Correction, Function};
 use super::relay::Spoke;
 use crate::crypto::backend::Backend;
@@ -75,22 +77,16 @@ impl Holder {
     /// F(y) for each placed item.
     pub fn evaluate(&self, placed: &Buckets) -> Vec<Block> {
         let (function, mut values) = (&self.function, memory::zeroed(placed.items.len()));
-        function.add_values(
-            std::slice::from_ref(&self.share),
-            self,
-            &mut function.expanders(),
-            placed,
-            &mut values,
-        );
+        function.add_values(std::slice::from_ref(&self.share), self, placed, &mut values);
         values
     }
 }
 
 impl Correction for Holder {
     /// B ^ A'·Δ
-    fn of_cells(&self, block: usize, cells: &mut [u128]) {
+    fn of_cells(&self, block: usize, cells: &mut Cow<[u128]>) {
         let shifted = self.function.table.unpack(&self.shifted[block]);
-        Backend::active().add_products(cells, &shifted, word(&*self.delta));
+        Backend::active().add_products(cells.to_mut(), &shifted, word(&*self.delta));
     }
 
     /// z = Decode(…, y) ^ H(y)·Δ

@@ -13,7 +13,7 @@ use crate::memory;
 use crate::primitives::buckets::Buckets;
 use crate::primitives::table::{Blocks, TableShape, Unsolvable};
 use crate::primitives::vole::receiver::{self, Challenged, Extended, Offered};
-use crate::primitives::vole::{Cheated, Expander, Noise, Share};
+use crate::primitives::vole::{Cheated, Noise, Share};
 use crate::progress::Phase;
 use crate::protocol::inputs::Items;
 use crate::protocol::session::Session;
@@ -40,7 +40,6 @@ pub struct Querier {
     pub placed: Buckets,
     /// For each assistant. Their codes are the C.
     pub shares: Vec<Share>,
-    expanders: Vec<Expander>,
 }
 
 impl Querier {
@@ -63,76 +62,68 @@ impl Querier {
         let encode = move || {
             let placed = function.table.place(&items);
             drop(items);
-            let mut querier = Self {
-                expanders: function.expanders(),
-                function,
-                placed,
-                shares: Vec::new(),
-            };
-            querier
-                .shifted(&own_noise, &free_cells)
-                .map(|shifted| (querier, shifted))
+            shifted(&function, &placed, &own_noise, &free_cells)
+                .map(|shifted| (function, placed, shifted))
         };
-        let (mut querier, shifted) = session.workers.run(encode).await?;
+        let (function, placed, shifted) = session.workers.run(encode).await?;
 
         // Every check comes before A', so that no assistant can probe the noise that pads it.
-        querier.shares = set_up(session, &mut hub, &querier.function, noise, set_ups).await?;
+        let shares = set_up(session, &mut hub, &function, noise, set_ups).await?;
         session.tracker.begin(Phase::Matrix, shape.blocks);
         hub.broadcast(shifted, &session.tracker).await?;
-        Ok(querier)
-    }
-
-    /// A' = A ^ P. The dense code runs on the sparse noise too, so its time shows nothing.
-    fn shifted(&mut self, noise: &Noise, free_cells: &Seed) -> Result<Blocks, Unsolvable> {
-        let Self {
+        Ok(Self {
             function,
             placed,
-            expanders,
-            ..
-        } = self;
-        let mut table = function.table.encode(
-            placed,
-            |items, _| function.targets(items),
-            &Prg::new(free_cells),
-        )?;
-        let expander = &mut expanders[0];
-        for instance in 0..function.vole.instances {
-            expander.load(instance, |tree, leaves| noise.segment(tree, leaves));
-            let blocks = function.vole.blocks_of(instance);
-            table[blocks.clone()]
-                .par_iter_mut()
-                .zip(blocks)
-                .for_each(|(cells, block)| {
-                    xor(cells, &function.table.pack(&expander.cells(block)));
-                });
-        }
-        Ok(table)
+            shares,
+        })
     }
 
     /// The placed items, and for each the XOR of every assistant's F.
-    pub async fn values(mut self, session: &Session) -> (Buckets, Vec<Block>) {
-        let (assistants, at_once) = (self.shares.len(), self.expanders.len());
+    pub async fn values(self, session: &Session) -> (Buckets, Vec<Block>) {
+        // Whole batches for any number of threads up to `MOST_AT_ONCE`.
+        const PER_STEP: usize = 6;
+        let assistants = self.shares.len();
         session
             .tracker
-            .begin(Phase::Matrix, assistants.div_ceil(at_once));
-        let mut values = memory::zeroed(self.placed.items.len());
-        for first in (0..assistants).step_by(at_once) {
+            .begin(Phase::Matrix, assistants.div_ceil(PER_STEP));
+        let (mut values, mut querier) = (memory::zeroed(self.placed.items.len()), self);
+        for first in (0..assistants).step_by(PER_STEP) {
             let add = move || {
-                let shares = &self.shares[first..assistants.min(first + at_once)];
-                self.function.add_values(
-                    shares,
-                    &(),
-                    &mut self.expanders,
-                    &self.placed,
-                    &mut values,
-                );
-                (self, values)
+                let shares = &querier.shares[first..assistants.min(first + PER_STEP)];
+                querier
+                    .function
+                    .add_values(shares, &(), &querier.placed, &mut values);
+                (querier, values)
             };
-            (self, values) = session.workers.run(add).await;
+            (querier, values) = session.workers.run(add).await;
             session.tracker.step();
         }
-        (self.placed, values)
+        (querier.placed, values)
     }
+}
+
+/// A' = A ^ P. The dense code runs on the sparse noise too, so its time shows nothing.
+fn shifted(
+    function: &Function,
+    placed: &Buckets,
+    noise: &Noise,
+    free_cells: &Seed,
+) -> Result<Blocks, Unsolvable> {
+    let Function {
+        table, vole, code, ..
+    } = function;
+    let mut blocks = table.encode(
+        placed,
+        |items, _| function.targets(items),
+        &Prg::new(free_cells),
+    )?;
+    for instance in 0..vole.instances {
+        let pad = code.apply(instance, |tree, leaves| noise.segment(tree, leaves));
+        for block in vole.blocks_of(instance) {
+            xor(&mut blocks[block], &table.pack(&pad[vole.cells_of(block)]));
+        }
+    }
+    Ok(blocks)
 }
 
 async fn set_up(

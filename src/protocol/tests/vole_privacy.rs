@@ -122,7 +122,6 @@ impl Observed {
         function.add_values(
             &querier.shares[index..=index],
             correction,
-            &mut function.expanders(),
             &placed,
             &mut values,
         );

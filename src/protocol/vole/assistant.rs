@@ -42,8 +42,9 @@ pub async fn run(
     session.tracker.begin(Phase::Table, 0);
     let table = Table::new(&session.scope, shape);
     let encode = move || {
-        let queried = holder.place(&items);
-        drop(items);
+        let mut queried = holder.place(&items);
+        // An assistant never needs to know which key an item was.
+        drop((items, std::mem::take(&mut queried.origins)));
         let values = holder.evaluate(&queried);
         drop(holder);
 
@@ -54,11 +55,9 @@ pub async fn run(
             add_encryptions(&share_keys, items, &mut values);
             values
         };
-        table.encode(
-            &table.place(&queried.items),
-            shared_values,
-            &Prg::new(&free_cells),
-        )
+        let placed = table.place(&queried.items);
+        drop(queried);
+        table.encode(&placed, shared_values, &Prg::new(&free_cells))
     };
     let encoded = session.workers.run(encode).await?;
     sum::add(session, ring, encoded).await
