@@ -74,8 +74,8 @@ impl Picker {
 
     /// Scales 64 bits of each digest's encryption.
     pub fn pick(&self, digests: &[Digest], picks: &mut [u32]) {
-        let mut tile = [0; TILE];
-        for (picks, digests) in picks.chunks_mut(TILE).zip(digests.chunks(TILE)) {
+        let mut tile = [0; 32];
+        for (picks, digests) in picks.chunks_mut(tile.len()).zip(digests.chunks(tile.len())) {
             self.cipher.encrypt_to(digests, &mut tile[..digests.len()]);
             for (pick, &bits) in picks.iter_mut().zip(&tile) {
                 *pick = pick_below(self.bound, bits as u64);

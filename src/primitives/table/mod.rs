@@ -24,7 +24,7 @@ use crate::crypto::hash::{Label, Scope};
 use crate::crypto::prf::{Digest, Picker, TILE, public_cipher};
 use crate::crypto::prg::Prg;
 use crate::crypto::word;
-use rows::Rows;
+use rows::{RowTile, Rows};
 use solve::Echelon;
 
 /// A table need not be sized for the keys that it decodes, so one block can hold work for many threads.
@@ -82,13 +82,12 @@ impl Table {
             let slots = placed.bounds(block).filled;
             let keys = &placed.items[slots.clone()];
             let values = values_of(keys, &placed.origins[slots]);
-            let mut echelon = Echelon::new(self.shape.cells);
+            let (mut echelon, mut tile) = (Echelon::new(self.shape.cells), RowTile::BLANK);
             for (keys, values) in keys.chunks(TILE).zip(values.chunks(TILE)) {
-                self.rows.with(keys, |rows| {
-                    (0..keys.len()).try_for_each(|at| {
-                        echelon.insert(rows.starts[at] as usize, rows.band(at), values[at])
-                    })
-                })?;
+                let rows = self.rows.of(keys, &mut tile);
+                for (row, (&start, &value)) in rows.starts.iter().zip(values).enumerate() {
+                    echelon.insert(start as usize, rows.band(row), value)?;
+                }
             }
             let mut cells = vec![0; self.shape.cells];
             for half in 0..self.shape.cell_bytes.div_ceil(8) {
@@ -127,9 +126,10 @@ impl Table {
                 .par_chunks(KEYS_PER_JOB)
                 .zip(outputs.par_chunks_mut(KEYS_PER_JOB));
             jobs.for_each(|(keys, outputs)| {
+                let (mut tile, mut values) = (RowTile::BLANK, [0; TILE]);
                 for (keys, outputs) in keys.chunks(TILE).zip(outputs.chunks_mut(TILE)) {
-                    let values = &mut [0; TILE][..keys.len()];
-                    self.rows.with(keys, |rows| cells.sum(rows, values));
+                    let values = &mut values[..keys.len()];
+                    cells.sum(&self.rows.of(keys, &mut tile), values);
                     finish(keys, values, outputs);
                 }
             });

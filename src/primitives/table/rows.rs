@@ -10,11 +10,26 @@ pub struct Rows {
     pub band_halves: [Aes; 2],
 }
 
+/// Room for the rows of a [`TILE`] of keys.
+pub struct RowTile {
+    starts: [u32; TILE],
+    halves: [[u128; TILE]; 2],
+}
+
+impl RowTile {
+    pub const BLANK: Self = Self {
+        starts: [0; TILE],
+        halves: [[0; TILE]; 2],
+    };
+}
+
 impl Rows {
-    /// Gives `work` the rows of up to a [`TILE`] of keys.
     #[inline]
-    pub fn with<T>(&self, keys: &[Digest], work: impl FnOnce(&BandRows) -> T) -> T {
-        let (mut starts, mut halves) = ([0; TILE], [[0; TILE]; 2]);
+    pub fn of<'a>(
+        &self,
+        keys: &[Digest],
+        RowTile { starts, halves }: &'a mut RowTile,
+    ) -> BandRows<'a> {
         self.starts.pick(keys, &mut starts[..keys.len()]);
         for (half, (bits, cipher)) in halves.iter_mut().zip(&self.band_halves).enumerate() {
             cipher.encrypt_to(keys, &mut bits[..keys.len()]);
@@ -24,10 +39,10 @@ impl Rows {
                     .for_each(|bits| *bits &= u128::MAX.checked_shr(unused).unwrap_or(0));
             }
         }
-        work(&BandRows {
+        BandRows {
             starts: &starts[..keys.len()],
             halves: [&halves[0], &halves[1]],
-        })
+        }
     }
 
     /// Puts one block's keys roughly in the order of their starts, so that neighbours share cells.

@@ -23,39 +23,34 @@ impl Echelon {
     }
 
     /// Reduces a row by the earlier ones until it begins at a free cell.
-    #[inline]
+    #[inline(always)]
     pub fn insert(&mut self, start: usize, band: Band, value: u128) -> Result<(), Unsolvable> {
         let shifted = |low: u64, high: u64| {
             ((u128::from(high) << 64 | u128::from(low)) << (start % 64) >> 64) as u64
         };
-        let mut row = Pivot {
-            first: band[0] << (start % 64),
-            unused: 0,
-            rest: [
-                shifted(band[0], band[1]),
-                shifted(band[1], band[2]),
-                shifted(band[2], band[3]),
-                shifted(band[3], 0),
-            ],
-            value: [value as u64, (value >> 64) as u64],
-        };
-        let mut base = start / 64 * 64;
+        let mut first = band[0] << (start % 64);
+        let mut rest = [
+            shifted(band[0], band[1]),
+            shifted(band[1], band[2]),
+            shifted(band[2], band[3]),
+            shifted(band[3], 0),
+        ];
+        let (mut value, mut base) = ([value as u64, (value >> 64) as u64], start / 64 * 64);
         loop {
-            while row.first != 0 {
-                let earlier = &mut self.0[base + row.first.trailing_zeros() as usize];
+            while first != 0 {
+                let earlier = &mut self.0[base + first.trailing_zeros() as usize];
                 if earlier.first == 0 {
-                    *earlier = row;
+                    (earlier.first, earlier.rest, earlier.value) = (first, rest, value);
                     return Ok(());
                 }
-                row.first ^= earlier.first;
-                row.rest = std::array::from_fn(|word| row.rest[word] ^ earlier.rest[word]);
-                row.value = std::array::from_fn(|half| row.value[half] ^ earlier.value[half]);
+                first ^= earlier.first;
+                rest = std::array::from_fn(|word| rest[word] ^ earlier.rest[word]);
+                value = std::array::from_fn(|half| value[half] ^ earlier.value[half]);
             }
-            if row.rest == Band::default() {
+            if rest[0] | rest[1] | rest[2] | rest[3] == 0 {
                 return Err(Unsolvable);
             }
-            (row.first, row.rest) = (row.rest[0], [row.rest[1], row.rest[2], row.rest[3], 0]);
-            base += 64;
+            (first, rest, base) = (rest[0], [rest[1], rest[2], rest[3], 0], base + 64);
         }
     }
 
