@@ -57,8 +57,8 @@ struct Details {
     message: String,
     party: Option<String>,
     witness: Option<Witness>,
-    /// The parties that passed the witness's word on, in that order. Any of them may have made it up.
-    relays: Vec<String>,
+    /// For another party's word: those that passed it on, in that order. Any may have made it up.
+    relays: Option<Vec<String>>,
     /// May hold addresses and paths, so it never leaves this party.
     hint: Option<String>,
     /// Whether the ring may hear the message of a fault that is this party's own.
@@ -100,7 +100,7 @@ impl Error {
             message,
             party: None,
             witness: None,
-            relays: Vec::new(),
+            relays: None,
             hint: None,
             is_public: false,
         }))
@@ -135,8 +135,8 @@ impl Error {
     }
 
     pub(crate) fn unlucky(event: &str) -> Self {
-        let message = format!("{event}, which happens in under one run in 2^40; run again");
-        Self::new(ErrorKind::Unlucky, message)
+        let message = format!("{event}, which happens in under one run in 2^40");
+        Self::new(ErrorKind::Unlucky, message).with_hint("run again")
     }
 
     pub(crate) fn blaming(mut self, party: &str) -> Self {
@@ -228,29 +228,40 @@ impl Error {
         };
         let mut error = Self::new(kind, printable(&message));
         (error.0.party, error.0.witness) = (party, Some(witness));
-        error.0.relays = route[..distance].iter().rev().cloned().collect();
+        error.0.relays = Some(route[..distance].iter().rev().cloned().collect());
+        if kind == ErrorKind::Unlucky {
+            return error.with_hint("an altered program that wants another try is far likelier");
+        }
         error
+    }
+}
+
+impl fmt::Display for Witness {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(formatter, "reported by {}", self.name)?;
+        self.phase
+            .iter()
+            .try_for_each(|phase| write!(formatter, " in the {phase} phase"))
     }
 }
 
 impl fmt::Display for Details {
     fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
-        formatter.write_str(&self.message)?;
-        if let Some(Witness { name, phase }) = &self.witness {
-            write!(formatter, " (reported by {name}")?;
-            phase
-                .iter()
-                .try_for_each(|phase| write!(formatter, " in the {phase} phase"))?;
-            match &self.relays[..] {
-                [] => {}
-                [first, _, _, .., last] => write!(
-                    formatter,
-                    ", relayed by the {} parties from {first} to {last}",
-                    self.relays.len()
-                )?,
-                few => write!(formatter, ", relayed by {}", few.join(", then "))?,
+        match (&self.witness, self.relays.as_deref()) {
+            (None, _) => formatter.write_str(&self.message)?,
+            (Some(witness), None) => write!(formatter, "{} ({witness})", self.message)?,
+            // The source comes first, where a peer's text cannot imitate it.
+            (Some(witness), Some(relays)) => {
+                let relayed = match relays {
+                    [] => String::new(),
+                    [first, _, _, .., last] => format!(
+                        ", relayed by the {} parties from {first} to {last}",
+                        relays.len()
+                    ),
+                    few => format!(", relayed by {}", few.join(", then ")),
+                };
+                write!(formatter, "{witness}{relayed}: {}", self.message)?;
             }
-            formatter.write_str(")")?;
         }
         self.hint
             .iter()
@@ -291,7 +302,7 @@ mod tests {
         let relayed = Error::from_notice(local.notice("clinic"), "lab", &["clinic".to_owned()]);
         assert_eq!(
             relayed.to_string(),
-            "clinic stopped on a fault in its own input (reported by clinic)"
+            "reported by clinic: clinic stopped on a fault in its own input"
         );
         assert_eq!(
             (relayed.kind(), relayed.party()),

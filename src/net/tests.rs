@@ -243,7 +243,7 @@ fn an_abort_is_escaped_and_a_close_is_a_loss() {
     };
     let failure = failure_after(async |peer| abort.write(peer).await.unwrap());
     assert!(
-        failure.to_string().starts_with(r"x\n\u{1b}[2J"),
+        failure.to_string().ends_with(r": x\n\u{1b}[2J"),
         "{failure}"
     );
     assert_eq!(failure.party(), Some("c"));

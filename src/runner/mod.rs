@@ -15,7 +15,7 @@ use crate::error::{Error, ErrorKind, Result};
 use crate::net::{Alarm, Introduction, Network, Ring, Traffic, Window};
 use crate::progress::{Observer, Phase, Tracker};
 use crate::protocol::hello::{self, Credentials, Hello};
-use crate::protocol::{Inputs, Plan, Session, confirm};
+use crate::protocol::{Inputs, Plan, Role, Session, confirm};
 use crate::workers::Workers;
 
 /// Lets the neighbours of a missing party, who can name it, be the first to give up.
@@ -195,7 +195,18 @@ impl Joined<'_> {
                 session,
                 traffic: self.network.close(self.ring).await,
             }),
-            Err(error) => Err(self.network.abort(error).await),
+            Err(error) => {
+                let is_late = !matches!(
+                    self.runner.tracker.phase(),
+                    Phase::Connect | Phase::Hello | Phase::Setup
+                );
+                if is_late && self.runner.plan.role() != Role::Leader {
+                    tracing::warn!(
+                        "the run failed late, so the leader may have learnt some or all of its result"
+                    );
+                }
+                Err(self.network.abort(error).await)
+            }
         }
     }
 }

@@ -46,11 +46,11 @@ fn after_forged_abort(accused: &str, witness: &str) -> Run<Option<Hits>> {
 fn an_abort_names_whoever_could_have_forged_it() {
     let run = after_forged_abort("p4", "p3");
     let errors = [0, 2, 3].map(|position| run.error(position).to_string());
-    let accusations = errors.iter().filter(|error| error.starts_with("p4 broke"));
+    let accusations = errors.iter().filter(|error| error.contains("p4 broke"));
     assert!(accusations.clone().count() > 0);
     for accusation in accusations {
         assert!(
-            accusation.contains("(reported by p3 in the matrix phase, relayed by p2"),
+            accusation.starts_with("reported by p3 in the matrix phase, relayed by p2"),
             "{accusation}"
         );
     }
