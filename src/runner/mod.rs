@@ -200,7 +200,8 @@ impl Joined<'_> {
                     self.runner.tracker.phase(),
                     Phase::Connect | Phase::Hello | Phase::Setup
                 );
-                if is_late && self.runner.plan.role() != Role::Leader {
+                let has_result = !matches!(self.task, Task::Check);
+                if is_late && has_result && self.runner.plan.role() != Role::Leader {
                     tracing::warn!(
                         "the run failed late, so the leader may have learnt some or all of its result"
                     );

@@ -15,15 +15,6 @@ use crate::protocol::matrix_shape::{Demand, MatrixShape};
 use crate::protocol::okvs::tags::Shapes;
 use crate::protocol::{Hits, Inputs, Parameters, Protocol, Session, digest, intersect, okvs, sum};
 
-fn sets() -> Vec<Set> {
-    vec![
-        (0..30).collect(),
-        (10..50).collect(),
-        (5..25).collect(),
-        (15..40).collect(),
-    ]
-}
-
 /// Every party fails before any key is used, and none but the `cheat` is blamed.
 fn assert_stopped<T>(run: &Run<T>, cheat: &str, reason: &str) {
     let errors = Vec::from_iter((0..4).map(|position| run.error(position)));
@@ -47,7 +38,7 @@ fn assert_stopped<T>(run: &Run<T>, cheat: &str, reason: &str) {
 
 fn assert_refused(protocol: Protocol, tamper: &dyn Fn(Place, &mut Frame), reason: &str) {
     assert_stopped(
-        &tampered_ring(&terms(4, protocol), &sets(), tamper),
+        &tampered_ring(&terms(4, protocol), &four_sets(), tamper),
         "p3",
         reason,
     );
@@ -134,7 +125,11 @@ fn a_false_third_lap_stops_its_receiver_before_the_set_up() {
         |lap| lap.list[3].nonce[0] ^= 1,
     ];
     for change in changes {
-        let run = tampered_ring(&terms(4, Protocol::Vole), &sets(), &changing(1, change));
+        let run = tampered_ring(
+            &terms(4, Protocol::Vole),
+            &four_sets(),
+            &changing(1, change),
+        );
         assert_eq!(
             (run.error(2).kind(), run.error(2).party()),
             (ErrorKind::Misbehaved, Some("p2"))
@@ -201,13 +196,14 @@ fn leaders_result_with_a_copied_key(seeds_hash_positions: bool) -> BTreeSet<u64>
         let found = compare(session, ring, Some(values), value_bytes(session)).await?;
         Ok(found.map(|found| Hits::known(found, keys)))
     };
-    custom_ring(&terms(4, Protocol::Okvs), &sets(), &|_, _| {}, work).result(0, &sets()[0])
+    custom_ring(&terms(4, Protocol::Okvs), &four_sets(), &|_, _| {}, work)
+        .result(0, &four_sets()[0])
 }
 
 #[test]
 fn a_copied_public_key_is_refused_and_would_cancel_nothing() {
     for protocol in PROTOCOLS {
-        let mut seats = seats(&terms(4, protocol), &sets());
+        let mut seats = seats(&terms(4, protocol), &four_sets());
         seats[2].secrets.pair_key = seats[1].secrets.pair_key.clone();
         assert_stopped(
             &ring_of(&seats, &|_, _| {}, intersect),
@@ -218,7 +214,7 @@ fn a_copied_public_key_is_refused_and_would_cancel_nothing() {
     assert_eq!(leaders_result_with_a_copied_key(true), BTreeSet::new());
     assert_eq!(
         leaders_result_with_a_copied_key(false),
-        BTreeSet::from_iter(15..30)
+        BTreeSet::from_iter(20..30)
     );
 }
 
@@ -291,7 +287,7 @@ fn a_safe_matrix_of_350_million_blocks_is_refused() {
 #[test]
 fn two_neighbours_cannot_play_the_rest_of_the_ring_to_a_party_with_the_roster() {
     for protocol in PROTOCOLS {
-        let mut seats = seats(&terms(4, protocol), &sets());
+        let mut seats = seats(&terms(4, protocol), &four_sets());
         let real_leader = seats[0].identity.replace(Identity::generate()).unwrap();
         for cheat in [0, 1, 3] {
             seats[cheat].terms.roster = None;
@@ -345,7 +341,10 @@ fn two_neighbours_cannot_play_the_rest_of_the_ring_to_a_party_with_the_roster() 
 
         seats[2].terms.roster = None;
         let run = ring_of(&seats, &|_, _| {}, intersect);
-        assert_eq!(run.result(0, &sets()[0]), plain_intersection(&sets()));
+        assert_eq!(
+            run.result(0, &four_sets()[0]),
+            plain_intersection(&four_sets())
+        );
     }
 }
 
@@ -364,7 +363,7 @@ fn the_last_cannot_grind_the_run_id() {
             lap.list[3].nonce = *random::secret();
         }
     };
-    let run = tampered_ring(&terms(4, Protocol::Vole), &sets(), &changing(3, grind));
+    let run = tampered_ring(&terms(4, Protocol::Vole), &four_sets(), &changing(3, grind));
     assert_stopped(&run, "p4", "another nonce than p4");
 
     // Only the commitment stands in its way: the search succeeds, and new signatures change nothing.

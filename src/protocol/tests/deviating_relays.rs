@@ -15,15 +15,6 @@ use crate::protocol::hits::Found;
 use crate::protocol::{Hits, Inputs, Protocol, Reveal, Session, digest, intersect, reveal};
 use crate::runner::{Runner, Task, Transport};
 
-fn sets() -> Vec<Set> {
-    vec![
-        (0..30).collect(),
-        (10..50).collect(),
-        (5..25).collect(),
-        (20..40).collect(),
-    ]
-}
-
 /// P2 sends both neighbours an abort, as if `witness` had found `accused` at fault.
 fn after_forged_abort(accused: &str, witness: &str) -> Run<Option<Hits>> {
     let notice = Error::misbehaved(accused, "cheated")
@@ -39,7 +30,7 @@ fn after_forged_abort(accused: &str, witness: &str) -> Run<Option<Hits>> {
             };
         }
     };
-    tampered_ring(&terms(4, Protocol::Soprf), &sets(), &forge)
+    tampered_ring(&terms(4, Protocol::Soprf), &four_sets(), &forge)
 }
 
 #[test]
@@ -72,7 +63,7 @@ fn an_abort_names_only_parties_of_the_ring() {
 #[test]
 fn a_party_that_uses_more_keys_than_it_announced_does_not_get_the_leader_blamed() {
     for protocol in [Protocol::Okvs, Protocol::Vole] {
-        let mut seats = seats(&terms(4, protocol).reveal(Reveal::All), &sets());
+        let mut seats = seats(&terms(4, protocol).reveal(Reveal::All), &four_sets());
         seats[2].announces = 1;
         let run = ring_of(&seats, &|_, _| {}, intersect);
         for error in (0..4).map(|position| run.error(position)) {
@@ -88,7 +79,7 @@ fn a_party_that_uses_more_keys_than_it_announced_does_not_get_the_leader_blamed(
 #[test]
 fn a_relay_cannot_forge_the_confirmation() {
     for protocol in PROTOCOLS {
-        let seats = seats(&terms(4, protocol), &sets());
+        let seats = seats(&terms(4, protocol), &four_sets());
         let run = ring_of(&seats, &|_, _| {}, intersect);
         let statement = run
             .session(1)
@@ -270,6 +261,7 @@ fn a_whole_party_refuses_a_foreign_key_only_after_the_confirmation_and_writes_no
                 keys,
                 over(b_in, b_out),
                 &[node::destination(Some(&output), &[])?],
+                Default::default(),
             )
             .await
             .map(drop)

@@ -154,6 +154,16 @@ pub fn terms(parties: usize, protocol: Protocol) -> Terms {
         .for_key_columns(1)
 }
 
+/// They have the keys from 20 to 24 in common.
+pub fn four_sets() -> Vec<Set> {
+    vec![
+        (0..30).collect(),
+        (10..50).collect(),
+        (5..25).collect(),
+        (20..40).collect(),
+    ]
+}
+
 pub fn hashes(set: &[u64]) -> Vec<Hash> {
     let keys: Vec<String> = set.iter().map(u64::to_string).collect();
     let mut hashes = vec![[0; 32]; set.len()];

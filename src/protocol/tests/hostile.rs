@@ -13,15 +13,6 @@ use crate::protocol::reveal::CommonCount;
 use crate::protocol::{Protocol, Reveal};
 use crate::testing::{noise, seeded};
 
-fn sets() -> Vec<Set> {
-    vec![
-        (0..30).collect(),
-        (10..50).collect(),
-        (5..25).collect(),
-        (20..40).collect(),
-    ]
-}
-
 fn ring(protocol: Protocol) -> Terms {
     terms(4, protocol).reveal(Reveal::All)
 }
@@ -43,7 +34,7 @@ fn assert_refused(protocol: Protocol, place: Place, damage: &dyn Fn(&mut Frame),
             damage(frame)
         }
     };
-    let run = tampered_ring(&ring(protocol), &sets(), &tamper);
+    let run = tampered_ring(&ring(protocol), &four_sets(), &tamper);
     let receiver = (place.hop + usize::from(place.forward)) % 4;
     let error = run.parties[receiver]
         .as_ref()
@@ -58,7 +49,7 @@ fn assert_refused(protocol: Protocol, place: Place, damage: &dyn Fn(&mut Frame),
 
 fn honest_frames(protocol: Protocol) -> Vec<(Place, Kind, Vec<u8>)> {
     let frames = RefCell::new(Vec::new());
-    tampered_ring(&ring(protocol), &sets(), &|place, frame| {
+    tampered_ring(&ring(protocol), &four_sets(), &|place, frame| {
         frames
             .borrow_mut()
             .push((place, frame.kind, frame.body.clone()))
