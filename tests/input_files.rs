@@ -126,6 +126,26 @@ fn a_closed_pipe_ends_quietly() {
 }
 
 #[test]
+#[cfg(target_os = "linux")]
+fn a_closed_standard_output_is_an_error() {
+    let folder = Folder::with(&[("a.txt", b"1\n2\n")]);
+    let shell = [
+        "-c",
+        "\"$0\" local -q a.txt a.txt >&-",
+        env!("CARGO_BIN_EXE_ringpsi"),
+    ];
+    let output = Command::new("sh")
+        .args(shell)
+        .current_dir(&folder.0)
+        .output();
+    assert!(
+        texts(output.unwrap(), 2)
+            .1
+            .contains("standard output: it is closed")
+    );
+}
+
+#[test]
 fn check_reads_standard_input_from_a_pipe_or_a_file() {
     let content = b"n;id\n1;a\n2;a\n3;b\n";
     let folder = Folder::with(&[("in", content)]);
