@@ -48,7 +48,7 @@ impl TableShape {
         };
         let load = keys / blocks;
         let cells = least(band.max(load)..load + load / 2 + 4 * band, |cells| {
-            shape(cells).ln_failure(keys, tables) <= TARGET
+            shape(cells).meets(TARGET, keys, tables)
         });
         shape(cells.expect("half as many cells again as keys are enough"))
     }
@@ -63,16 +63,12 @@ impl TableShape {
             cell_bytes,
         }: TableDemand,
     ) -> bool {
-        let is_too_few = |cells| {
-            let (fewer, limit) = (Self { cells, ..*self }, TARGET.exp());
-            cells < self.band
-                || fewer.failures(keys, tables).any(|chance| chance > limit)
-                || fewer.ln_failure(keys, tables) > TARGET
-        };
+        let is_too_few =
+            |cells| cells < self.band || !Self { cells, ..*self }.meets(TARGET, keys, tables);
         (self.blocks, self.band, self.cell_bytes) == (usual_blocks(keys), BAND_CELLS, cell_bytes)
             && (self.band..=2 * KEYS_PER_BLOCK).contains(&self.cells)
             && is_too_few((self.cells * 100).div_ceil(102) - 1)
-            && self.ln_failure(keys, tables) <= TOLERATED
+            && self.meets(TOLERATED, keys, tables)
     }
 
     pub fn block_bytes(&self) -> usize {
@@ -88,14 +84,19 @@ impl TableShape {
         u128::MAX >> (128 - 8 * self.cell_bytes)
     }
 
-    pub fn ln_failure(&self, keys: usize, tables: usize) -> f64 {
-        self.failures(keys, tables).sum::<f64>().ln()
+    /// Stops summing as soon as the bound is passed, which a search mostly does early.
+    fn meets(&self, ln_bound: f64, keys: usize, tables: usize) -> bool {
+        let mut left = ln_bound.exp();
+        self.failures(keys, tables).all(|chance| {
+            left -= chance;
+            left >= 0.0
+        })
     }
 
     /// A least dependent set of rows covers some interval of l cells. If K rows lie within that
     /// interval, one of their subsets cancels with probability at most min(1, 2^(K - l)). Yields the
     /// chance for each l.
-    fn failures(&self, keys: usize, tables: usize) -> impl Iterator<Item = f64> {
+    pub(super) fn failures(&self, keys: usize, tables: usize) -> impl Iterator<Item = f64> {
         let starts = (self.blocks * (self.cells - self.band + 1)) as f64;
         (self.band..=self.cells).map(move |length| {
             let within = (length - self.band + 1) as f64 / starts;

@@ -91,7 +91,7 @@ fn failures_at_toy_shapes_stay_under_the_bound() {
         let fails =
             |seed: &u64| encode(&store, &keys(*seed, count), &vec![0; count]) == Err(Unsolvable);
         let failures = (0..TRIALS).filter(fails).count() as f64;
-        let allowed = store.shape.ln_failure(count, 1).exp() * TRIALS as f64;
+        let allowed = store.shape.failures(count, 1).sum::<f64>() * TRIALS as f64;
         assert!(
             allowed < TRIALS as f64,
             "the bound says nothing at {:?}",

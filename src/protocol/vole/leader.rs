@@ -1,10 +1,7 @@
 //! The leader keeps each x at which the sum of the tables decodes to the XOR of all F(x).
 
-use rayon::prelude::*;
-
-use crate::crypto::Block;
+use crate::crypto::{Block, word};
 use crate::error::Result;
-use crate::memory;
 use crate::net::Ring;
 use crate::primitives::buckets::Buckets;
 use crate::primitives::table::{Blocks, Table, TableShape};
@@ -39,28 +36,33 @@ pub async fn run(
     let table = Table::new(&session.scope, shape);
     Ok(session
         .workers
-        .run(move || compare(&table, &sum, &queried, &expected))
+        .run(move || compare(&table, &sum, queried, &expected))
         .await)
 }
 
 /// Every key takes the same steps, whether or not it is common.
-fn compare(table: &Table, sum: &Blocks, queried: &Buckets, expected: &[Block]) -> Found {
-    let placed = table.place(&queried.items);
-    let mut decoded = memory::zeroed(placed.items.len());
-    let cells_of = |block: usize| table.unpack(&sum[block]);
+fn compare(table: &Table, sum: &Blocks, queried: Buckets, expected: &[Block]) -> Found {
+    let Buckets { items, origins, .. } = queried;
+    let placed = table.place(&items);
+    drop(items);
+    let mut verdicts = Vec::from_iter(placed.origins.iter().map(|&at| (at, false)));
+    let (cells_of, mask) = (
+        |block: usize| table.unpack(&sum[block]),
+        table.shape.cell_mask(),
+    );
     table.decode(
         &placed,
         0..sum.len(),
         cells_of,
-        &mut decoded,
-        |_, values, decoded| decoded.copy_from_slice(values),
+        &mut verdicts,
+        |_, decoded, verdicts| {
+            for ((at, is_common), decoded) in verdicts.iter_mut().zip(decoded) {
+                *is_common = *decoded == word(&expected[*at as usize]) & mask;
+            }
+        },
     );
-
-    let mask = table.shape.cell_mask();
-    let judge = |(&at, &decoded): (&u32, &u128)| {
-        let expected = u128::from_le_bytes(expected[at as usize]) & mask;
-        (queried.origins[at as usize], decoded == expected)
-    };
-    let (origins, is_common) = placed.origins.par_iter().zip(&decoded).map(judge).unzip();
+    drop(placed);
+    let with_key = |(at, is_common): (u32, bool)| (origins[at as usize], is_common);
+    let (origins, is_common) = verdicts.into_iter().map(with_key).unzip();
     Found { origins, is_common }
 }
