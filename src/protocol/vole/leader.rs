@@ -40,7 +40,7 @@ pub async fn run(
         .await)
 }
 
-/// Every key takes the same steps, whether or not it is common.
+/// No step depends on whether a key is common.
 fn compare(table: &Table, sum: &Blocks, queried: Buckets, expected: &[Block]) -> Found {
     let Buckets { items, origins, .. } = queried;
     let placed = table.place(&items);
