@@ -37,6 +37,8 @@ pub enum ErrorKind {
     Misbehaved,
     /// An event of probability under 2^-40 happened. Another run will succeed.
     Unlucky,
+    /// A party's size is outside the bounds that another has set.
+    Refused,
 }
 
 impl ErrorKind {

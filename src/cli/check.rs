@@ -37,7 +37,7 @@ pub async fn run(flags: Flags, console: &Console) -> Result<(), Failure> {
     let runner = Runner::new(
         &config.name,
         config.terms.clone(),
-        config.limits,
+        config.limits.clone(),
         console.observer(),
     )?;
     let identity = key_file::load(&config.key)?;
@@ -75,10 +75,11 @@ pub async fn run(flags: Flags, console: &Console) -> Result<(), Failure> {
             show("input: none named, so this party counts as having no keys".to_owned())?;
         }
         if flags.connect {
-            let transport = Transport::with_identity(&config, identity);
-            let completed = runner
-                .take_part(transport, Task::Check, keys, async |_, _| Ok(()))
+            let mut transport = Transport::with_identity(&config, identity);
+            let (joined, ()) = runner
+                .join(&mut transport, Task::Check, async { Ok(()) })
                 .await?;
+            let completed = joined.take_part(keys, async |_, _| Ok(())).await?;
             show(describe_ring(&completed.session))?;
         }
         Ok(())

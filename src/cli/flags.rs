@@ -177,6 +177,12 @@ pub struct LimitFlags {
     /// How long a neighbour may be silent; a busy one still sends heartbeats [default: 60]
     #[arg(long, value_name = "SECONDS", value_parser = timeout)]
     idle_timeout: Option<Duration>,
+    /// Refuse a run in which another party announces fewer keys than this
+    #[arg(long, value_name = "N")]
+    min_keys: Option<u64>,
+    /// Refuse a run in which another party announces more keys than this
+    #[arg(long, value_name = "N")]
+    max_keys: Option<u64>,
 }
 
 impl LimitFlags {
@@ -185,6 +191,8 @@ impl LimitFlags {
             threads: self.threads.or(file.threads),
             connect_timeout: self.connect_timeout.unwrap_or(file.connect_timeout),
             idle_timeout: self.idle_timeout.unwrap_or(file.idle_timeout),
+            min_keys: self.min_keys.or(file.min_keys),
+            max_keys: self.max_keys.or(file.max_keys),
             ..file
         }
     }

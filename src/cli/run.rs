@@ -44,20 +44,20 @@ pub async fn run(flags: Flags, console: &Console) -> Result<(), Failure> {
     let runner = Runner::new(
         &config.name,
         config.terms.clone(),
-        config.limits,
+        config.limits.clone(),
         console.observer(),
     )?;
-    let transport = Transport::of(&config)?;
+    let mut transport = Transport::of(&config)?;
     transport.credentials(&runner.terms, &runner.plan)?;
     let (destination, report_file) = check_outputs(&runner, &config, &flags.node)?;
 
     let work = async {
         transport.check_port().await?;
-        let keys = Keys::read(&runner, input, &config.read_options).await?;
+        let reading = Keys::read(&runner, input, &config.read_options);
         node::run(
             &runner,
-            keys,
-            transport,
+            &mut transport,
+            reading,
             destination.as_slice(),
             config.rows,
         )

@@ -10,6 +10,7 @@ mod tests;
 mod wire_terms;
 
 use std::num::NonZeroUsize;
+use std::ops::RangeInclusive;
 use std::path::PathBuf;
 use std::time::Duration;
 
@@ -37,8 +38,8 @@ pub struct NodeConfig {
     pub report: Option<PathBuf>,
 }
 
-/// The threads, the time and the memory that a party spends. Parties may differ in these.
-#[derive(Clone, Copy, Debug)]
+/// What a party spends, and what it consents to. Parties may differ in these.
+#[derive(Clone, Debug)]
 pub struct Limits {
     /// `None` for all cores.
     pub threads: Option<NonZeroUsize>,
@@ -46,6 +47,9 @@ pub struct Limits {
     pub idle_timeout: Duration,
     /// The most bytes that a run may call for, beyond what this party's own keys take.
     pub spare_memory: usize,
+    /// Bounds on the size that each other party announces.
+    pub min_keys: Option<u64>,
+    pub max_keys: Option<u64>,
 }
 
 impl Default for Limits {
@@ -55,6 +59,8 @@ impl Default for Limits {
             connect_timeout: Duration::from_secs(600),
             idle_timeout: Duration::from_secs(60),
             spare_memory: crate::os::memory_limit() / 2,
+            min_keys: None,
+            max_keys: None,
         }
     }
 }
@@ -63,6 +69,23 @@ impl Limits {
     const SHORTEST_TIMEOUT: Duration = Duration::from_millis(200);
     const LONGEST_TIMEOUT: Duration = Duration::from_secs(365 * 24 * 60 * 60);
     const MOST_THREADS: usize = 1024;
+
+    pub fn accepted_sizes(&self) -> RangeInclusive<u64> {
+        self.min_keys.unwrap_or(0)..=self.max_keys.unwrap_or(u64::MAX)
+    }
+
+    /// Finds what is wrong with limits that came from several sources, or from a program.
+    pub fn check(&self) -> Result<(), String> {
+        for timeout in [self.connect_timeout, self.idle_timeout] {
+            Self::timeout(timeout.as_secs_f64())?;
+        }
+        match self.accepted_sizes().into_inner() {
+            (least, most) if least > most => Err(format!(
+                "min_keys is {least} and max_keys is {most}, so no party could take part; change one of them"
+            )),
+            _ => Ok(()),
+        }
+    }
 
     pub fn timeout(seconds: f64) -> Result<Duration, String> {
         let allowed = Self::SHORTEST_TIMEOUT..=Self::LONGEST_TIMEOUT;

@@ -34,6 +34,8 @@ struct NodeSection {
     threads: Option<Spanned<usize>>,
     connect_timeout: Option<Spanned<f64>>,
     idle_timeout: Option<Spanned<f64>>,
+    min_keys: Option<u64>,
+    max_keys: Option<u64>,
 }
 
 #[derive(Deserialize, PartialEq)]
@@ -296,7 +298,11 @@ impl NodeFile {
 
 impl NodeSection {
     fn limits(&self, document: &Document) -> Result<Limits> {
-        let mut limits = Limits::default();
+        let mut limits = Limits {
+            min_keys: self.min_keys,
+            max_keys: self.max_keys,
+            ..Limits::default()
+        };
         if let Some(threads) = &self.threads {
             limits.threads = Some(document.locate(threads, Limits::threads(*threads.get_ref()))?);
         }

@@ -50,16 +50,20 @@ pub fn destination(path: Option<&Path>, untouched: &[PathBuf]) -> Result<Destina
 /// Runs the ring, and writes this party's `rows` to each of the `destinations`.
 pub async fn run(
     runner: &Runner,
-    keys: Keys,
-    transport: Transport,
+    transport: &mut Transport,
+    reading: impl Future<Output = Result<Keys>>,
     destinations: &[Destination],
     rows: Rows,
 ) -> Result<Report> {
-    let Keys { input, hashes } = keys;
-    for destination in destinations {
-        input.check_output(destination).map_err(Error::output)?;
-    }
-    let (count, inputs) = (hashes.len(), runner.fill_up(hashes).await);
+    let preparing = async {
+        let Keys { input, hashes } = reading.await?;
+        for destination in destinations {
+            input.check_output(destination).map_err(Error::output)?;
+        }
+        Ok((input, hashes.len(), runner.fill_up(hashes).await))
+    };
+    let (joined, (input, count, inputs)) =
+        runner.join(transport, Task::Intersect, preparing).await?;
     let work = async |session: &Session, ring: &mut Ring| {
         let hits = protocol::intersect(session, ring, inputs).await?;
         input.verify_unchanged().map_err(Error::input)?;
@@ -72,9 +76,7 @@ pub async fn run(
         }
         Ok(results)
     };
-    let completed = runner
-        .take_part(transport, Task::Intersect, count, work)
-        .await?;
+    let completed = joined.take_part(count, work).await?;
     let intersection = match completed.result {
         Some(results) => Some(results.deliver().await?),
         None => None,

@@ -75,10 +75,7 @@ impl Party {
         Self {
             name: name.into(),
             terms: terms.for_key_columns(1),
-            transport: Transport::Streams {
-                streams: [Box::new(predecessor), Box::new(successor)],
-                identity: None,
-            },
+            transport: Transport::over([Box::new(predecessor), Box::new(successor)], None),
             read_options: ReadOptions::default(),
             limits: Limits::default(),
             observer: None,
@@ -111,6 +108,22 @@ impl Party {
     #[must_use]
     pub fn idle_timeout(mut self, timeout: Duration) -> Self {
         self.limits.idle_timeout = timeout;
+        self
+    }
+
+    /// Refuses a run in which another party announces fewer than `keys` keys. Every party then fails
+    /// with [`Refused`](crate::ErrorKind::Refused), before any key is used. This stops mistakes, but
+    /// not a party that fills its set with junk.
+    #[must_use]
+    pub fn min_keys(mut self, keys: u64) -> Self {
+        self.limits.min_keys = Some(keys);
+        self
+    }
+
+    /// Likewise refuses a run in which another party announces more than `keys` keys.
+    #[must_use]
+    pub fn max_keys(mut self, keys: u64) -> Self {
+        self.limits.max_keys = Some(keys);
         self
     }
 
@@ -156,21 +169,21 @@ impl Party {
         )
     }
 
-    async fn intersect_rows(self, rows: Vec<Vec<String>>) -> Result<Intersection> {
+    async fn intersect_rows(mut self, rows: Vec<Vec<String>>) -> Result<Intersection> {
         let runner = self.runner()?;
         let (options, rules) = (self.read_options, self.terms.normalize);
-        let read = runner
-            .workers
-            .run(move || keys_in_memory(&rows, &options, &rules, hash_keys));
-        let (row_keys, hashes) = read.await.map_err(Error::input)?;
-        runner.terms.check_size(hashes.len(), "the keys")?;
-
-        let (count, inputs) = (hashes.len(), runner.fill_up(hashes).await);
+        let reading = async {
+            let read = move || keys_in_memory(&rows, &options, &rules, hash_keys);
+            let (row_keys, hashes) = runner.workers.run(read).await.map_err(Error::input)?;
+            runner.terms.check_size(hashes.len(), "the keys")?;
+            Ok((row_keys, hashes.len(), runner.fill_up(hashes).await))
+        };
+        let (joined, (row_keys, count, inputs)) = runner
+            .join(&mut self.transport, Task::Intersect, reading)
+            .await?;
         let work =
             async move |session: &_, ring: &mut _| protocol::intersect(session, ring, inputs).await;
-        let completed = runner
-            .take_part(self.transport, Task::Intersect, count, work)
-            .await?;
+        let completed = joined.take_part(count, work).await?;
         let run = RunInfo::of(&completed);
         let hits = completed.result;
         let list = move || {
@@ -181,7 +194,7 @@ impl Party {
         Ok(Intersection { matches, run })
     }
 
-    async fn oprf_items(self, items: Vec<Vec<u8>>) -> Result<OprfOutput> {
+    async fn oprf_items(mut self, items: Vec<Vec<u8>>) -> Result<OprfOutput> {
         if self.terms.protocol != Protocol::Soprf {
             return Err(
                 Error::config("the OPRF alone is part of the protocol soprf")
@@ -189,16 +202,18 @@ impl Party {
             );
         }
         let runner = self.runner()?;
-        let (hashes, key_of_item) = runner.workers.run(move || distinct_hashes(&items)).await;
-        runner.terms.check_size(hashes.len(), "the items")?;
-
-        let (count, inputs) = (hashes.len(), runner.fill_up(hashes).await);
+        let reading = async {
+            let (hashes, key_of_item) = runner.workers.run(move || distinct_hashes(&items)).await;
+            runner.terms.check_size(hashes.len(), "the items")?;
+            Ok((key_of_item, hashes.len(), runner.fill_up(hashes).await))
+        };
+        let (joined, (key_of_item, count, inputs)) = runner
+            .join(&mut self.transport, Task::Oprf, reading)
+            .await?;
         let work = async move |session: &_, ring: &mut _| {
             protocol::sequential_oprf(session, ring, inputs).await
         };
-        let completed = runner
-            .take_part(self.transport, Task::Oprf, count, work)
-            .await?;
+        let completed = joined.take_part(count, work).await?;
         let run = RunInfo::of(&completed);
         let values = completed.result;
         let in_item_order = move || {
@@ -212,13 +227,10 @@ impl Party {
     }
 
     fn runner(&self) -> Result<Runner> {
-        for timeout in [self.limits.connect_timeout, self.limits.idle_timeout] {
-            Limits::timeout(timeout.as_secs_f64()).map_err(Error::config)?;
-        }
         Runner::new(
             &self.name,
             self.terms.clone(),
-            self.limits,
+            self.limits.clone(),
             self.observer.clone(),
         )
     }

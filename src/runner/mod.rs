@@ -58,6 +58,7 @@ impl Runner {
         limits: Limits,
         observer: Option<Observer>,
     ) -> Result<Self> {
+        limits.check().map_err(Error::config)?;
         let plan = terms.plan_for(name)?;
         Inputs::check_room(plan.pad_to)?;
         let tracker = Tracker::new(observer);
@@ -84,25 +85,14 @@ impl Runner {
         self.workers.run(move || Inputs::new(hashes, pad_to)).await
     }
 
-    /// Joins the ring with `keys` distinct keys and does `work` in it. If anything fails, here or
-    /// elsewhere, both neighbours are told before the first failure is returned.
-    pub async fn take_part<T>(
+    /// Links up with the ring, and returns with it what `reading` gives.
+    pub async fn join<T>(
         &self,
-        transport: Transport,
+        transport: &mut Transport,
         task: Task,
-        keys: usize,
-        work: impl AsyncFnOnce(&Session, &mut Ring) -> Result<T>,
-    ) -> Result<Completed<T>> {
-        let mut joined = self.join(transport, task).await?;
-        let steps = async {
-            let session = joined.hello(keys, hello::Secrets::draw()).await?;
-            Ok((work(&session, &mut joined.ring).await?, session))
-        };
-        let outcome = self.alarm.guard(steps).await;
-        joined.finish(outcome).await
-    }
-
-    pub async fn join(&self, transport: Transport, task: Task) -> Result<Joined<'_>> {
+        reading: impl Future<Output = Result<T>>,
+    ) -> Result<(Joined<'_>, T)> {
+        let read = reading.await?;
         let credentials = transport.credentials(&self.terms, &self.plan)?;
         self.tracker.begin(Phase::Connect, 0);
         let patience = self.limits.connect_timeout;
@@ -112,14 +102,17 @@ impl Runner {
             .link_up(&mut network, self.introduction(task), patience)
             .await
         {
-            Ok(ring) => Ok(Joined {
-                ring,
-                runner: self,
-                network,
-                task,
-                credentials,
-                deadline,
-            }),
+            Ok(ring) => Ok((
+                Joined {
+                    ring,
+                    runner: self,
+                    network,
+                    task,
+                    credentials,
+                    deadline,
+                },
+                read,
+            )),
             Err(error) => Err(network.abort(error).await),
         }
     }
@@ -154,6 +147,22 @@ impl Runner {
 }
 
 impl Joined<'_> {
+    /// Announces `keys` distinct keys and does `work` in the ring. If anything fails, here or
+    /// elsewhere, both neighbours are told before the first failure is returned.
+    pub async fn take_part<T>(
+        mut self,
+        keys: usize,
+        work: impl AsyncFnOnce(&Session, &mut Ring) -> Result<T>,
+    ) -> Result<Completed<T>> {
+        let alarm = &self.runner.alarm;
+        let steps = async {
+            let session = self.hello(keys, hello::Secrets::draw()).await?;
+            Ok((work(&session, &mut self.ring).await?, session))
+        };
+        let outcome = alarm.guard(steps).await;
+        self.finish(outcome).await
+    }
+
     /// Agrees on a run in which this party has `keys` distinct keys.
     pub async fn hello(&mut self, keys: usize, secrets: hello::Secrets) -> Result<Session> {
         let runner = self.runner;
@@ -162,6 +171,7 @@ impl Joined<'_> {
             terms: runner.introduction(self.task).encoded_terms(),
             credentials: self.credentials.clone(),
             spare_memory: runner.limits.spare_memory,
+            accepted_sizes: runner.limits.accepted_sizes(),
             workers: runner.workers.clone(),
             tracker: runner.tracker.clone(),
         };

@@ -1,9 +1,10 @@
 //! How a party reaches its neighbours, and what that tells it of who they are.
 
+use std::net::TcpListener;
 use std::time::Duration;
 
 use crate::config::{NodeConfig, Terms, key_file};
-use crate::error::Result;
+use crate::error::{Error, Result};
 use crate::net::{
     self, Address, Identity, Introduction, Neighbour, Network, Ring, Side, Stream, Wiring,
 };
@@ -19,7 +20,8 @@ pub enum Transport {
     },
     Listening(Wiring),
     Streams {
-        streams: [Box<dyn Stream>; 2],
+        /// `None` once a join has used them.
+        streams: Option<[Box<dyn Stream>; 2]>,
         identity: Option<Identity>,
     },
 }
@@ -35,6 +37,11 @@ impl Transport {
             listen: config.listen.clone(),
             neighbours: config.neighbours.clone(),
         }
+    }
+
+    pub fn over(streams: [Box<dyn Stream>; 2], identity: Option<Identity>) -> Self {
+        let streams = Some(streams);
+        Self::Streams { streams, identity }
     }
 
     pub fn set_identity(&mut self, new: Identity) {
@@ -87,29 +94,41 @@ impl Transport {
     }
 
     pub(super) async fn link_up(
-        self,
+        &mut self,
         network: &mut Network,
         introduction: Introduction,
         patience: Duration,
     ) -> Result<Ring> {
         let wiring = match self {
             Self::Streams { streams, .. } => {
+                let streams = streams.take().ok_or_else(|| {
+                    Error::config("a pair of streams can carry only one attempt at a run")
+                })?;
                 return network.adopt(streams, introduction, patience).await;
             }
-            Self::Listening(wiring) => wiring,
+            Self::Listening(wiring) => Wiring {
+                identity: wiring.identity.clone(),
+                listener: (wiring
+                    .listener
+                    .as_ref()
+                    .map(TcpListener::try_clone)
+                    .transpose())
+                .map_err(|error| Error::config(format!("cannot listen: {error}")))?,
+                neighbours: wiring.neighbours.clone(),
+            },
             Self::Configured {
                 identity,
                 listen,
                 neighbours,
             } => {
                 let listener = match listen {
-                    Some(address) => Some(net::listen(&address).await?),
+                    Some(address) => Some(net::listen(address).await?),
                     None => None,
                 };
                 Wiring {
-                    identity,
+                    identity: identity.clone(),
                     listener,
-                    neighbours,
+                    neighbours: neighbours.clone(),
                 }
             }
         };

@@ -55,10 +55,11 @@ async fn take_part(
         met = meet_ring(parent, position) => met?,
     };
     runner.terms.roster = Some(roster);
+    let mut transport = Transport::Listening(wiring);
     let work = node::run(
         &runner,
-        keys,
-        Transport::Listening(wiring),
+        &mut transport,
+        async { Ok(keys) },
         &destinations,
         flags.rows,
     );

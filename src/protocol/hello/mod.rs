@@ -7,6 +7,8 @@
 
 pub mod agreement;
 
+use std::ops::RangeInclusive;
+
 use zeroize::Zeroizing;
 
 use super::parameters::Parameters;
@@ -14,7 +16,7 @@ use super::plan::{Plan, Role};
 use super::session::Session;
 use crate::crypto::pair::{PairKey, Pairs};
 use crate::crypto::random;
-use crate::error::Result;
+use crate::error::{Error, ErrorKind, Result};
 use crate::memory;
 use crate::net::{Fingerprint, Identity, Ring};
 use crate::progress::{Phase, Tracker};
@@ -52,6 +54,8 @@ pub struct Hello {
     pub terms: Vec<u8>,
     pub credentials: Credentials,
     pub spare_memory: usize,
+    /// What each other party may announce.
+    pub accepted_sizes: RangeInclusive<u64>,
     pub workers: Workers,
     pub tracker: Tracker,
 }
@@ -171,7 +175,30 @@ impl Hello {
         members
             .starts_with(&sent.0)
             .then_some(())
-            .ok_or_else(altered)
+            .ok_or_else(altered)?;
+        self.check_sizes(members)
+    }
+
+    /// Comes before this party signs, so that no party's hello can complete. Nobody has signed the
+    /// sizes either, so a refusal blames nobody. The bound itself stays with this party.
+    fn check_sizes(&self, members: &[Member]) -> Result<()> {
+        let (own, accepted) = (&self.plan.parties[self.plan.position], &self.accepted_sizes);
+        let is_refused =
+            |member: &&Member| member.name != *own && !accepted.contains(&(member.size as u64));
+        let Some(Member { name, size, .. }) = members.iter().find(is_refused) else {
+            return Ok(());
+        };
+        let (comparison, flag, bound) = if (*size as u64) < *accepted.start() {
+            ("fewer", "--min-keys", accepted.start())
+        } else {
+            ("more", "--max-keys", accepted.end())
+        };
+        let keys = if *size == 1 { "key" } else { "keys" };
+        let message =
+            format!("the hello gives {name} {size} {keys}, {comparison} than {own} accepts");
+        Err(Error::new(ErrorKind::Refused, message).with_hint(format!(
+            "{flag} is {bound}; ask {name}'s operator about its input before you change that"
+        )))
     }
 
     fn unsigned(&self, agreement: &Agreement) -> Endorsements {

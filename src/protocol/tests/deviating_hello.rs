@@ -315,7 +315,7 @@ fn two_neighbours_cannot_play_the_rest_of_the_ring_to_a_party_with_the_roster() 
                     let runner = crate::runner::Runner::new(
                         "p3",
                         seats[2].terms.clone(),
-                        seats[2].limits,
+                        seats[2].limits.clone(),
                         None,
                     )
                     .unwrap();

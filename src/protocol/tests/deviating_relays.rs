@@ -208,10 +208,7 @@ fn a_whole_party_refuses_a_foreign_key_only_after_the_confirmation_and_writes_no
             tempfile::tempdir().unwrap(),
         );
         let [(a_out, b_in), (b_out, a_in)] = [(); 2].map(|()| tokio::io::duplex(1 << 16));
-        let over = |one, other| Transport::Streams {
-            streams: [Box::new(one), Box::new(other)],
-            identity: None,
-        };
+        let over = |one, other| Transport::over([Box::new(one), Box::new(other)], None);
         let phases = Arc::new(Mutex::new(Vec::new()));
         let seen = phases.clone();
         let observer = move |progress: Progress| seen.lock().unwrap().push(progress.phase);
@@ -235,10 +232,10 @@ fn a_whole_party_refuses_a_foreign_key_only_after_the_confirmation_and_writes_no
                 .await
             };
             let runner = Runner::new("p1", terms.clone(), Limits::default(), None)?;
-            runner
-                .take_part(over(a_in, a_out), Task::Intersect, 1, lie)
-                .await
-                .map(drop)
+            let (joined, ()) = runner
+                .join(&mut over(a_in, a_out), Task::Intersect, async { Ok(()) })
+                .await?;
+            joined.take_part(1, lie).await.map(drop)
         };
         let assistant = async {
             if !from_file {
@@ -258,8 +255,8 @@ fn a_whole_party_refuses_a_foreign_key_only_after_the_confirmation_and_writes_no
             let keys = node::Keys::read(&runner, &input, &Default::default()).await?;
             node::run(
                 &runner,
-                keys,
-                over(b_in, b_out),
+                &mut over(b_in, b_out),
+                async { Ok(keys) },
                 &[node::destination(Some(&output), &[])?],
                 Default::default(),
             )

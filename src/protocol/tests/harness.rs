@@ -262,9 +262,10 @@ pub fn ring_of<T>(
         } = seats[position].clone();
         let mut runner = Runner::new(&terms.parties[position].clone(), terms, limits, None)?;
         runner.window = window;
-        let inputs = runner.fill_up(hashes(&set)).await;
-        let mut joined = runner
-            .join(Transport::Streams { streams, identity }, Task::Intersect)
+        let reading = async { Ok(runner.fill_up(hashes(&set)).await) };
+        let mut transport = Transport::over(streams, identity);
+        let (mut joined, inputs) = runner
+            .join(&mut transport, Task::Intersect, reading)
             .await?;
         let steps = async {
             let session = joined.hello(announces, secrets).await?;
