@@ -1,15 +1,17 @@
 //! Where a result goes, and how it appears there all at once.
 
-use std::fs::{self, File, Metadata};
+mod pending;
+
+use std::fs::{self, Metadata};
 use std::io::{self, ErrorKind, Write};
 use std::os::unix::fs::{FileTypeExt, MetadataExt};
 use std::path::{Path, PathBuf};
 
 use rustix::fs::{Access, OFlags};
-use tempfile::NamedTempFile;
 
+use self::pending::{Pending, directory_of};
 use super::formats::format_of_result;
-use super::sink::{Sink, State, sync};
+use super::sink::{Sink, State};
 use crate::records::base::scratch::{duplicate, is_standard_stream};
 use crate::records::base::{Error, Format, Origin, Result};
 
@@ -34,7 +36,7 @@ enum Target {
 #[derive(Debug)]
 #[must_use]
 pub struct Staged {
-    rename: Option<(NamedTempFile, PathBuf)>,
+    pending: Option<Pending>,
     origin: Origin,
 }
 
@@ -70,16 +72,14 @@ impl Destination {
         let opened = match &self.target {
             Target::Stdout => duplicate(io::stdout()).map(|file| (State::Open(file), None)),
             Target::Stream(path) => Ok((State::Unopened(path.clone()), None)),
-            Target::File(path) => temporary_beside(path).and_then(|temporary| {
-                let file = temporary.as_file().try_clone()?;
-                Ok((State::Open(file), Some((temporary, path.clone()))))
-            }),
+            Target::File(path) => Pending::beside(path)
+                .and_then(|pending| Ok((State::Open(pending.file().try_clone()?), Some(pending)))),
         };
-        let (state, rename) =
+        let (state, pending) =
             opened.map_err(|error| Error::unwritable(error).within(&self.origin))?;
         Ok((
             Staged {
-                rename,
+                pending,
                 origin: self.origin.clone(),
             },
             Sink::new(state, self.name.clone(), self.origin.clone()),
@@ -90,19 +90,8 @@ impl Destination {
 impl Staged {
     /// Puts the file in place, atomically and readable by its owner only. It then survives a crash.
     pub fn commit(self) -> Result<()> {
-        let Some((temporary, path)) = self.rename else {
-            return Ok(());
-        };
-        let place = || {
-            sync(temporary.as_file())?;
-            temporary.persist(&path).map_err(|failure| failure.error)?;
-            match File::open(directory_of(&path)) {
-                // A drop box may be written to, but not opened.
-                Err(error) if error.kind() == ErrorKind::PermissionDenied => Ok(()),
-                folder => sync(&folder?),
-            }
-        };
-        place().map_err(|error| Error::unwritable(error).within(&self.origin))
+        let placed = self.pending.map_or(Ok(()), Pending::place);
+        placed.map_err(|error| Error::unwritable(error).within(&self.origin))
     }
 }
 
@@ -161,7 +150,7 @@ impl Target {
         let file = chain.last().map_or(path, PathBuf::as_path);
         refuse_input_folders(file, inputs)?;
         // A disk that is already full shows only when something is written.
-        let probe = temporary_beside(file).and_then(|probe| probe.as_file().write_all(&[0; 4096]));
+        let probe = Pending::beside(file).and_then(|probe| probe.file().write_all(&[0; 4096]));
         probe.map_err(Error::unwritable)?;
         Ok(Self::File(file.to_owned()))
     }
@@ -220,23 +209,4 @@ fn link_chain(path: &Path) -> Vec<PathBuf> {
     std::iter::successors(Some(path.to_owned()), follow)
         .take(MAX_LINKS)
         .collect()
-}
-
-fn directory_of(path: &Path) -> &Path {
-    path.parent()
-        .filter(|parent| !parent.as_os_str().is_empty())
-        .unwrap_or(Path::new("."))
-}
-
-/// An owner-only file on the same file system as `path`.
-fn temporary_beside(path: &Path) -> io::Result<NamedTempFile> {
-    let created = tempfile::Builder::new()
-        .prefix(".ringpsi-")
-        .suffix(".tmp")
-        .tempfile_in(directory_of(path));
-    // The full error would name the temporary file, which means nothing to the user.
-    created.map_err(|error| match error.kind() {
-        io::ErrorKind::NotFound => io::Error::other("its directory does not exist"),
-        kind => kind.into(),
-    })
 }
