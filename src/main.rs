@@ -2,6 +2,7 @@
 
 #[cfg(target_os = "linux")]
 mod closed_stdout;
+mod out_of_memory;
 
 fn main() -> std::process::ExitCode {
     ringpsi::command_main()
