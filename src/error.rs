@@ -25,7 +25,7 @@ pub enum ErrorKind {
     Wiring,
     /// A neighbour has another key than the pinned one, or refused this party's.
     Identity,
-    /// The ring did not form within the connect timeout.
+    /// The ring did not form within the connect timeout, or the run outlasted a party's deadline.
     Timeout,
     /// A link closed or was corrupted.
     Disconnected,
@@ -136,9 +136,26 @@ impl Error {
         )
     }
 
+    pub(crate) fn lost(own_name: &str, peer: &str) -> Self {
+        let message = format!(
+            "lost {peer}: it was killed, or the link between {own_name} and {peer} was cut"
+        );
+        Self::new(ErrorKind::Disconnected, message)
+    }
+
     pub(crate) fn unlucky(event: &str) -> Self {
         let message = format!("{event}, which happens in under one run in 2^40");
         Self::new(ErrorKind::Unlucky, message).with_hint("run again")
+    }
+
+    /// What happened, without who noticed it or what to do.
+    pub(crate) fn cause(&self) -> &str {
+        &self.0.message
+    }
+
+    /// Whether this is another party's word.
+    pub(crate) fn is_hearsay(&self) -> bool {
+        self.0.relays.is_some()
     }
 
     pub(crate) fn blaming(mut self, party: &str) -> Self {
@@ -228,7 +245,13 @@ impl Error {
                 "an abort forged in {own_name}'s name came by way of {peer}"
             ));
         };
-        let mut error = Self::new(kind, printable(&message));
+        // This party knows that it was not killed.
+        let message = if message == Self::lost(&witness.name, own_name).cause() {
+            format!("the link between {} and {own_name} was cut", witness.name)
+        } else {
+            printable(&message)
+        };
+        let mut error = Self::new(kind, message);
         (error.0.party, error.0.witness) = (party, Some(witness));
         error.0.relays = Some(route[..distance].iter().rev().cloned().collect());
         if kind == ErrorKind::Unlucky {

@@ -98,6 +98,16 @@ pub fn prefer_huge_pages<T>(memory: &[T]) {
     }
 }
 
+/// Whether the parent had this process ignore `signal`, as `nohup` does.
+pub fn ignores(signal: libc::c_int) -> bool {
+    // SAFETY: all zeros is a valid `sigaction`, and with no new action the call only writes to it.
+    unsafe {
+        let mut current: libc::sigaction = std::mem::zeroed();
+        libc::sigaction(signal, std::ptr::null(), &mut current);
+        current.sa_sigaction == libc::SIG_IGN
+    }
+}
+
 /// A handle of our own on the socket that the parent process left open as `descriptor`.
 pub fn inherited_socket(descriptor: RawFd) -> io::Result<UnixStream> {
     // SAFETY: duplicating a descriptor touches no memory, and fails if it is not open.

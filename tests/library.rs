@@ -225,6 +225,35 @@ async fn different_terms_are_a_mismatch_at_every_party() {
 }
 
 #[tokio::test]
+async fn a_party_can_set_bounds_a_label_and_a_deadline() {
+    let kinds = async |[a, b, c]: [Party; 3]| {
+        let all = async {
+            tokio::join!(
+                a.intersect(["k"]),
+                b.intersect(["k"]),
+                c.intersect(["k", "l"])
+            )
+        };
+        <[_; 3]>::from(bounded(all).await).map(|outcome| outcome.err().map(|error| error.kind()))
+    };
+    let terms = || Terms::new(NAMES).label("2027-03");
+    let with = |limit: fn(Party) -> Party| {
+        let [a, b, c] = ring(terms());
+        [a, limit(b), c]
+    };
+    let refused = [Some(ErrorKind::Refused); 3];
+    assert_eq!(kinds(with(|b| b.min_keys(1).max_keys(2))).await, [None; 3]);
+    assert_eq!(kinds(with(|b| b.min_keys(2))).await, refused);
+    assert_eq!(kinds(with(|b| b.max_keys(1))).await, refused);
+    let stale = ring_with([terms(), terms().label("2027-02"), terms()]);
+    assert_eq!(kinds(stale).await, [Some(ErrorKind::Mismatch); 3]);
+
+    let [a, _b, _c] = ring(terms());
+    let late = bounded(a.deadline(Duration::from_millis(200)).intersect(["k"])).await;
+    assert!(late.unwrap_err().to_string().contains("deadline of 0.2 s"));
+}
+
+#[tokio::test]
 async fn a_partys_own_faults_are_typed() {
     let alone = |terms| ring(terms).into_iter().next().unwrap();
     let terms = || Terms::new(NAMES);

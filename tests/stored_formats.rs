@@ -65,3 +65,18 @@ fn the_second_node_file_format_still_opens() {
         ],
     );
 }
+
+#[test]
+fn the_operators_keys_of_the_second_format_still_open() {
+    assert_opens(
+        include_bytes!("stored/node-v2-operator.toml"),
+        b"C-1041\nC-2210\n",
+        &[
+            r#"label = "2027-03""#,
+            "dials at bank.example:7001 through http://proxy.example:3128",
+            "dials at retail.example:7003 through socks5://[::1]:1080",
+            "bounds: min_keys = 1000, max_keys = 10000000, deadline = 3600",
+            "2 distinct keys",
+        ],
+    );
+}

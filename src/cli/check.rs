@@ -6,14 +6,15 @@ use indicatif::BinaryBytes;
 use super::flags::NodeFlags;
 use super::interrupt::{self, Signals};
 use super::logging::Console;
+use super::setup::Setup;
 use super::summary::counted;
 use super::{Failure, print};
 use crate::config::{NodeConfig, key_file, word_for};
 use crate::error::{Error, Result};
-use crate::net::{Fingerprint, Side};
+use crate::net::{self, Fingerprint, Side};
 use crate::node::Keys;
 use crate::protocol::{Parameters, Protocol, Reveal, Session};
-use crate::runner::{Runner, Task, Transport};
+use crate::runner::{Hashed, Runner, Task, Transport};
 
 /// Another ring order is worth a word if it saves a quarter of the bytes, and at least this many.
 const NOTABLE_SAVING: u64 = 100 << 10;
@@ -32,19 +33,13 @@ pub struct Flags {
 
 pub async fn run(flags: Flags, console: &Console) -> Result<(), Failure> {
     let mut signals = Signals::catch()?;
-    let config = flags.node.resolve()?;
-    console.speak_for(&config.name);
-    let runner = Runner::new(
-        &config.name,
-        config.terms.clone(),
-        config.limits.clone(),
-        console.observer(),
-    )?;
+    let setup = Setup::new(flags.node.resolve()?, &flags.node, console)?;
+    let Setup { config, runner, .. } = &setup;
     let identity = key_file::load(&config.key)?;
     runner
         .terms
         .check_own_key(runner.plan.position, Some(identity.fingerprint()))?;
-    let (destination, _) = super::run::check_outputs(&runner, &config, &flags.node)?;
+    let (destination, _) = setup.check_outputs()?;
     if flags.show.is_some() && config.input.is_none() {
         let fault = Error::config("--show has no input to show")
             .with_hint("give --input FILE, or a path under [input]");
@@ -55,36 +50,49 @@ pub async fn run(flags: Flags, console: &Console) -> Result<(), Failure> {
         print(text)
     };
 
-    let work = async {
-        show(describe_node(&config, &runner, identity.fingerprint()))?;
-        let mut keys = 0;
-        if let Some(path) = &config.input {
-            let Keys { input, hashes } = Keys::read(&runner, path, &config.read_options).await?;
-            keys = hashes.len();
-            show(format!("input: {}\n{}", path.display(), input.summary()))?;
-            for line in input
-                .preview(flags.show.unwrap_or(0))
-                .map_err(Error::input)?
-            {
-                show(format!("  {line}"))?;
-            }
-            if let Some(destination) = &destination {
-                input.check_output(destination).map_err(Error::output)?;
-            }
-        } else {
+    let reading = async {
+        let Some(path) = &config.input else {
             show("input: none named, so this party counts as having no keys".to_owned())?;
+            return Ok(0);
+        };
+        let mut keys = Keys::read(runner, path, &config.read_options).await?;
+        let (hash, input) = (keys.record_hash(runner, path).await?, keys.input);
+        let hashed = if hash.of == Hashed::Keys {
+            "its keys"
+        } else {
+            "its bytes"
+        };
+        show(format!(
+            "input: {}\nSHA-256 of {hashed}: {}\n{}",
+            hash.path,
+            hash.sha256,
+            input.summary()
+        ))?;
+        for line in input
+            .preview(flags.show.unwrap_or(0))
+            .map_err(Error::input)?
+        {
+            show(format!("  {line}"))?;
         }
-        if flags.connect {
-            let mut transport = Transport::with_identity(&config, identity);
-            let (joined, ()) = runner
-                .join(&mut transport, Task::Check, async { Ok(()) })
-                .await?;
-            let completed = joined.take_part(keys, async |_, _| Ok(())).await?;
-            show(describe_ring(&completed.session))?;
+        if let Some(destination) = &destination {
+            input.check_output(destination).map_err(Error::output)?;
         }
-        Ok(())
+        Ok(keys.hashes.len())
     };
-    interrupt::unless(signals.received(), &runner.alarm, work).await
+    let work = async {
+        show(describe_node(config, runner, identity.fingerprint()))?;
+        if !flags.connect {
+            if let Some(address) = &config.listen {
+                net::check_listening(address).await?;
+            }
+            return reading.await.map(drop);
+        }
+        let mut transport = Transport::with_identity(config, identity);
+        let (joined, keys) = runner.join(&mut transport, Task::Check, reading).await?;
+        let completed = joined.take_part(keys, async |_, _| Ok(())).await?;
+        show(describe_ring(&completed.session))
+    };
+    interrupt::unless(signals.received(), runner, work).await
 }
 
 fn describe_node(config: &NodeConfig, runner: &Runner, fingerprint: Fingerprint) -> String {
@@ -109,10 +117,18 @@ fn describe_node(config: &NodeConfig, runner: &Runner, fingerprint: Fingerprint)
             None => "roster: none, so only the neighbours' keys are pinned".to_owned(),
         },
     ];
+    let limits = &runner.limits;
+    let bounds = [
+        limits.min_keys.map(|keys| format!("min_keys = {keys}")),
+        limits.max_keys.map(|keys| format!("max_keys = {keys}")),
+        (limits.deadline).map(|time| format!("deadline = {}", time.as_secs_f64())),
+    ];
+    let bounds = Vec::from_iter(bounds.into_iter().flatten());
+    lines.extend((!bounds.is_empty()).then(|| format!("bounds: {}", bounds.join(", "))));
     for side in Side::BOTH {
         let name = &parties[side.of(runner.plan.position, parties.len())];
         let route = match (&config.neighbours[side as usize].dial, &config.listen) {
-            (Some(address), _) => format!("which this party dials at {address}"),
+            (Some(route), _) => format!("which this party dials at {route}"),
             (None, Some(address)) => format!("which dials this party on {address}"),
             (None, None) => unreachable!("a party that accepts a link has a listening address"),
         };

@@ -23,6 +23,9 @@ pub struct NodeFlags {
     /// Which of its own rows this party writes [default: matched]
     #[arg(long, value_name = "WHICH")]
     rows: Option<Rows>,
+    /// Names this run, as in 2027-03. All parties must give the same
+    #[arg(long, value_name = "TEXT")]
+    label: Option<String>,
     #[command(flatten)]
     read: ReadFlags,
     #[command(flatten)]
@@ -33,7 +36,8 @@ impl NodeFlags {
     pub fn resolve(&self) -> Result<NodeConfig> {
         let config = NodeConfig::load(&self.config)?;
         let read_options = self.read.over(config.read_options);
-        let terms = config.terms.for_key_columns(read_options.key_columns());
+        let mut terms = config.terms.for_key_columns(read_options.key_columns());
+        terms.label = self.label.clone().or(terms.label);
         let input = self.input.clone().or(config.input);
         if input.is_some() {
             read_options
@@ -48,15 +52,6 @@ impl NodeFlags {
             limits: self.limits.over(config.limits),
             ..config
         })
-    }
-
-    /// The files that no output may replace.
-    pub fn untouchable(&self, config: &NodeConfig) -> Vec<PathBuf> {
-        [&self.config, &config.key]
-            .into_iter()
-            .chain(&config.input)
-            .cloned()
-            .collect()
     }
 }
 
@@ -139,6 +134,9 @@ pub struct TermFlags {
     /// Have every party announce this size instead of its real one
     #[arg(long, value_name = "N")]
     pad_to: Option<u64>,
+    /// Names this run, as in 2027-03
+    #[arg(long, value_name = "TEXT")]
+    label: Option<String>,
 }
 
 impl TermFlags {
@@ -155,12 +153,10 @@ impl TermFlags {
             reveal,
             normalize: self.normalize.clone(),
             pad_to,
+            label: self.label.clone(),
             roster: None,
         };
-        terms
-            .check_parties()
-            .and(terms.check_pad_to())
-            .map_err(Error::config)?;
+        terms.check()?;
         Ok(terms)
     }
 }
@@ -177,12 +173,21 @@ pub struct LimitFlags {
     /// How long a neighbour may be silent; a busy one still sends heartbeats [default: 60]
     #[arg(long, value_name = "SECONDS", value_parser = timeout)]
     idle_timeout: Option<Duration>,
+    /// How long the whole run may take, reading and waiting included [default: no bound]
+    #[arg(long, value_name = "SECONDS", value_parser = timeout)]
+    deadline: Option<Duration>,
     /// Refuse a run in which another party announces fewer keys than this
     #[arg(long, value_name = "N")]
     min_keys: Option<u64>,
     /// Refuse a run in which another party announces more keys than this
     #[arg(long, value_name = "N")]
     max_keys: Option<u64>,
+    /// The memory for a party to keep to, such as 512MiB or 8GB [default: half of what the system allows]
+    #[arg(long, value_name = "SIZE", value_parser = Limits::size)]
+    memory: Option<usize>,
+    /// The folder for spill and progress [default: the temporary folder]
+    #[arg(long, value_name = "DIR")]
+    work_dir: Option<PathBuf>,
 }
 
 impl LimitFlags {
@@ -193,6 +198,9 @@ impl LimitFlags {
             idle_timeout: self.idle_timeout.unwrap_or(file.idle_timeout),
             min_keys: self.min_keys.or(file.min_keys),
             max_keys: self.max_keys.or(file.max_keys),
+            deadline: self.deadline.or(file.deadline),
+            memory: self.memory.or(file.memory),
+            work_dir: self.work_dir.clone().or(file.work_dir),
             ..file
         }
     }

@@ -166,22 +166,8 @@ impl Flags {
                 ));
             }
         }
-        for (at, party) in self
-            .parties
-            .iter()
-            .enumerate()
-            .filter(|(_, party)| party.fingerprint.is_some())
-        {
-            if let Some(other) = self.parties[..at]
-                .iter()
-                .find(|other| other.fingerprint == party.fingerprint)
-            {
-                return Err(format!(
-                    "{} and {} have the same fingerprint; each party needs a key of its own",
-                    other.name, party.name
-                ));
-            }
-        }
-        Ok(())
+        terms.check_distinct_keys(&Vec::from_iter(
+            self.parties.iter().map(|party| party.fingerprint),
+        ))
     }
 }

@@ -1,17 +1,15 @@
-//! SIGINT and SIGTERM: tell the neighbours, remove partial files, and exit as the signal says.
+//! SIGHUP, SIGINT and SIGTERM: tell the neighbours, remove partial files, and exit as the signal says.
 
-use std::time::Duration;
-
+use futures_util::future::OptionFuture;
 use tokio::signal::unix::{Signal, SignalKind, signal};
 
 use super::Failure;
 use crate::error::{Error, ErrorKind, Result};
-use crate::net::Alarm;
-
-/// Time for the abort to reach the neighbours.
-const GRACE: Duration = Duration::from_millis(700);
+use crate::runner::Runner;
 
 pub struct Signals {
+    /// `None` under `nohup`, which catching it would undo.
+    hangup: Option<Signal>,
     interrupt: Signal,
     terminate: Signal,
 }
@@ -21,43 +19,41 @@ impl Signals {
         let catch = |kind| {
             signal(kind).map_err(|error| Error::config(format!("cannot catch signals: {error}")))
         };
+        let hangup = (!crate::os::ignores(libc::SIGHUP)).then(|| catch(SignalKind::hangup()));
         Ok(Self {
+            hangup: hangup.transpose()?,
             interrupt: catch(SignalKind::interrupt())?,
             terminate: catch(SignalKind::terminate())?,
         })
     }
 
     pub async fn received(&mut self) -> Failure {
+        let hangup = OptionFuture::from(self.hangup.as_mut().map(Signal::recv));
         tokio::select! {
-            _ = self.interrupt.recv() => Failure { status: 130, message: "interrupted by SIGINT".to_owned() },
-            _ = self.terminate.recv() => Failure { status: 143, message: "stopped by SIGTERM".to_owned() },
+            Some(_) = hangup => Failure::new(129, "stopped by SIGHUP"),
+            _ = self.interrupt.recv() => Failure::new(130, "interrupted by SIGINT"),
+            _ = self.terminate.recv() => Failure::new(143, "stopped by SIGTERM"),
         }
     }
 }
 
-/// Runs a party's `work` unless `stop` comes first.
+/// Runs a party's `work` unless `stop` or its deadline comes first.
 pub async fn unless<T>(
     stop: impl Future<Output = Failure>,
-    alarm: &Alarm,
+    runner: &Runner,
     work: impl Future<Output = Result<T>>,
 ) -> Result<T, Failure> {
-    let mut work = std::pin::pin!(work);
+    let mut work = std::pin::pin!(runner.within_deadline(work));
     let failure = tokio::select! {
         biased;
         failure = stop => failure,
         result = &mut work => return Ok(result?),
     };
-    let name = alarm.own_name();
-    alarm.raise(
-        Error::new(
-            ErrorKind::Stopped,
-            format!("{name} was interrupted by a signal"),
-        )
-        .blaming(name),
+    let name = runner.name();
+    let cause = Error::new(
+        ErrorKind::Stopped,
+        format!("{name} was interrupted by a signal"),
     );
-    match tokio::time::timeout(GRACE, work).await {
-        // The run was already confirmed, and its result is whole.
-        Ok(Ok(result)) => Ok(result),
-        _ => Err(failure),
-    }
+    let ending = runner.alarm.cut_short(cause.blaming(name), work).await;
+    ending.map_err(|_| failure)
 }

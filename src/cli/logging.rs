@@ -7,6 +7,7 @@ use std::sync::{Arc, OnceLock};
 use clap::{ArgAction, Args, ValueEnum};
 use tracing::field::Field;
 use tracing::{Event, Level, Subscriber};
+use tracing_subscriber::filter::filter_fn;
 use tracing_subscriber::fmt::format::Writer;
 use tracing_subscriber::fmt::time::{FormatTime, SystemTime};
 use tracing_subscriber::layer::{Context, Layer, SubscriberExt};
@@ -52,7 +53,8 @@ pub struct Console {
 }
 
 impl Console {
-    pub fn install(flags: &LogFlags) -> Self {
+    /// A command that `describes_input` on standard output does not log the same again.
+    pub fn install(flags: &LogFlags, describes_input: bool) -> Self {
         let filter = match (flags.quiet, flags.verbose) {
             (true, _) => EnvFilter::new("error"),
             (false, 0) => EnvFilter::builder()
@@ -69,7 +71,16 @@ impl Console {
             bar: draws.then(Bar::new),
             party: Arc::default(),
         };
-        registry().with(filter).with(console.clone()).init();
+        let is_new = filter_fn(move |event| {
+            let is_description =
+                event.target().starts_with("ringpsi::records") && *event.level() == Level::INFO;
+            !(describes_input && is_description)
+        });
+        registry()
+            .with(filter)
+            .with(is_new)
+            .with(console.clone())
+            .init();
         console
     }
 

@@ -1,6 +1,8 @@
 //! The `ringpsi` command: flags, logs, progress, signals and exit codes.
 
+mod audit;
 mod check;
+mod failure;
 mod flags;
 mod init;
 mod interrupt;
@@ -9,6 +11,7 @@ mod local;
 mod logging;
 mod progress;
 mod run;
+mod setup;
 mod summary;
 
 use std::io::{self, Write};
@@ -20,6 +23,7 @@ use clap::{CommandFactory, Parser, Subcommand};
 use crate::crypto::backend::{BACKEND_VARIABLE, Backend};
 use crate::error::Error;
 use crate::net::WIRE_VERSION;
+use failure::Failure;
 use logging::Console;
 
 static VERSION: LazyLock<String> = LazyLock::new(|| {
@@ -71,39 +75,15 @@ enum Command {
     },
 }
 
-/// Why a command did not finish.
-#[derive(Debug, serde::Serialize, serde::Deserialize)]
-struct Failure {
-    status: u8,
-    message: String,
-}
-
-impl Failure {
-    const OWN_FAULT: u8 = 2;
-    const RING_FAILED: u8 = 3;
-}
-
-impl From<Error> for Failure {
-    fn from(error: Error) -> Self {
-        let status = if error.kind().is_local() {
-            Self::OWN_FAULT
-        } else {
-            Self::RING_FAILED
-        };
-        Self {
-            status,
-            message: error.to_string(),
-        }
-    }
-}
-
 /// Runs the `ringpsi` command on this process's arguments.
 pub fn main() -> ExitCode {
     let cli = Cli::parse();
-    let console = Console::install(&cli.log);
+    let console = Console::install(&cli.log, matches!(cli.command, Command::Check(_)));
     match dispatch(cli.command, &console) {
         Ok(()) => ExitCode::SUCCESS,
-        Err(Failure { status, message }) => {
+        Err(Failure {
+            status, message, ..
+        }) => {
             console.fail(&message);
             ExitCode::from(status)
         }

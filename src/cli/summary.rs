@@ -1,5 +1,7 @@
 //! The closing line of a run.
 
+use std::path::Path;
+
 use indicatif::{BinaryBytes, HumanCount};
 
 use crate::node::Report;
@@ -14,7 +16,7 @@ pub fn counted(count: u64, noun: &str) -> String {
 
 /// The rows, keys and matches of one party.
 fn findings(report: &Report) -> String {
-    let matches = match report.intersection {
+    let matches = match report.facts.intersection {
         Some(common) => format!("{} common to all parties", counted(common as u64, "key")),
         None => "only the leader learns the matches".to_owned(),
     };
@@ -25,28 +27,40 @@ fn findings(report: &Report) -> String {
     )
 }
 
-pub fn of_party(report: &Report) -> String {
+fn whereabouts(outputs: &[&Path]) -> String {
+    let name = |path: &&Path| match path.to_str() {
+        Some("-") => "standard output".to_owned(),
+        _ => path.display().to_string(),
+    };
+    let names = Vec::from_iter(outputs.iter().map(name));
+    format!("; the result went to {}", names.join(" and "))
+}
+
+pub fn of_party(report: &Report, output: &Path) -> String {
+    let result = report.facts.intersection.map(|_| whereabouts(&[output]));
     let (sent, received) = (
         BinaryBytes(report.bytes_sent),
         BinaryBytes(report.bytes_received),
     );
     format!(
-        "done in {:.2} s: {}; sent {sent}, received {received}",
+        "done in {:.2} s: {}; sent {sent}, received {received}{}",
         report.seconds,
-        findings(report)
+        findings(report),
+        result.unwrap_or_default()
     )
 }
 
-pub fn of_ring(reports: &[Report]) -> String {
+pub fn of_ring(reports: &[Report], outputs: &[&Path]) -> String {
     let (leader, sent) = (
         &reports[0],
         BinaryBytes(reports.iter().map(|report| report.bytes_sent).sum()),
     );
     format!(
-        "done in {:.2} s: {} has {}; {} parties sent {sent}",
+        "done in {:.2} s: {} has {}; {} parties sent {sent}{}",
         leader.seconds,
-        leader.name,
+        leader.facts.name,
         findings(leader),
-        reports.len()
+        reports.len(),
+        whereabouts(outputs)
     )
 }

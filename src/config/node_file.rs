@@ -2,13 +2,13 @@
 
 use std::path::{Path, PathBuf};
 
-use serde::Deserialize;
+use serde::{Deserialize, Deserializer};
 use toml::Spanned;
 
 use super::diagnose::Document;
 use super::{Limits, NodeConfig, Terms};
 use crate::error::Result;
-use crate::net::{Address, Fingerprint, Neighbour, Side};
+use crate::net::{Address, Fingerprint, Neighbour, Proxy, Route, Side};
 use crate::protocol::{Protocol, Reveal};
 use crate::records::{Duplicates, Format, ReadOptions, Rows, Rule};
 
@@ -36,6 +36,13 @@ struct NodeSection {
     idle_timeout: Option<Spanned<f64>>,
     min_keys: Option<u64>,
     max_keys: Option<u64>,
+    deadline: Option<Spanned<f64>>,
+    memory: Option<Size>,
+    work_dir: Option<FilePath>,
+    #[serde(default)]
+    resume: bool,
+    #[serde(default)]
+    retries: u32,
 }
 
 #[derive(Deserialize, PartialEq)]
@@ -51,6 +58,7 @@ struct NeighbourSection {
     address: Option<Address>,
     fingerprint: Spanned<Fingerprint>,
     connect: Option<Connect>,
+    proxy: Option<Proxy>,
 }
 
 #[derive(Clone, Copy, Deserialize)]
@@ -71,6 +79,7 @@ struct RingSection {
     #[serde(default)]
     normalize: Vec<Rule>,
     pad_to: Option<Spanned<u64>>,
+    label: Option<Spanned<String>>,
 }
 
 #[derive(Default, Deserialize)]
@@ -104,6 +113,7 @@ struct OutputSection {
     #[serde(default)]
     rows: Rows,
     report: Option<FilePath>,
+    audit_log: Option<FilePath>,
 }
 
 #[derive(Deserialize)]
@@ -121,6 +131,17 @@ impl TryFrom<PathBuf> for FilePath {
     }
 }
 
+struct Size(usize);
+
+impl<'de> Deserialize<'de> for Size {
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        // A bare number gets the same advice as any other text that is no size.
+        let value = toml::Value::deserialize(deserializer)?;
+        let size = Limits::size(value.as_str().unwrap_or_default());
+        size.map(Self).map_err(serde::de::Error::custom)
+    }
+}
+
 impl NodeConfig {
     pub fn load(path: &Path) -> Result<Self> {
         let document = Document::read(path)?;
@@ -129,7 +150,8 @@ impl NodeConfig {
         let neighbours = file.neighbours(&document)?;
         file.check_pins(&document, &terms)?;
         let listen = file.listen(&document, &neighbours)?;
-        let limits = file.node.get_ref().limits(&document)?;
+        let folder = path.parent().unwrap_or(Path::new(""));
+        let limits = file.node.get_ref().limits(&document, folder)?;
 
         let input_offset = file.input.as_ref().map_or(0, |input| input.span().start);
         let (node, mut input) = (
@@ -143,7 +165,6 @@ impl NodeConfig {
             .validate(&any_rules)
             .map_err(|fault| document.fault_at(input_offset, format!("in [input]: {fault}")))?;
 
-        let folder = path.parent().unwrap_or(Path::new(""));
         let resolve = |FilePath(path)| {
             if path == Path::new("-") {
                 path
@@ -163,6 +184,7 @@ impl NodeConfig {
             output: file.output.path.map(resolve),
             rows: file.output.rows,
             report: file.output.report.map(resolve),
+            audit_log: file.output.audit_log.map(resolve),
         })
     }
 }
@@ -189,6 +211,10 @@ impl NodeFile {
         if let Some(bound) = &ring.pad_to {
             terms = terms.pad_to(*bound.get_ref());
             document.locate(bound, terms.check_pad_to())?;
+        }
+        if let Some(label) = &ring.label {
+            terms = terms.label(label.get_ref());
+            document.locate(label, terms.check_label())?;
         }
         match (&ring.fingerprints, &ring.protocol) {
             (Some(roster), _) => {
@@ -219,8 +245,16 @@ impl NodeFile {
         let neighbour = |side: Side, spanned: &Spanned<NeighbourSection>, usual: Connect| {
             let section = spanned.get_ref();
             let dial = match (section.connect.unwrap_or(usual), &section.address) {
+                (Connect::Accept, _) if section.proxy.is_some() => Err(format!(
+                    "a proxy carries only a link that this party dials, and the {} dials this one; \
+                     remove the proxy, or set connect = \"dial\" here and \"accept\" there",
+                    side.name()
+                )),
                 (Connect::Accept, _) => Ok(None),
-                (Connect::Dial, Some(address)) => Ok(Some(address.clone())),
+                (Connect::Dial, Some(address)) => Ok(Some(Route {
+                    address: address.clone(),
+                    proxy: section.proxy.clone(),
+                })),
                 (Connect::Dial, None) => Err(format!(
                     "this party dials its {}; give its address, or connect = \"accept\"",
                     side.name()
@@ -297,23 +331,28 @@ impl NodeFile {
 }
 
 impl NodeSection {
-    fn limits(&self, document: &Document) -> Result<Limits> {
+    fn limits(&self, document: &Document, folder: &Path) -> Result<Limits> {
         let mut limits = Limits {
             min_keys: self.min_keys,
             max_keys: self.max_keys,
+            memory: self.memory.as_ref().map(|size| size.0),
+            work_dir: self.work_dir.as_ref().map(|path| folder.join(&path.0)),
+            resume: self.resume,
+            retries: self.retries,
             ..Limits::default()
         };
         if let Some(threads) = &self.threads {
             limits.threads = Some(document.locate(threads, Limits::threads(*threads.get_ref()))?);
         }
-        for (seconds, timeout) in [
-            (&self.connect_timeout, &mut limits.connect_timeout),
-            (&self.idle_timeout, &mut limits.idle_timeout),
-        ] {
-            if let Some(seconds) = seconds {
-                *timeout = document.locate(seconds, Limits::timeout(*seconds.get_ref()))?;
-            }
-        }
+        let time = |key: &Option<Spanned<f64>>| {
+            let parse = |seconds: &Spanned<f64>| {
+                document.locate(seconds, Limits::timeout(*seconds.get_ref()))
+            };
+            key.as_ref().map(parse).transpose()
+        };
+        limits.connect_timeout = time(&self.connect_timeout)?.unwrap_or(limits.connect_timeout);
+        limits.idle_timeout = time(&self.idle_timeout)?.unwrap_or(limits.idle_timeout);
+        limits.deadline = time(&self.deadline)?;
         Ok(limits)
     }
 }

@@ -24,7 +24,7 @@ pub fn node_file(terms: &Terms, entries: &[Entry], position: usize) -> String {
         Entry { address, .. } => format!("listen = \"{}\"", listening_address(address)),
     };
     let [predecessor, successor] = Side::BOTH.map(|side| neighbour(terms, entries, position, side));
-    let [protocol, reveal, normalize, pad_to] = terms
+    let [protocol, reveal, normalize, pad_to, label] = terms
         .settings()
         .map(|(key, value)| format!("{key} = {value}"));
     let normalize = if terms.normalize.is_empty() {
@@ -36,6 +36,11 @@ pub fn node_file(terms: &Terms, entries: &[Entry], position: usize) -> String {
         "# pad_to = 1000000".to_owned()
     } else {
         pad_to
+    };
+    let label = if terms.label.is_none() {
+        "# label = \"2027-03\"".to_owned()
+    } else {
+        label
     };
     let parties = &terms.parties;
     let listed =
@@ -50,6 +55,9 @@ name = "{name}"
 role = "{role}"
 {listen}
 key = "{name}.key"
+# Refuse a run in which another party announces fewer or more keys than these.
+# min_keys = 1000
+# max_keys = 10000000
 
 {predecessor}
 
@@ -70,6 +78,8 @@ fingerprints = [
 {normalize}
 # A size to announce instead of the real one
 {pad_to}
+# Names the run, so that a process left over from another cannot answer. --label overrides it.
+{label}
 
 # Flags such as --input, --column and --output override these.
 # [input]
@@ -78,6 +88,7 @@ fingerprints = [
 
 # [output]
 # path = "matches.csv"
+# audit_log = "audit.jsonl"
 "#
     )
 }
@@ -111,8 +122,9 @@ fn neighbour(terms: &Terms, entries: &[Entry], position: usize, side: Side) -> S
 fn listening_address(public: &Address) -> String {
     match public.host().trim_matches(['[', ']']).parse::<IpAddr>() {
         Ok(ip) if ip.is_loopback() => public.to_string(),
-        Ok(IpAddr::V6(_)) => format!("[::]:{}", public.port()),
+        Ok(IpAddr::V4(_)) => format!("0.0.0.0:{}", public.port()),
         _ if public.host() == "localhost" => public.to_string(),
-        _ => format!("0.0.0.0:{}", public.port()),
+        // A name may stand for either IP version, and this takes both.
+        _ => format!("[::]:{}", public.port()),
     }
 }

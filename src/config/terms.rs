@@ -8,6 +8,7 @@ use crate::protocol::{MOST_KEYS, MOST_PARTIES, Plan, Protocol, Reveal};
 use crate::records::Rule;
 
 const LONGEST_NAME: usize = 64;
+const LONGEST_LABEL: usize = 256;
 
 /// What all parties of a ring must agree on. A difference stops the run before any key is used.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -18,6 +19,7 @@ pub struct Terms {
     /// Empty for the default rule on every key column.
     pub(crate) normalize: Vec<Rule>,
     pub(crate) pad_to: Option<u64>,
+    pub(crate) label: Option<String>,
     pub(crate) roster: Option<Vec<Fingerprint>>,
 }
 
@@ -30,6 +32,7 @@ impl Terms {
             reveal: Reveal::default(),
             normalize: Vec::new(),
             pad_to: None,
+            label: None,
             roster: None,
         }
     }
@@ -60,6 +63,16 @@ impl Terms {
     pub fn pad_to(self, keys: u64) -> Self {
         Self {
             pad_to: Some(keys),
+            ..self
+        }
+    }
+
+    /// Names this run, as in `2027-03`, so that a process left over from another cannot answer.
+    /// A label has 1 to 256 bytes, and no control characters.
+    #[must_use]
+    pub fn label(self, label: impl Into<String>) -> Self {
+        Self {
+            label: Some(label.into()),
             ..self
         }
     }
@@ -110,6 +123,30 @@ impl Terms {
         }
     }
 
+    pub(crate) fn check_label(&self) -> Result<(), String> {
+        match &self.label {
+            Some(label) if label.trim().is_empty() => Err(
+                "the label is empty; name the run, as in 2027-03, or leave the label out"
+                    .to_owned(),
+            ),
+            Some(label) if label.len() > LONGEST_LABEL || label.contains(char::is_control) => {
+                Err(format!(
+                    "the label is not one short line; use up to {LONGEST_LABEL} bytes, without control characters"
+                ))
+            }
+            _ => Ok(()),
+        }
+    }
+
+    /// Checks all the terms.
+    pub(crate) fn check(&self) -> Result<()> {
+        self.check_parties()
+            .and(self.check_pad_to())
+            .and(self.check_label())
+            .and(self.check_roster())
+            .map_err(Error::config)
+    }
+
     pub(crate) fn check_roster(&self) -> Result<(), String> {
         let Some(roster) = &self.roster else {
             return Ok(());
@@ -121,11 +158,17 @@ impl Terms {
                 roster.len()
             ));
         }
-        for (position, fingerprint) in roster.iter().enumerate() {
-            if let Some(other) = roster[..position]
-                .iter()
-                .position(|other| other == fingerprint)
-            {
+        self.check_distinct_keys(&Vec::from_iter(roster.iter().copied().map(Some)))
+    }
+
+    /// Refuses two parties with one key, among the `fingerprints` that are known, in ring order.
+    pub(crate) fn check_distinct_keys(
+        &self,
+        fingerprints: &[Option<Fingerprint>],
+    ) -> Result<(), String> {
+        for (position, fingerprint) in fingerprints.iter().enumerate() {
+            let is_same = |other: &Option<_>| other.is_some() && other == fingerprint;
+            if let Some(other) = fingerprints[..position].iter().position(is_same) {
                 return Err(format!(
                     "{} and {} have the same fingerprint; each party needs a key of its own",
                     self.parties[other], self.parties[position]
@@ -159,10 +202,7 @@ impl Terms {
 
     /// Checks the terms, and places the party called `name` in them.
     pub(crate) fn plan_for(&self, name: &str) -> Result<Plan> {
-        self.check_parties()
-            .and(self.check_pad_to())
-            .and(self.check_roster())
-            .map_err(Error::config)?;
+        self.check()?;
         Ok(Plan {
             parties: self.parties.clone(),
             position: self.position_of(name).map_err(Error::config)?,
@@ -186,7 +226,7 @@ impl Terms {
     }
 
     /// The terms other than the order and the roster, each with its value as a node file has it.
-    pub(crate) fn settings(&self) -> [(&'static str, String); 4] {
+    pub(crate) fn settings(&self) -> [(&'static str, String); 5] {
         let rules: Vec<String> = self.normalize.iter().map(word_for).collect();
         [
             ("protocol", format!("{:?}", word_for(&self.protocol))),
@@ -196,6 +236,12 @@ impl Terms {
                 "pad_to",
                 self.pad_to
                     .map_or("none".to_owned(), |bound| bound.to_string()),
+            ),
+            (
+                "label",
+                self.label.as_deref().map_or("none".to_owned(), |label| {
+                    toml::Value::from(label).to_string()
+                }),
             ),
         ]
     }

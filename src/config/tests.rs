@@ -49,7 +49,10 @@ fn utf16(text: &str, to_bytes: fn(u16) -> [u8; 2]) -> Vec<u8> {
 
 #[test]
 fn paths_are_relative_to_the_file_and_defaults_apply() {
-    let text = TELCO.replace("[predecessor]", "idle_timeout = 5\n[predecessor]");
+    let text = TELCO.replace(
+        "[predecessor]",
+        "idle_timeout = 5\nwork_dir = 'work'\nmemory = '2GiB'\n[predecessor]",
+    );
     let config = load(text + "[output]\npath = \"-\"\nreport = \"/reports/r.json\"").unwrap();
     assert!(config.key.is_absolute());
     assert_eq!(
@@ -63,6 +66,11 @@ fn paths_are_relative_to_the_file_and_defaults_apply() {
         config.neighbours.map(|side| side.dial.is_some()),
         [false, true]
     );
+    assert_eq!(
+        config.limits.work_dir,
+        Some(config.key.with_file_name("work"))
+    );
+    assert_eq!(config.limits.memory, Some(2 << 30));
     assert_eq!(config.limits.idle_timeout, Duration::from_secs(5));
     assert_eq!(config.limits.connect_timeout, Duration::from_secs(600));
 }
@@ -95,6 +103,32 @@ fn each_fault_names_the_file_the_line_and_the_fix() {
         (key, "key = 'k'\nkey = 'k'", 6, &["remove one"]),
         (key, "key = 'k'\nthreads = 0", 6, &["from 1 to"]),
         (key, "key = 'k'\nidle_timeout = -1", 6, &["0.2 seconds"]),
+        (key, "key = 'k'\ndeadline = 0", 6, &["0.2 seconds"]),
+        (key, "key = 'k'\nmemory = 512", 6, &["with its unit"]),
+        (
+            "protocol = \"soprf\"",
+            "label = ' '",
+            13,
+            &["label is empty"],
+        ),
+        (
+            "protocol = \"soprf\"",
+            "label = \"a\\nb\"",
+            13,
+            &["one short line"],
+        ),
+        (
+            "[predecessor]",
+            "[predecessor]\nproxy = 'http://p:1'",
+            6,
+            &["only a link that this party dials"],
+        ),
+        (
+            "[successor]",
+            "[successor]\nproxy = 'p:1'",
+            9,
+            &["must start with http://"],
+        ),
         ("\"soprf\"", "“soprf”", 13, &["straight quotes"]),
         ("\"soprf\"", "soprf", 13, &["quote"]),
         ("protocol =", "protocol\u{a0}=", 13, &["no-break spaces"]),
@@ -207,14 +241,15 @@ fn the_template_reads_back_as_what_it_was_given() {
     let plain = Terms::new(["bank", "télco", "retail"]);
     let full = (plain.clone().protocol(Protocol::Okvs).reveal(Reveal::All))
         .normalize([Rule::Email, Rule::Date])
-        .pad_to(1 << 32);
+        .pad_to(1 << 32)
+        .label(r#"März's "run" \ 1"#);
     let addresses = ["bank.example:1", "192.0.2.1:2", "[2001:db8::1]:3"];
     let entries = addresses.map(|address| Entry {
         address: address.parse().unwrap(),
         fingerprint: Identity::generate().fingerprint(),
         dials_only: address == addresses[1],
     });
-    let listens = [Some("0.0.0.0:1"), None, Some("[::]:3")];
+    let listens = [Some("[::]:1"), None, Some("[::]:3")];
     let dialled = [[None, None], [Some(0), Some(2)], [None, Some(0)]];
     for terms in [plain, full] {
         let terms = terms.fingerprints(entries.iter().map(|entry| entry.fingerprint));
@@ -235,7 +270,7 @@ fn the_template_reads_back_as_what_it_was_given() {
                 let neighbour = &config.neighbours[side];
                 assert_eq!(neighbour.fingerprint, entries[at].fingerprint);
                 let address = dialled[position][side].map(|at: usize| &entries[at].address);
-                assert_eq!(neighbour.dial.as_ref(), address);
+                assert_eq!(neighbour.dial.as_ref().map(|route| &route.address), address);
             }
         }
     }

@@ -15,7 +15,7 @@ pub enum Task {
 impl Terms {
     /// The order of the parties travels by itself, and the hello holds each key against the roster.
     pub(crate) fn on_the_wire(&self, task: Task) -> Vec<Term> {
-        let [protocol, reveal, normalize, pad_to] = self
+        let [protocol, reveal, normalize, pad_to, label] = self
             .settings()
             .map(|(key, value)| (format!("ring.{key}"), value));
         let command = match task {
@@ -55,6 +55,7 @@ impl Terms {
             };
             terms.extend(version.map(|version| term(id, version.into(), words(version))));
         }
+        terms.extend(self.label.clone().map(|text| term(8, text.into(), label)));
         terms
     }
 }

@@ -18,12 +18,16 @@ use super::{Fingerprint, Side};
 /// Handshakes in progress. The oldest gives way, so silent callers cannot keep a neighbour out.
 const MOST_CALLERS: usize = 128;
 
+/// How the PROXY protocol's two versions start.
+const PROXY_HEADERS: [&[u8; 6]; 2] = [b"PROXY ", b"\r\n\r\n\0\r"];
+
 pub async fn accept(joiner: Arc<Joiner>, listener: TcpListener) {
     let mut handshakes = JoinSet::new();
     let mut callers: VecDeque<(AbortHandle, SocketAddr)> = VecDeque::new();
     loop {
         let (socket, caller) = match listener.accept().await {
-            Ok(accepted) => accepted,
+            // A port that takes both IP versions would show an IPv4 caller in IPv6 form.
+            Ok((socket, caller)) => (socket, (caller.ip().to_canonical(), caller.port()).into()),
             Err(error) => {
                 tracing::debug!("cannot accept a connection: {error}");
                 sleep(Duration::from_millis(20)).await;
@@ -46,12 +50,22 @@ pub async fn accept(joiner: Arc<Joiner>, listener: TcpListener) {
 }
 
 async fn answer(joiner: Arc<Joiner>, socket: TcpStream, caller: SocketAddr) {
-    let Err(error) = timeout(HANDSHAKE_TIMEOUT, greet(&joiner, socket))
+    let mut first_bytes = [0; 6];
+    let handshake = async {
+        socket.peek(&mut first_bytes).await?;
+        greet(&joiner, socket).await
+    };
+    let Err(error) = timeout(HANDSHAKE_TIMEOUT, handshake)
         .await
         .unwrap_or_else(|late| Err(late.into()))
     else {
         return;
     };
+    if joiner.alarm.failure().is_some() && error.kind() == io::ErrorKind::AlreadyExists {
+        // A neighbour that has heard of this party's failure calls for its next start.
+        return;
+    }
+    let has_proxy_header = PROXY_HEADERS.contains(&&first_bytes);
     let reason = match (KeyFault::behind(&error), error.kind()) {
         (Some(KeyFault::Theirs(seen)), _) => {
             format!("its key has the fingerprint {seen}, which is no neighbour's")
@@ -60,6 +74,7 @@ async fn answer(joiner: Arc<Joiner>, socket: TcpStream, caller: SocketAddr) {
             "it expects another key than this party's, {}",
             joiner.identity.fingerprint()
         ),
+        (None, _) if has_proxy_header => "it starts with a PROXY protocol header; have the load balancer pass TCP through without one".to_owned(),
         (None, io::ErrorKind::TimedOut) => "it stayed silent".to_owned(),
         (None, io::ErrorKind::UnexpectedEof | io::ErrorKind::ConnectionReset) => {
             "it hung up".to_owned()
@@ -68,7 +83,7 @@ async fn answer(joiner: Arc<Joiner>, socket: TcpStream, caller: SocketAddr) {
         (None, _) => error.to_string(),
     };
     log_dropped(caller, &reason);
-    if KeyFault::behind(&error).is_some() {
+    if has_proxy_header || KeyFault::behind(&error).is_some() {
         for side in Side::BOTH.into_iter().filter(|side| !joiner.dials(*side)) {
             joiner.note_obstacle(side, format!("{caller} called, but {reason}"));
         }
@@ -87,10 +102,10 @@ async fn greet(joiner: &Joiner, socket: TcpStream) -> io::Result<()> {
     let side = side_of(joiner, key, &opening);
     if joiner.has_arrived(side) {
         // A neighbour that is already on its next run will call again.
-        return Err(io::Error::other(format!(
-            "the link to the {} is already up",
-            side.name()
-        )));
+        return Err(io::Error::new(
+            io::ErrorKind::AlreadyExists,
+            format!("the link to the {} is already up", side.name()),
+        ));
     }
     let greeting = joiner.introduction.greeting(side, joiner.dials(side));
     greeting.write(&mut connection.stream).await?;

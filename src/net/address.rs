@@ -37,6 +37,10 @@ impl FromStr for Address {
                 "the address {text:?} {fault}; write it like \"bank.example:7001\" or \"[2001:db8::1]:7001\""
             )
         };
+        if text.contains('@') {
+            // The text may hold a proxy's password.
+            return Err("an address has no user or password; write it like \"bank.example:7001\", and a proxy under the key `proxy`".to_owned());
+        }
         let trimmed = text.trim();
         let (host, port) = trimmed
             .rsplit_once(':')
@@ -98,6 +102,7 @@ mod tests {
             (":7001", "no valid host"),
             ("https://bank.example:7001", "no valid host"),
             ("::1:7001", "brackets"),
+            ("http://ann:secret@proxy:3128", "has no user or password"),
             ("bank:0", "1 to 65535"),
             ("bank:70000", "1 to 65535"),
         ] {

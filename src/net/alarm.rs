@@ -1,11 +1,15 @@
 //! The first failure of a run, shared by everything that must stop because of it.
 
 use std::sync::Arc;
+use std::time::Duration;
 
 use tokio::sync::watch;
 
 use crate::error::{Error, Notice, Result, printable};
 use crate::progress::Tracker;
+
+/// Time for an abort to reach the neighbours.
+const GRACE: Duration = Duration::from_millis(700);
 
 #[derive(Clone)]
 pub struct Alarm {
@@ -46,6 +50,12 @@ impl Alarm {
         self.end_with(State::Disarmed);
     }
 
+    /// Forgets the failure of an attempt whose links are closed, so that another can follow.
+    #[cfg_attr(not(test), expect(dead_code))]
+    pub fn rearm(&self) {
+        self.state.send_replace(State::Armed);
+    }
+
     pub fn failure(&self) -> Option<Error> {
         match &*self.state.borrow() {
             State::Raised(error) => Some(error.clone()),
@@ -81,6 +91,19 @@ impl Alarm {
             error = self.raised() => Err(error),
             result = work => result.map_err(|error| self.raise(error)),
         }
+    }
+
+    /// Ends `work` from outside, and gives it a moment to tell the neighbours. It succeeds only if
+    /// the run was already confirmed, and its result is whole.
+    pub async fn cut_short<T>(
+        &self,
+        cause: Error,
+        work: impl Future<Output = Result<T>>,
+    ) -> Result<T> {
+        let first = self.raise(cause);
+        tokio::time::timeout(GRACE, work)
+            .await
+            .unwrap_or(Err(first))
     }
 
     fn end_with(&self, ending: State) {

@@ -8,7 +8,8 @@ use tokio::net::TcpStream;
 use tokio::time::{sleep, timeout};
 
 use super::greeting::Opening;
-use super::joiner::{Arrival, HANDSHAKE_TIMEOUT, Joiner};
+use super::joiner::{Arrival, HANDSHAKE_TIMEOUT, Joiner, Route};
+use super::proxy::{LoginRefused, Proxy};
 use super::tls::{self, KeyFault};
 use super::{Address, Fingerprint, Side};
 use crate::error::{Error, ErrorKind};
@@ -19,36 +20,106 @@ const LONGEST_PAUSE: Duration = Duration::from_millis(500);
 /// Starting afresh beats TCP's own ever longer pauses once a firewall has opened.
 const CONNECT_ATTEMPT_TIMEOUT: Duration = Duration::from_secs(4);
 
-/// Retries everything that may be passing. Only a fault in the keys ends it without an answer.
-pub async fn dial(joiner: Arc<Joiner>, side: Side, address: Address) {
+/// Other programs obey these, so an operator may expect that of this one.
+const PROXY_VARIABLES: [&str; 6] = [
+    "HTTPS_PROXY",
+    "https_proxy",
+    "HTTP_PROXY",
+    "http_proxy",
+    "ALL_PROXY",
+    "all_proxy",
+];
+
+/// Calls the neighbour on `side`, unless it is the one to call. Retries everything that may be
+/// passing: only a fault in the keys or in the proxy's login ends it without an answer.
+pub async fn dial(joiner: Arc<Joiner>, side: Side) {
+    let Some(route) = &joiner.neighbour(side).dial else {
+        return;
+    };
     let mut pause = FIRST_PAUSE;
     let arrival = loop {
-        match attempt(&joiner, side, &address).await {
+        let error = match attempt(&joiner, side, route).await {
             Ok(arrival) => break Ok(arrival),
-            Err(error) => match KeyFault::behind(&error) {
-                Some(fault) => break Err(explain(&joiner, side, &address, fault)),
-                None => joiner.note_obstacle(side, describe(&error)),
-            },
+            Err(error) => error,
+        };
+        if let Some(fault) = KeyFault::behind(&error) {
+            break Err(explain(&joiner, side, &route.address, fault));
         }
+        if let (Some(refusal), Some(proxy)) = (LoginRefused::behind(&error), &route.proxy) {
+            let hint = format!(
+                "give them in {}.proxy, as USER:PASSWORD@ before the host",
+                side.name()
+            );
+            break Err(Error::config(format!("the proxy {proxy} {refusal}")).with_hint(hint));
+        }
+        joiner.note_obstacle(side, describe(&error) + &unheeded_proxy(route, side));
         sleep(pause).await;
         pause = (pause + pause / 4).min(LONGEST_PAUSE);
     };
     joiner.report(side, arrival);
 }
 
-async fn attempt(joiner: &Joiner, side: Side, address: &Address) -> io::Result<Arrival> {
+/// The pause keeps a link that closes at once from becoming a flood of handshakes.
+pub async fn dial_again(joiner: Arc<Joiner>, side: Side) {
+    sleep(LONGEST_PAUSE).await;
+    dial(joiner, side).await;
+}
+
+async fn attempt(joiner: &Joiner, side: Side, route: &Route) -> io::Result<Arrival> {
+    let socket = match &route.proxy {
+        Some(proxy) => connect_through(proxy, &route.address).await?,
+        None => connect(&route.address).await?,
+    };
+    let pin = joiner.neighbour(side).fingerprint;
+    timeout(HANDSHAKE_TIMEOUT, greet(joiner, side, socket, pin)).await?
+}
+
+async fn connect(address: &Address) -> io::Result<TcpStream> {
     let mut outcome = Err(io::Error::other("its name has no address"));
     for candidate in address.resolve().await? {
-        let pin = joiner.neighbour(side).fingerprint;
-        outcome = match timeout(CONNECT_ATTEMPT_TIMEOUT, TcpStream::connect(candidate)).await {
-            Ok(Ok(socket)) => {
-                return timeout(HANDSHAKE_TIMEOUT, greet(joiner, side, socket, pin)).await?;
-            }
-            Ok(Err(error)) => Err(error),
-            Err(elapsed) => Err(elapsed.into()),
-        };
+        outcome = timeout(CONNECT_ATTEMPT_TIMEOUT, TcpStream::connect(candidate))
+            .await
+            .unwrap_or_else(|late| Err(late.into()));
+        if outcome.is_ok() {
+            break;
+        }
     }
     outcome
+}
+
+async fn connect_through(proxy: &Proxy, target: &Address) -> io::Result<TcpStream> {
+    let mut socket = connect(&proxy.address).await.map_err(|error| {
+        io::Error::other(format!("the proxy cannot be reached: {}", describe(&error)))
+    })?;
+    match timeout(HANDSHAKE_TIMEOUT, proxy.tunnel(&mut socket, target)).await {
+        Ok(Ok(())) => Ok(socket),
+        Ok(Err(error)) if is_hang_up(&error) => Err(io::Error::other(
+            "the proxy hung up, as some do when nothing listens there yet",
+        )),
+        Ok(Err(error)) => Err(error),
+        Err(_) => Err(io::Error::other(
+            "the proxy took the call, but gave no answer",
+        )),
+    }
+}
+
+/// Only the variable's name is shown, since its value may hold a password.
+fn unheeded_proxy(route: &Route, side: Side) -> String {
+    let is_set = |name: &&str| std::env::var_os(name).is_some_and(|value| !value.is_empty());
+    match PROXY_VARIABLES.into_iter().find(is_set) {
+        Some(name) if route.proxy.is_none() => format!(
+            "; {name} is set, but only {}.proxy in the node file is obeyed",
+            side.name()
+        ),
+        _ => String::new(),
+    }
+}
+
+fn is_hang_up(error: &io::Error) -> bool {
+    matches!(
+        error.kind(),
+        io::ErrorKind::UnexpectedEof | io::ErrorKind::ConnectionReset
+    )
 }
 
 async fn greet(
@@ -72,7 +143,8 @@ fn describe(error: &io::Error) -> String {
     match error.kind() {
         io::ErrorKind::ConnectionRefused => "nothing listens there yet".to_owned(),
         io::ErrorKind::TimedOut => "no answer, as when a firewall drops the packets".to_owned(),
-        io::ErrorKind::UnexpectedEof | io::ErrorKind::ConnectionReset => "it hung up".to_owned(),
+        _ if is_hang_up(error) => "it hung up".to_owned(),
+ _ if tls::was_unreadable_there(error) => "what answers there could not read this party's TLS, as when a load balancer puts a PROXY protocol header before it".to_owned(),
         _ if tls::is_other_protocol(error) => "what answers there does not speak TLS".to_owned(),
         io::ErrorKind::InvalidData => format!("what answers there is not ringpsi: {error}"),
         _ => error.to_string(),

@@ -10,6 +10,7 @@ use tokio::sync::{Semaphore, mpsc};
 
 use super::frame::{Frame, Kind, ReadError};
 use super::link::{Link, Window, Windows};
+use super::status::{News, Newsline};
 use super::{Alarm, Stream, codec};
 use crate::error::{Error, ErrorKind, Result};
 
@@ -33,6 +34,7 @@ pub fn open(
     patience: Patience,
     window: Window,
     alarm: Alarm,
+    newsline: Option<Newsline>,
 ) -> (Link, impl Future<Output = ()> + use<>) {
     let (outgoing, to_write) = mpsc::unbounded_channel();
     let (deliveries, incoming) = mpsc::unbounded_channel();
@@ -46,6 +48,7 @@ pub fn open(
         route,
         patience,
         alarm,
+        newsline,
         windows: windows.clone(),
         written: AtomicUsize::new(0),
         deliveries,
@@ -65,6 +68,7 @@ struct Driver {
     route: Vec<String>,
     patience: Patience,
     alarm: Alarm,
+    newsline: Option<Newsline>,
     windows: Arc<Windows>,
     /// What has gone to the stream and has had no credit yet. Were credit good for frames that only
     /// wait to be written, a peer that never reads could make that queue grow without end.
@@ -89,6 +93,11 @@ impl Driver {
         };
         match ending {
             Ok(()) => drop(self.outgoing.send(Frame::empty(Kind::Goodbye))),
+            Err(error)
+                if self.is_departure(&error) && self.tell(News::Left(error.clone())).await =>
+            {
+                return;
+            }
             Err(error) => drop(self.alarm.raise(error)),
         }
         self.windows.sending.close();
@@ -96,6 +105,24 @@ impl Driver {
             let _ = tokio::time::timeout(self.patience.own, writing).await;
         }
         super::drain(&mut reader).await;
+    }
+
+    /// Whether the neighbour itself has gone, which is no failure of a ring that has not yet formed.
+    fn is_departure(&self, error: &Error) -> bool {
+        let has_gone = match error.kind() {
+            ErrorKind::Stopped => true,
+            ErrorKind::Disconnected | ErrorKind::Silent => !error.is_hearsay(),
+            _ => false,
+        };
+        has_gone && error.party() == Some(&self.route[0])
+    }
+
+    /// Returns whether this party is still waiting for the ring, and so has use for the news.
+    async fn tell(&self, news: News) -> bool {
+        match &self.newsline {
+            Some(line) if self.alarm.failure().is_none() => line.tell(news).await,
+            _ => false,
+        }
     }
 
     async fn write_frames(
@@ -146,6 +173,11 @@ impl Driver {
                     self.windows.sending.add_permits(window.grant());
                 }
                 Kind::Heartbeat => {}
+                Kind::Status => {
+                    let update = codec::decode(&frame.body)
+                        .ok_or_else(|| blame("sent a malformed status"))?;
+                    self.tell(News::Update(update)).await;
+                }
                 Kind::Abort => {
                     let notice = codec::decode(&frame.body)
                         .ok_or_else(|| blame("sent a malformed abort"))?;
@@ -178,10 +210,7 @@ impl Driver {
                 format!("data was altered on {link}"),
             )
             .with_hint(cause),
-            ReadError::Broken(_) => {
-                let message = format!("lost {peer}: it was killed, or {link} was cut");
-                Error::new(ErrorKind::Disconnected, message)
-            }
+            ReadError::Broken(_) => Error::lost(own, peer),
         };
         error.blaming(peer)
     }

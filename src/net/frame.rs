@@ -24,6 +24,8 @@ pub enum Kind {
     Abort = 5,
     /// The run is complete, and the sender is closing the link.
     Goodbye = 6,
+    /// How near the ring is to its hello.
+    Status = 7,
 }
 
 impl Kind {
@@ -35,6 +37,7 @@ impl Kind {
             Self::Heartbeat,
             Self::Abort,
             Self::Goodbye,
+            Self::Status,
         ]
         .into_iter()
         .find(|kind| *kind as u8 == byte)
@@ -42,7 +45,7 @@ impl Kind {
 
     fn longest_body(self) -> usize {
         match self {
-            Self::Control | Self::Abort => MESSAGE_LIMIT,
+            Self::Control | Self::Abort | Self::Status => MESSAGE_LIMIT,
             Self::Piece => PIECE_LIMIT,
             Self::Credit | Self::Heartbeat | Self::Goodbye => 0,
         }

@@ -74,7 +74,7 @@ impl Introduction {
         ))
     }
 
-    fn position(&self) -> usize {
+    pub(super) fn position(&self) -> usize {
         let position = self.parties.iter().position(|name| *name == self.name);
         position.unwrap_or(0)
     }

@@ -1,13 +1,15 @@
 //! The state of a party's two links while they come up.
 
+use std::fmt;
 use std::net::SocketAddr;
 use std::sync::{Mutex, MutexGuard, PoisonError};
 use std::time::Duration;
 
 use tokio::sync::mpsc;
 
+use super::proxy::Proxy;
 use super::tls::Connection;
-use super::{Address, Fingerprint, Identity, Introduction, Side};
+use super::{Address, Alarm, Fingerprint, Identity, Introduction, Side};
 use crate::error::{Error, ErrorKind, Result};
 
 /// For TLS and the greetings on one connection.
@@ -16,8 +18,30 @@ pub const HANDSHAKE_TIMEOUT: Duration = Duration::from_secs(10);
 #[derive(Clone, Debug)]
 pub struct Neighbour {
     pub fingerprint: Fingerprint,
-    /// Where to call it, or `None` if it calls this party.
-    pub dial: Option<Address>,
+    /// How to call it, or `None` if it calls this party.
+    pub dial: Option<Route>,
+}
+
+#[derive(Clone, Debug)]
+pub struct Route {
+    pub address: Address,
+    pub proxy: Option<Proxy>,
+}
+
+impl From<Address> for Route {
+    fn from(address: Address) -> Self {
+        Self {
+            address,
+            proxy: None,
+        }
+    }
+}
+
+impl fmt::Display for Route {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(formatter, "{}", self.address)?;
+        (self.proxy.iter()).try_for_each(|proxy| write!(formatter, " through {proxy}"))
+    }
 }
 
 /// A neighbour that has shown its key and exchanged greetings.
@@ -31,16 +55,19 @@ pub struct Arrival {
 pub struct Joiner {
     pub identity: Identity,
     pub introduction: Introduction,
+    pub alarm: Alarm,
     neighbours: [Neighbour; 2],
     listening_on: Option<SocketAddr>,
-    status: Mutex<[Status; 2]>,
+    attempts: Mutex<[Attempts; 2]>,
     arrivals: mpsc::UnboundedSender<(Side, Result<Arrival>)>,
 }
 
 #[derive(Default)]
-struct Status {
+struct Attempts {
     arrived: bool,
     obstacle: Option<String>,
+    /// Why the neighbour left, until it is back.
+    departure: Option<String>,
 }
 
 impl Joiner {
@@ -50,14 +77,16 @@ impl Joiner {
         introduction: Introduction,
         neighbours: [Neighbour; 2],
         listening_on: Option<SocketAddr>,
+        alarm: Alarm,
     ) -> (Self, mpsc::UnboundedReceiver<(Side, Result<Arrival>)>) {
         let (arrivals, reports) = mpsc::unbounded_channel();
         let joiner = Self {
             identity,
             introduction,
+            alarm,
             neighbours,
             listening_on,
-            status: Mutex::default(),
+            attempts: Mutex::default(),
             arrivals,
         };
         (joiner, reports)
@@ -72,42 +101,66 @@ impl Joiner {
     }
 
     pub fn has_arrived(&self, side: Side) -> bool {
-        self.status()[side as usize].arrived
+        self.attempts()[side as usize].arrived
     }
 
     /// Remembers why a link is not up yet, for the next reminder or the timeout.
     pub fn note_obstacle(&self, side: Side, obstacle: String) {
         tracing::trace!("no link to the {} yet: {obstacle}", side.name());
-        self.status()[side as usize].obstacle = Some(obstacle);
+        self.attempts()[side as usize].obstacle = Some(obstacle);
     }
 
     /// Settles a link, for good or ill. Only the first word on each side counts.
     pub fn report(&self, side: Side, arrival: Result<Arrival>) {
-        if !std::mem::replace(&mut self.status()[side as usize].arrived, true) {
+        if !std::mem::replace(&mut self.attempts()[side as usize].arrived, true) {
             // Nobody listens once the join has been given up.
             let _ = self.arrivals.send((side, arrival));
         }
     }
 
-    fn status(&self) -> MutexGuard<'_, [Status; 2]> {
-        self.status.lock().unwrap_or_else(PoisonError::into_inner)
+    /// Opens a settled link again, for a neighbour that has left.
+    pub fn await_again(&self, side: Side, cause: &Error) {
+        let (departure, mut attempts) = (cause.cause(), self.attempts());
+        let other = &attempts[side.opposite() as usize];
+        // In a ring of two, both links bring the same news.
+        if other.arrived || other.departure.as_deref() != Some(departure) {
+            match cause.kind() {
+                ErrorKind::Stopped => tracing::warn!("{departure}; waiting for it to start again"),
+                _ => {
+                    tracing::warn!("{departure}; the run has not started, so waiting for it again")
+                }
+            }
+        }
+        attempts[side as usize] = Attempts {
+            departure: Some(departure.to_owned()),
+            ..Attempts::default()
+        };
+    }
+
+    fn attempts(&self) -> MutexGuard<'_, [Attempts; 2]> {
+        self.attempts.lock().unwrap_or_else(PoisonError::into_inner)
     }
 
     /// Who is awaited on `side`, where, and what has gone wrong so far.
     pub fn describe_wait(&self, side: Side) -> String {
         let peer = self.introduction.neighbour(side);
         let place = match (&self.neighbour(side).dial, self.listening_on) {
-            (Some(address), _) => format!("{peer} at {address}"),
+            (Some(route), _) => format!("{peer} at {route}"),
             (None, Some(address)) => format!("{peer} to connect to {address}"),
             (None, None) => peer.to_owned(),
         };
-        match &self.status()[side as usize].obstacle {
-            Some(obstacle) => format!("{place} ({obstacle})"),
-            None => place,
+        let attempts = &self.attempts()[side as usize];
+        match (&attempts.obstacle, &attempts.departure) {
+            (Some(obstacle), Some(departure)) => format!("{place} ({departure}; now {obstacle})"),
+            (Some(reason), None) | (None, Some(reason)) => format!("{place} ({reason})"),
+            (None, None) => place,
         }
     }
 
     pub fn timed_out(&self, missing: &[Side], waited: Duration) -> Error {
+        if missing.is_empty() {
+            return far_link_is_down(&self.introduction.name, waited);
+        }
         let mut names: Vec<&str> = missing
             .iter()
             .map(|side| self.introduction.neighbour(*side))
@@ -128,4 +181,14 @@ impl Joiner {
             waits.join(" and for ")
         ))
     }
+}
+
+/// The timeout of a party whose own links are up.
+pub fn far_link_is_down(own_name: &str, waited: Duration) -> Error {
+    let message = format!(
+        "{own_name} gave up after {} s: its own links are up, but another in the ring is not",
+        waited.as_secs_f64()
+    );
+    Error::new(ErrorKind::Timeout, message)
+        .with_hint("the other parties' logs say whom they wait for")
 }

@@ -1,7 +1,7 @@
 //! The listening port.
 
 use std::io;
-use std::net::{SocketAddr, TcpListener};
+use std::net::{Ipv4Addr, SocketAddr, TcpListener};
 
 use socket2::{Domain, Socket, Type};
 
@@ -10,24 +10,40 @@ use crate::error::{Error, Result};
 
 /// Opens the port on which neighbours call.
 pub async fn listen(address: &Address) -> Result<TcpListener> {
-    let refuse = |error: io::Error| {
-        let hint = match error.kind() {
-            io::ErrorKind::AddrInUse => {
-                format!(
-                    "port {} is in use: stop the program that has it, or change node.listen",
-                    address.port()
-                )
-            }
-            io::ErrorKind::PermissionDenied => "choose a port above 1023 in node.listen".to_owned(),
-            _ => format!(
-                "node.listen must be an address of this machine, such as \"0.0.0.0:{}\"",
-                address.port()
-            ),
-        };
-        Error::config(format!("cannot listen on {address}: {error}")).with_hint(hint)
+    open(address)
+        .await
+        .map_err(|error| refusal(address, &error))
+}
+
+/// Finds an address on which no run could listen. A port in use may be so by a run that is waiting.
+pub async fn check_listening(address: &Address) -> Result<()> {
+    match open(address).await {
+        Ok(_) => {}
+        Err(error) if error.kind() == io::ErrorKind::AddrInUse => {
+            tracing::warn!("{}", refusal(address, &error));
+        }
+        Err(error) => return Err(refusal(address, &error)),
+    }
+    Ok(())
+}
+
+fn refusal(address: &Address, error: &io::Error) -> Error {
+    let port = address.port();
+    let hint = match error.kind() {
+        io::ErrorKind::AddrInUse => {
+            format!("port {port} is in use: stop the program that has it, or change node.listen")
+        }
+        io::ErrorKind::PermissionDenied => "choose a port above 1023 in node.listen".to_owned(),
+        _ => format!(
+            "node.listen must be an address of this machine, or \"[::]:{port}\" for all of them"
+        ),
     };
+    Error::config(format!("cannot listen on {address}: {error}")).with_hint(hint)
+}
+
+async fn open(address: &Address) -> io::Result<TcpListener> {
     let mut outcome = Err(io::Error::other("the name has no address"));
-    for candidate in address.resolve().await.map_err(refuse)? {
+    for candidate in address.resolve().await? {
         outcome = bind(candidate);
         if outcome
             .as_ref()
@@ -37,11 +53,17 @@ pub async fn listen(address: &Address) -> Result<TcpListener> {
             break;
         }
     }
-    outcome.map_err(refuse)
+    outcome
 }
 
 fn bind(address: SocketAddr) -> io::Result<TcpListener> {
-    let socket = Socket::new(Domain::for_address(address), Type::STREAM, None)?;
+    let socket = match Socket::new(Domain::for_address(address), Type::STREAM, None) {
+        // On a system without IPv6, all addresses are those of IPv4.
+        Err(_) if address.is_ipv6() && address.ip().is_unspecified() => {
+            return bind((Ipv4Addr::UNSPECIFIED, address.port()).into());
+        }
+        socket => socket?,
+    };
     socket.set_reuse_address(true)?;
     if address.is_ipv6() {
         socket.set_only_v6(false)?;

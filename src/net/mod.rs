@@ -15,8 +15,11 @@ mod join;
 mod joiner;
 mod link;
 mod listen;
+mod lobby;
 mod meter;
 mod network;
+mod proxy;
+mod status;
 #[cfg(test)]
 mod tests;
 mod tls;
@@ -28,12 +31,13 @@ pub use address::Address;
 pub use alarm::Alarm;
 pub use greeting::{Introduction, Term};
 pub use identity::{Fingerprint, Identity, Signature, VerifyingKey};
-pub use join::Wiring;
-pub use joiner::Neighbour;
+pub use join::{FAR_LINK_GRACE, Formed, Wiring};
+pub use joiner::{Neighbour, Route, far_link_is_down};
 pub use link::{Link, Message, Window};
-pub use listen::listen;
+pub use listen::{check_listening, listen};
 pub use meter::Traffic;
 pub use network::{Network, Ring};
+pub use proxy::Proxy;
 
 /// Changes whenever any byte that parties exchange or derive does.
 pub const WIRE_VERSION: u16 = 2;

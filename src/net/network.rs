@@ -11,6 +11,7 @@ use super::frame::{Frame, Kind};
 use super::greeting::Opening;
 use super::joiner::Arrival;
 use super::meter::{Meter, Metered};
+use super::status::Newsline;
 use super::tls::Connection;
 use super::{Alarm, Introduction, Link, Side, Stream, Traffic, Window};
 use crate::error::{Error, ErrorKind, Result};
@@ -57,11 +58,15 @@ impl Network {
             greet(predecessor, &introduction, Side::Predecessor, patience),
             greet(successor, &introduction, Side::Successor, patience),
         );
-        let mut links = [None, None];
-        for (side, arrival) in Side::BOTH.into_iter().zip(<[_; 2]>::from(arrivals)) {
-            links[side as usize] = self.admit(&introduction, side, arrival);
+        let predecessor = self.admit(&introduction, Side::Predecessor, arrivals.0, None);
+        let successor = self.admit(&introduction, Side::Successor, arrivals.1, None);
+        match predecessor.zip(successor) {
+            Some((predecessor, successor)) => Ok(Ring {
+                predecessor,
+                successor,
+            }),
+            None => Err(self.alarm.raised().await),
         }
-        self.complete(links)
     }
 
     /// Starts the link to a neighbour that has arrived and agrees, or else raises the alarm.
@@ -70,6 +75,7 @@ impl Network {
         introduction: &Introduction,
         side: Side,
         arrival: Result<Arrival>,
+        newsline: Option<Newsline>,
     ) -> Option<Link> {
         let raise = |error| drop(self.alarm.raise(error));
         let Arrival {
@@ -93,23 +99,18 @@ impl Network {
             own: introduction.idle_timeout,
             peer: peer_idle_timeout,
         };
-        let (link, driver) = driver::open(stream, route, patience, self.window, self.alarm.clone());
+        let (link, driver) = driver::open(
+            stream,
+            route,
+            patience,
+            self.window,
+            self.alarm.clone(),
+            newsline,
+        );
+        while self.drivers.try_join_next().is_some() {}
         self.drivers.spawn(driver);
         self.meters.push((side, meter));
         Some(link)
-    }
-
-    pub(super) fn complete(&self, links: [Option<Link>; 2]) -> Result<Ring> {
-        match links {
-            [Some(predecessor), Some(successor)] => Ok(Ring {
-                predecessor,
-                successor,
-            }),
-            _ => Err(self.alarm.raise(Error::new(
-                ErrorKind::Disconnected,
-                "a link did not come up",
-            ))),
-        }
     }
 
     /// Ends a complete run.
@@ -140,6 +141,8 @@ impl Network {
             while self.drivers.join_next().await.is_some() {}
         })
         .await;
+        // None may be left to raise the alarm of a later attempt.
+        self.drivers.shutdown().await;
     }
 }
 

@@ -150,6 +150,7 @@ fn failure_after(deed: impl AsyncFnOnce(&mut DuplexStream)) -> Error {
             },
             Window::STANDARD,
             alarm.clone(),
+            None,
         );
         tokio::spawn(driver);
         deed(&mut theirs).await;
@@ -195,6 +196,7 @@ fn a_peer_that_never_reads_cannot_make_a_link_queue_more_than_its_window() {
             patience,
             Window::STANDARD,
             alarm.clone(),
+            None,
         );
         tokio::spawn(driver);
         for _ in 0..Window::STANDARD.0 / PIECE_LIMIT {
@@ -218,10 +220,11 @@ fn an_abort_fits_a_frame_however_long_its_cause() {
 }
 
 #[test]
-fn stray_credit_and_malformed_aborts_are_refused() {
+fn stray_credit_and_malformed_words_are_refused() {
     for (frame, reason) in [
         (Frame::empty(Kind::Credit), "never sent"),
         (Frame::empty(Kind::Abort), "malformed abort"),
+        (Frame::empty(Kind::Status), "malformed status"),
     ] {
         let failure = failure_after(async |peer| frame.write(peer).await.unwrap());
         assert_eq!(

@@ -67,6 +67,14 @@ pub fn is_other_protocol(error: &io::Error) -> bool {
     )
 }
 
+/// Whether a handshake failed because the other end could not read its first bytes.
+pub fn was_unreadable_there(error: &io::Error) -> bool {
+    matches!(
+        error.get_ref().and_then(|cause| cause.downcast_ref()),
+        Some(rustls::Error::AlertReceived(AlertDescription::DecodeError))
+    )
+}
+
 pub async fn connect(
     socket: TcpStream,
     identity: &Identity,

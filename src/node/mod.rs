@@ -1,11 +1,15 @@
 //! One party's run from file to file: read, intersect, write, report.
 
+mod audit;
+mod input_hash;
+mod paths;
 mod report;
 mod results;
 
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
+pub use audit::{AuditLine, AuditLog};
 pub use report::{Report, ReportFile};
 
 use crate::crypto::hash::{Hash, hash_keys};
@@ -13,7 +17,8 @@ use crate::error::{Error, Result};
 use crate::net::Ring;
 use crate::protocol::{self, Session};
 use crate::records::{Destination, Input, ReadOptions, Rows};
-use crate::runner::{Runner, Task, Transport};
+use crate::runner::{InputHash, Learned, Outcome, Runner, Task, Transport};
+use input_hash::hash_input;
 use results::Results;
 
 /// A party's input, read and hashed.
@@ -38,6 +43,16 @@ impl Keys {
             hashes,
         })
     }
+
+    /// Puts a hash of the input on the run's record. That takes another pass over a file.
+    pub async fn record_hash(&mut self, runner: &Runner, path: &Path) -> Result<InputHash> {
+        let (path, hashes) = (path.to_owned(), std::mem::take(&mut self.hashes));
+        let hashing = move || (hash_input(&path, &hashes), hashes);
+        let hash;
+        (hash, self.hashes) = runner.workers.run(hashing).await;
+        self.input.verify_unchanged().map_err(Error::input)?;
+        hash.inspect(|hash| runner.record.note(|facts| facts.input = Some(hash.clone())))
+    }
 }
 
 /// Checks that a result can be written to `path`, and that it is none of the files that the run must leave `untouched`.
@@ -47,7 +62,7 @@ pub fn destination(path: Option<&Path>, untouched: &[PathBuf]) -> Result<Destina
     Ok(destination)
 }
 
-/// Runs the ring, and writes this party's `rows` to each of the `destinations`.
+/// Links up while the keys are `reading`, runs the ring, and writes this party's `rows` to each of the `destinations`.
 pub async fn run(
     runner: &Runner,
     transport: &mut Transport,
@@ -66,6 +81,9 @@ pub async fn run(
         runner.join(transport, Task::Intersect, preparing).await?;
     let work = async |session: &Session, ring: &mut Ring| {
         let hits = protocol::intersect(session, ring, inputs).await?;
+        if hits.is_some() {
+            runner.record.learn(Learned::Intersection);
+        }
         input.verify_unchanged().map_err(Error::input)?;
         let mut results = hits.map(|hits| Results::new(runner, &input, hits, destinations, rows));
         if let Some(results) = results
@@ -77,14 +95,13 @@ pub async fn run(
         Ok(results)
     };
     let completed = joined.take_part(count, work).await?;
-    let intersection = match completed.result {
-        Some(results) => Some(results.deliver().await?),
-        None => None,
-    };
+    if let Some(results) = completed.result {
+        results.deliver().await?;
+    }
     Ok(Report::new(
         &completed.session,
         input.summary(),
-        intersection,
+        runner.record.close(Outcome::Complete),
         completed.traffic,
     ))
 }

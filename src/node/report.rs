@@ -6,28 +6,29 @@ use std::path::{Path, PathBuf};
 
 use serde::{Deserialize, Serialize};
 
+use super::paths::is_among;
 use crate::config::word_for;
 use crate::crypto::backend::Backend;
 use crate::error::{Error, Result};
-use crate::net::{Traffic, WIRE_VERSION};
+use crate::net::Traffic;
 use crate::primitives::table::TableShape;
 use crate::primitives::vole::VoleShape;
 use crate::protocol::{self, Role, Session};
 use crate::records::{Destination, Summary, bare_name};
+use crate::runner::Facts;
 
 #[derive(Debug, Serialize, Deserialize)]
 pub struct Report {
-    pub name: String,
+    #[serde(flatten)]
+    pub facts: Facts,
     pub role: String,
     pub protocol: String,
-    pub run_id: String,
     pub rows: u64,
     pub items: u64,
     pub skipped_rows: u64,
     pub unreadable_rows: u64,
     pub repeated_rows: u64,
     pub sizes: Vec<usize>,
-    pub intersection: Option<usize>,
     pub bytes_sent: u64,
     pub bytes_sent_to_successor: u64,
     pub bytes_received: u64,
@@ -37,7 +38,6 @@ pub struct Report {
     pub phases: BTreeMap<String, f64>,
     pub parameters: Parameters,
     pub backend: String,
-    pub wire_version: u16,
 }
 
 #[derive(Debug, Serialize, Deserialize)]
@@ -125,19 +125,14 @@ impl From<protocol::Parameters> for Parameters {
 }
 
 impl Report {
-    pub(super) fn new(
-        session: &Session,
-        input: &Summary,
-        intersection: Option<usize>,
-        traffic: Traffic,
-    ) -> Self {
+    pub(super) fn new(session: &Session, input: &Summary, facts: Facts, traffic: Traffic) -> Self {
         let (plan, usage) = (&session.plan, crate::os::usage());
         let durations = session.tracker.durations().into_iter();
         let phases: BTreeMap<_, _> = durations
             .map(|(phase, time)| (phase.to_string(), time.as_secs_f64()))
             .collect();
         Self {
-            name: plan.parties[plan.position].clone(),
+            facts,
             role: if plan.role() == Role::Leader {
                 "leader"
             } else {
@@ -145,14 +140,12 @@ impl Report {
             }
             .to_owned(),
             protocol: word_for(&plan.protocol),
-            run_id: session.run_id(),
             rows: input.rows,
             items: input.keys,
             skipped_rows: input.skipped,
             unreadable_rows: input.unreadable,
             repeated_rows: input.repeated,
             sizes: session.sizes.clone(),
-            intersection,
             bytes_sent: traffic.sent,
             bytes_sent_to_successor: traffic.sent_forward,
             bytes_received: traffic.received,
@@ -162,7 +155,6 @@ impl Report {
             phases,
             parameters: session.parameters.into(),
             backend: Backend::active().name().to_owned(),
-            wire_version: WIRE_VERSION,
         }
     }
 }
@@ -186,11 +178,7 @@ impl ReportFile {
             return refuse("a report is not compressed");
         }
         let destination = Destination::check(Some(path), untouched).map_err(Error::output)?;
-        if !destination.is_stream()
-            && results
-                .iter()
-                .any(|result| real_path(result) == real_path(path))
-        {
+        if !destination.is_stream() && is_among(path, results) {
             return refuse("the report would replace the result");
         }
         Ok(Self {
@@ -213,22 +201,4 @@ impl ReportFile {
             })?;
         staged.commit().map_err(Error::output)
     }
-}
-
-/// Resolves links in a path whose last part may not exist yet.
-fn real_path(path: &Path) -> PathBuf {
-    let through_folder = || {
-        Some(
-            std::path::absolute(path)
-                .ok()?
-                .parent()?
-                .canonicalize()
-                .ok()?
-                .join(path.file_name()?),
-        )
-    };
-    path.canonicalize()
-        .ok()
-        .or_else(through_folder)
-        .unwrap_or_else(|| path.to_owned())
 }

@@ -48,8 +48,8 @@ impl<'a> Results<'a> {
         Ok(())
     }
 
-    /// Puts the results in place, and returns the number of common keys.
-    pub async fn deliver(mut self) -> Result<usize> {
+    /// Puts the results in place.
+    pub async fn deliver(mut self) -> Result<()> {
         self.runner.tracker.begin(Phase::Write, 0);
         let hits = self.hits.clone();
         self.runner.workers.run(move || hits.check()).await?;
@@ -68,8 +68,7 @@ impl<'a> Results<'a> {
         files
             .into_iter()
             .try_for_each(Staged::commit)
-            .map_err(Error::output)?;
-        Ok(common_keys)
+            .map_err(Error::output)
     }
 
     async fn stage_files(&self) -> Result<Prepared> {
@@ -90,6 +89,9 @@ impl<'a> Results<'a> {
                 .map_err(Error::input)
         };
         let (common_keys, matches) = self.runner.workers.run(collect).await?;
+        self.runner
+            .record
+            .note(|facts| facts.intersection = Some(common_keys));
         let files = match &matches {
             Some(matches) => self.write(matches, false).await?,
             None => Vec::new(),

@@ -5,7 +5,7 @@ mod outcome;
 
 use std::collections::HashMap;
 use std::fmt;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::time::Duration;
 
@@ -26,7 +26,8 @@ use crate::runner::{Runner, Task, Transport};
 /// One party of a ring, ready for one run.
 ///
 /// A run needs a tokio runtime with I/O and time enabled, and computes on threads of its own.
-/// Dropping its future cancels it: the links close, and the other parties get an error.
+/// Dropping its future cancels it: the links close, and the other parties get an error. Parties
+/// from node files wait for it to come back instead, if the ring has not yet formed.
 pub struct Party {
     name: String,
     terms: Terms,
@@ -111,6 +112,42 @@ impl Party {
         self
     }
 
+    /// Bounds the whole run, waiting included, which heartbeats alone could keep going for ever:
+    /// from 0.2 s to a year. By default there is no bound.
+    #[must_use]
+    pub fn deadline(mut self, deadline: Duration) -> Self {
+        self.limits.deadline = Some(deadline);
+        self
+    }
+
+    /// The memory to keep to. The default is half of what the machine, control group or rlimit allows.
+    #[must_use]
+    pub fn memory(mut self, bytes: usize) -> Self {
+        self.limits.memory = Some(bytes);
+        self
+    }
+
+    /// The folder for spill and progress, in place of the temporary one.
+    #[must_use]
+    pub fn work_dir(mut self, folder: impl Into<PathBuf>) -> Self {
+        self.limits.work_dir = Some(folder.into());
+        self
+    }
+
+    /// Whether to keep progress in the [work folder](Party::work_dir), and take up what is there.
+    #[must_use]
+    pub fn resume(mut self, resume: bool) -> Self {
+        self.limits.resume = resume;
+        self
+    }
+
+    /// How often to wait for the ring again after a lost link. The default is never.
+    #[must_use]
+    pub fn retries(mut self, retries: u32) -> Self {
+        self.limits.retries = retries;
+        self
+    }
+
     /// Refuses a run in which another party announces fewer than `keys` keys. Every party then fails
     /// with [`Refused`](crate::ErrorKind::Refused), before any key is used. This stops mistakes, but
     /// not a party that fills its set with junk.
@@ -145,7 +182,13 @@ impl Party {
         self,
         keys: I,
     ) -> impl Future<Output = Result<Intersection>> + Send + use<K, I> {
-        self.intersect_rows(keys.into_iter().map(|key| key.into().0).collect())
+        let rows = keys.into_iter().map(|key| key.into().0).collect();
+        async move {
+            let runner = self.runner()?;
+            runner
+                .within_deadline(self.intersect_rows(&runner, rows))
+                .await
+        }
     }
 
     /// Runs the multi-point sequential OPRF alone, on which [`Protocol::Soprf`] builds its intersection.
@@ -161,16 +204,23 @@ impl Party {
         self,
         items: I,
     ) -> impl Future<Output = Result<OprfOutput>> + Send + use<B, I> {
-        self.oprf_items(
-            items
-                .into_iter()
-                .map(|item| item.as_ref().to_vec())
-                .collect(),
-        )
+        let items = items
+            .into_iter()
+            .map(|item| item.as_ref().to_vec())
+            .collect();
+        async move {
+            let runner = self.runner()?;
+            runner
+                .within_deadline(self.oprf_items(&runner, items))
+                .await
+        }
     }
 
-    async fn intersect_rows(mut self, rows: Vec<Vec<String>>) -> Result<Intersection> {
-        let runner = self.runner()?;
+    async fn intersect_rows(
+        mut self,
+        runner: &Runner,
+        rows: Vec<Vec<String>>,
+    ) -> Result<Intersection> {
         let (options, rules) = (self.read_options, self.terms.normalize);
         let reading = async {
             let read = move || keys_in_memory(&rows, &options, &rules, hash_keys);
@@ -194,14 +244,13 @@ impl Party {
         Ok(Intersection { matches, run })
     }
 
-    async fn oprf_items(mut self, items: Vec<Vec<u8>>) -> Result<OprfOutput> {
+    async fn oprf_items(mut self, runner: &Runner, items: Vec<Vec<u8>>) -> Result<OprfOutput> {
         if self.terms.protocol != Protocol::Soprf {
             return Err(
                 Error::config("the OPRF alone is part of the protocol soprf")
                     .with_hint("choose that in the terms"),
             );
         }
-        let runner = self.runner()?;
         let reading = async {
             let (hashes, key_of_item) = runner.workers.run(move || distinct_hashes(&items)).await;
             runner.terms.check_size(hashes.len(), "the items")?;

@@ -1,25 +1,32 @@
 //! One party's way through a run, for the library and the command alike: join, hello, work, confirm.
 
+mod record;
+#[cfg(test)]
+mod tests;
 mod transport;
 
+use std::future::ready;
+use std::pin::pin;
 use std::time::Duration;
 
-use tokio::time::{Instant, sleep_until};
+use futures_util::future::Either;
+use indicatif::{HumanCount, HumanDuration};
+use tokio::time::{Instant, timeout_at};
 
+pub use record::{Facts, Hashed, InputHash, Learned, Outcome, Record};
 pub use transport::Transport;
 
 pub use crate::config::Task;
 use crate::config::{Limits, Terms};
 use crate::crypto::hash::Hash;
 use crate::error::{Error, ErrorKind, Result};
-use crate::net::{Alarm, Introduction, Network, Ring, Traffic, Window};
+use crate::net::{
+    self, Alarm, FAR_LINK_GRACE, Formed, Introduction, Network, Ring, Side, Traffic, Window,
+};
 use crate::progress::{Observer, Phase, Tracker};
 use crate::protocol::hello::{self, Credentials, Hello};
 use crate::protocol::{Inputs, Plan, Role, Session, confirm};
 use crate::workers::Workers;
-
-/// Lets the neighbours of a missing party, who can name it, be the first to give up.
-const HELLO_GRACE: Duration = Duration::from_millis(1500);
 
 pub struct Runner {
     pub terms: Terms,
@@ -27,21 +34,22 @@ pub struct Runner {
     pub workers: Workers,
     pub tracker: Tracker,
     pub alarm: Alarm,
+    pub record: Record,
     /// Whether to log the run id. Of parties that share a log, only one does.
     pub announces_run: bool,
     pub window: Window,
-    limits: Limits,
+    pub limits: Limits,
+    started: Instant,
 }
 
-/// A party whose two links are up. It must [`finish`](Joined::finish).
+/// A party whose hello may start. It must [`finish`](Joined::finish).
 pub struct Joined<'a> {
     pub ring: Ring,
     runner: &'a Runner,
     network: Network,
     task: Task,
     credentials: Credentials,
-    /// For the rest of the ring to link up.
-    deadline: Instant,
+    hello_deadline: Instant,
 }
 
 /// A run that the leader has confirmed.
@@ -64,6 +72,8 @@ impl Runner {
         let tracker = Tracker::new(observer);
         tracker.begin(Phase::Read, 0);
         Ok(Self {
+            record: Record::new(name, &terms, &limits),
+            started: Instant::now(),
             plan,
             terms,
             workers: Workers::new(limits.threads)?,
@@ -79,42 +89,84 @@ impl Runner {
         self.alarm.own_name()
     }
 
-    /// Adds the fillers of `pad_to`. This comes before joining, since its time shows the real size.
+    /// Adds the fillers of `pad_to`. Its time shows the real size, so it belongs to the reading.
     pub async fn fill_up(&self, hashes: Vec<Hash>) -> Inputs {
         let pad_to = self.plan.pad_to;
         self.workers.run(move || Inputs::new(hashes, pad_to)).await
     }
 
-    /// Links up with the ring, and returns with it what `reading` gives.
+    /// Runs `work`, which must be all that is left of the run, until this party's deadline at most.
+    pub async fn within_deadline<T>(&self, work: impl Future<Output = Result<T>>) -> Result<T> {
+        let Some(allowed) = self.limits.deadline else {
+            return work.await;
+        };
+        let mut work = pin!(work);
+        if let Ok(outcome) = timeout_at(self.started + allowed, &mut work).await {
+            return outcome;
+        }
+        let (name, seconds) = (self.name(), allowed.as_secs_f64());
+        let late = Error::new(
+            ErrorKind::Timeout,
+            format!("the run has outlasted {name}'s deadline of {seconds} s"),
+        )
+        .with_hint("see what the other parties were doing, or raise --deadline");
+        self.alarm.cut_short(late, work).await
+    }
+
+    /// Links up with the ring while `reading` goes on, and returns what that gives once the hello
+    /// may start. If either fails, the neighbours that can be reached are told.
     pub async fn join<T>(
         &self,
         transport: &mut Transport,
         task: Task,
         reading: impl Future<Output = Result<T>>,
     ) -> Result<(Joined<'_>, T)> {
-        let read = reading.await?;
         let credentials = transport.credentials(&self.terms, &self.plan)?;
-        self.tracker.begin(Phase::Connect, 0);
-        let patience = self.limits.connect_timeout;
-        let deadline = Instant::now() + patience + HELLO_GRACE;
+        self.record.note(|facts| {
+            let parties = facts.parties.iter_mut().zip(&credentials.pins);
+            parties.for_each(|(party, pin)| party.fingerprint = *pin);
+        });
+        let reading = async {
+            let read = self.alarm.guard(reading).await?;
+            self.tracker.begin(Phase::Connect, 0);
+            Ok(read)
+        };
+        // A neighbour could time the reading, and so estimate the size that `pad_to` hides.
+        let reading = if self.plan.pad_to.is_some() || transport.is_streams() {
+            if let Some(address) = transport.listening_address() {
+                // A fault in it is found now, and not after a long read.
+                net::listen(address).await?;
+            }
+            Either::Left(ready(reading.await))
+        } else {
+            Either::Right(reading)
+        };
+
+        let (began, patience) = (Instant::now(), self.limits.connect_timeout);
         let mut network = Network::new(self.alarm.clone(), self.window);
-        match transport
-            .link_up(&mut network, self.introduction(task), patience)
-            .await
-        {
-            Ok(ring) => Ok((
-                Joined {
-                    ring,
-                    runner: self,
-                    network,
-                    task,
-                    credentials,
-                    deadline,
-                },
-                read,
-            )),
-            Err(error) => Err(network.abort(error).await),
+        let linking = transport.link_up(&mut network, self.introduction(task), patience, reading);
+        let Formed { ring, waits, read } = match linking.await {
+            Ok(formed) => formed,
+            Err(error) => return Err(network.abort(error).await),
+        };
+        if let Some(waits) = waits.filter(|_| self.announces_run) {
+            tracing::info!("{}", self.describe_waits(waits));
         }
+        // Over streams, only the hello shows that the far links are up.
+        let since = if transport.is_streams() {
+            began
+        } else {
+            Instant::now()
+        };
+        let joined = Joined {
+            ring,
+            runner: self,
+            network,
+            task,
+            credentials,
+            hello_deadline: since + patience + FAR_LINK_GRACE,
+        };
+        Ok((joined, read))
     }
 
     pub fn introduction(&self, task: Task) -> Introduction {
@@ -126,23 +178,16 @@ impl Runner {
         }
     }
 
-    /// Says now and then why the hello has not come, and gives up at the `deadline`.
-    async fn wait_for_far_links(&self, deadline: Instant) -> Error {
-        let mut reminder = Instant::now() + Duration::from_secs(2);
-        while reminder < deadline {
-            sleep_until(reminder).await;
-            tracing::info!(
-                "both neighbours are linked; waiting for the rest of the ring to link up"
-            );
-            reminder += Duration::from_secs(15);
+    /// A neighbour that has waited for days may be left over from another run.
+    fn describe_waits(&self, waits: [Duration; 2]) -> String {
+        let parties = &self.plan.parties;
+        let [before, after] =
+            Side::BOTH.map(|side| &parties[side.of(self.plan.position, parties.len())]);
+        let [first, second] = waits.map(HumanDuration);
+        if before == after {
+            return format!("{before} has been waiting for {first}");
         }
-        sleep_until(deadline).await;
-        let (name, seconds) = (self.name(), self.limits.connect_timeout.as_secs_f64());
-        let message = format!(
-            "{name} gave up after {seconds} s: its own links are up, but another in the ring is not"
-        );
-        Error::new(ErrorKind::Timeout, message)
-            .with_hint("the other parties' logs say whom they wait for")
+        format!("{before} has been waiting for {first}, and {after} for {second}")
     }
 }
 
@@ -175,13 +220,25 @@ impl Joined<'_> {
             workers: runner.workers.clone(),
             tracker: runner.tracker.clone(),
         };
-        let session = tokio::select! {
-            session = hello.run(keys, secrets, &mut self.ring) => session?,
-            error = runner.wait_for_far_links(self.deadline) => return Err(error),
-        };
+        runner.record.learn(Learned::Sizes);
+        let session = timeout_at(
+            self.hello_deadline,
+            hello.run(keys, secrets, &mut self.ring),
+        )
+        .await
+        .map_err(|_| net::far_link_is_down(runner.name(), runner.limits.connect_timeout))??;
+        runner.record.note(|facts| {
+            facts.run_id = Some(session.run_id());
+            let parties = facts.parties.iter_mut().zip(&session.sizes);
+            parties.for_each(|(party, size)| party.size = Some(*size));
+        });
         if runner.announces_run {
-            let (sizes, run_id) = (&session.sizes, session.run_id());
-            tracing::info!("the ring has formed, with sizes {sizes:?}; run id {run_id}");
+            let named = |(name, size): (_, &usize)| format!("{name} {}", HumanCount(*size as u64));
+            let sizes = Vec::from_iter(runner.plan.parties.iter().zip(&session.sizes).map(named));
+            let (sizes, run_id) = (sizes.join(", "), session.run_id());
+            tracing::info!(
+                "the ring has formed, with these numbers of keys: {sizes}; run id {run_id}"
+            );
         }
         if self.credentials.pins.contains(&None) {
             tracing::warn!(

@@ -1,12 +1,11 @@
 //! How a party reaches its neighbours, and what that tells it of who they are.
 
-use std::net::TcpListener;
 use std::time::Duration;
 
 use crate::config::{NodeConfig, Terms, key_file};
 use crate::error::{Error, Result};
 use crate::net::{
-    self, Address, Identity, Introduction, Neighbour, Network, Ring, Side, Stream, Wiring,
+    self, Address, Formed, Identity, Introduction, Neighbour, Network, Side, Stream, Wiring,
 };
 use crate::protocol::Plan;
 use crate::protocol::hello::Credentials;
@@ -53,20 +52,20 @@ impl Transport {
         }
     }
 
-    /// Finds a fault in the listening address now, and not after a long read. The port stays closed
-    /// until the input is read, so that neighbours do not link to a party that may yet stop.
-    pub async fn check_port(&self) -> Result<()> {
+    pub(super) fn is_streams(&self) -> bool {
+        matches!(self, Self::Streams { .. })
+    }
+
+    /// Where a port is yet to be opened.
+    pub(super) fn listening_address(&self) -> Option<&Address> {
         match self {
-            Self::Configured {
-                listen: Some(address),
-                ..
-            } => net::listen(address).await.map(drop),
-            _ => Ok(()),
+            Self::Configured { listen, .. } => listen.as_ref(),
+            _ => None,
         }
     }
 
     /// This party's key, and the keys that it expects: the roster's, or else just its neighbours'.
-    pub fn credentials(&self, terms: &Terms, plan: &Plan) -> Result<Credentials> {
+    pub(super) fn credentials(&self, terms: &Terms, plan: &Plan) -> Result<Credentials> {
         let (identity, neighbours) = match self {
             Self::Configured {
                 identity,
@@ -93,45 +92,41 @@ impl Transport {
         Ok(Credentials { identity, pins })
     }
 
-    pub(super) async fn link_up(
+    /// Streams cannot be opened again, so nobody waits on them for a party that is still `reading`.
+    pub(super) async fn link_up<T>(
         &mut self,
         network: &mut Network,
         introduction: Introduction,
         patience: Duration,
-    ) -> Result<Ring> {
+        reading: impl Future<Output = Result<T>>,
+    ) -> Result<Formed<T>> {
         let wiring = match self {
             Self::Streams { streams, .. } => {
+                let read = reading.await?;
                 let streams = streams.take().ok_or_else(|| {
                     Error::config("a pair of streams can carry only one attempt at a run")
                 })?;
-                return network.adopt(streams, introduction, patience).await;
+                let ring = network.adopt(streams, introduction, patience).await?;
+                return Ok(Formed {
+                    ring,
+                    waits: None,
+                    read,
+                });
             }
-            Self::Listening(wiring) => Wiring {
-                identity: wiring.identity.clone(),
-                listener: (wiring
-                    .listener
-                    .as_ref()
-                    .map(TcpListener::try_clone)
-                    .transpose())
-                .map_err(|error| Error::config(format!("cannot listen: {error}")))?,
-                neighbours: wiring.neighbours.clone(),
-            },
+            Self::Listening(wiring) => wiring.try_clone()?,
             Self::Configured {
                 identity,
                 listen,
                 neighbours,
-            } => {
-                let listener = match listen {
+            } => Wiring {
+                identity: identity.clone(),
+                listener: match listen {
                     Some(address) => Some(net::listen(address).await?),
                     None => None,
-                };
-                Wiring {
-                    identity: identity.clone(),
-                    listener,
-                    neighbours: neighbours.clone(),
-                }
-            }
+                },
+                neighbours: neighbours.clone(),
+            },
         };
-        network.join(wiring, introduction, patience).await
+        network.join(wiring, introduction, patience, reading).await
     }
 }

@@ -28,6 +28,30 @@ fn checking_alone_describes_the_party_and_its_input() {
     assert_eq!(ring.folder.run(&format!("{check}s")).status, Some(2));
 }
 
+#[test]
+fn how_the_input_is_read_is_said_once() {
+    let ended = Ring::new(2, "soprf")
+        .folder
+        .run("check --config bank.toml --input bank.txt");
+    assert_mentions(&ended.output, &["read as"]);
+    assert!(!ended.log.contains("read as"), "{}", ended.log);
+}
+
+#[test]
+fn a_listening_address_must_be_this_machines_but_may_be_in_use() {
+    let ring = Ring::new(2, "soprf");
+    let waiting = ring.start(BANK, "");
+    waiting.await_log("waiting for");
+    let ended = ring.folder.run("check --config bank.toml").succeeded();
+    assert_mentions(&ended.log, &["WARN", "is in use"]);
+
+    // An address for documentation, which is only bound and never called.
+    ring.edit(BANK, "listen = \"127.0.0.1", "listen = \"192.0.2.1");
+    let ended = ring.folder.run("check --config bank.toml");
+    assert_eq!(ended.status, Some(2));
+    assert_mentions(ended.error(), &["192.0.2.1", "an address of this machine"]);
+}
+
 fn connecting_shows_sizes_and_traffic(protocol: &str) {
     let ring = Ring::new(3, protocol);
     let check_with_many_at = |large| {

@@ -73,7 +73,7 @@ fn init_makes_keys_only_where_no_fingerprint_is_given() {
     assert_eq!(folder.names_in("ring"), ["a.key", "a.toml", "b.toml"]);
     assert_eq!(mode(&folder, "ring/a.key"), 0o600);
     let listening = folder.read("ring/a.toml");
-    assert_mentions(&listening, &[fingerprint.trim(), "listen = \"0.0.0.0:1\""]);
+    assert_mentions(&listening, &[fingerprint.trim(), "listen = \"[::]:1\""]);
     assert!(!folder.read("ring/b.toml").contains("listen ="));
 
     folder.run(&init).failed(2, &["already exists"]);

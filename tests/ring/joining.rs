@@ -1,7 +1,7 @@
 //! How a ring forms: start orders, addresses, who dials whom, strangers and wrong keys.
 
 use std::io::Write;
-use std::net::{Ipv6Addr, TcpListener, TcpStream};
+use std::net::{Ipv4Addr, Ipv6Addr, TcpListener, TcpStream};
 
 use crate::support::{BANK, Port, RETAIL, Ring, TELCO, assert_mentions};
 
@@ -9,7 +9,6 @@ under_each_protocol!(
     any_start_order_works,
     a_waiting_party_says_for_whom_and_where,
     a_missing_party_is_named_at_the_timeout,
-    a_party_with_bad_input_can_start_again,
     host_names_work,
     ipv6_works,
     the_public_address_may_differ_from_the_listening_one,
@@ -67,15 +66,6 @@ fn a_missing_party_is_named_at_the_timeout(protocol: &str) {
     assert!(!ended[1].error().contains(&address));
 }
 
-fn a_party_with_bad_input_can_start_again(protocol: &str) {
-    let ring = Ring::new(3, protocol);
-    let (bank, retail) = (ring.start(BANK, ""), ring.start(RETAIL, ""));
-    bank.await_log("waiting for telco");
-    let mistaken = ring.start(TELCO, "--column missing").finish();
-    mistaken.failed(2, &["telco.txt"]);
-    ring.completes([bank, retail, ring.start(TELCO, "")]);
-}
-
 fn host_names_work(protocol: &str) {
     let ring = Ring::new(2, protocol);
     ring.edit(
@@ -95,6 +85,27 @@ fn ipv6_works(protocol: &str) {
     }
     let ring = Ring::on(Ipv6Addr::LOCALHOST.into(), 3, protocol);
     ring.completes(ring.start_all(""));
+}
+
+#[test]
+fn a_party_with_a_host_name_listens_on_both_ip_versions() {
+    let ring = Ring::new(2, "soprf");
+    let reserved = Port::reserve(Ipv6Addr::UNSPECIFIED.into())
+        .or_else(|_| Port::reserve(Ipv4Addr::UNSPECIFIED.into()))
+        .unwrap();
+    let port = reserved.address().port();
+    let init = format!("init --dir named --dial-only a a=a.invalid:1 b=b.invalid:{port}");
+    ring.folder.run(&init).succeeded();
+    let node_file = ring.folder.read("named/a.toml");
+    let has_ipv6 = Port::reserve(Ipv6Addr::LOCALHOST.into()).is_ok();
+    for host in ["127.0.0.1"].into_iter().chain(has_ipv6.then_some("[::1]")) {
+        ring.folder
+            .write("named/a.toml", node_file.replace("b.invalid", host));
+        let run = |name| format!("run --config named/{name}.toml --input bank.txt");
+        for party in ["a", "b"].map(|name| ring.folder.start(&run(name))) {
+            party.finish().succeeded();
+        }
+    }
 }
 
 fn the_public_address_may_differ_from_the_listening_one(protocol: &str) {

@@ -1,13 +1,12 @@
 //! What is particular to `ringpsi local`: its children, its errors and its logs.
 
 use std::fs;
-use std::io::Write;
 use std::process::Stdio;
 
 use rustix::process::{Pid, Signal, kill_process};
 use serde_json::Value;
 
-use crate::support::{Folder, Process, eventually, list, overlapping_lists};
+use crate::support::{Folder, Process, deny_more_memory, eventually, list, overlapping_lists};
 
 under_each_protocol!(no_child_outlives_the_parent, a_killed_child_is_named);
 
@@ -44,6 +43,7 @@ fn assert_all_end(children: &[i32]) {
 fn no_child_outlives_the_parent(protocol: &str) {
     for (signal, status) in [
         (Signal::KILL, None),
+        (Signal::HUP, Some(129)),
         (Signal::INT, Some(130)),
         (Signal::TERM, Some(143)),
     ] {
@@ -61,6 +61,20 @@ fn a_killed_child_is_named(protocol: &str) {
     let (parent, children) = start_stuck(&folder, protocol);
     kill_process(Pid::from_raw(children[2]).unwrap(), Signal::KILL).unwrap();
     parent.finish().failed(3, &["the process of", "was killed"]);
+    assert_all_end(&children);
+}
+
+#[test]
+fn a_child_that_runs_out_of_memory_is_named() {
+    let folder = Folder::new();
+    let (mut parent, children) = start_stuck(&folder, "soprf");
+    for &child in &children {
+        deny_more_memory(Pid::from_raw(child).unwrap());
+    }
+    parent.feed(&list(0..500_000));
+    parent
+        .finish()
+        .failed(2, &["the process of", "ran out of memory"]);
     assert_all_end(&children);
 }
 
@@ -94,8 +108,7 @@ fn one_party_may_read_standard_input() {
     let files = folder.write_lists(&[list(0..5)]);
     let mut command = folder.command(&format!("local - {files} --output result.txt"));
     let mut ring = Process::start(command.stdin(Stdio::piped()));
-    let input = ring.child.stdin.take();
-    input.unwrap().write_all(list(3..9).as_bytes()).unwrap();
+    ring.feed(&list(3..9));
     assert_eq!(ring.finish().succeeded().output, "");
     assert_eq!(folder.read("result.txt"), list(3..5));
 }

@@ -15,14 +15,18 @@ macro_rules! under_each_protocol {
     };
 }
 
+mod audit;
 mod check;
 mod commands;
+mod consent;
 mod damaged_links;
 mod joining;
 mod local;
 mod mismatches;
 mod own_faults;
+mod proxies;
 mod results;
 mod roster;
 mod running;
 mod support;
+mod waiting;

@@ -28,6 +28,12 @@ fn run_drops_the_keys_that_any_one_party_lacks(protocol: &str) {
         assert_eq!(ring.folder.names_in("out"), ["bank.txt"]);
         assert!(ended.iter().all(|party| party.output.is_empty()));
         assert_mentions(&ended[BANK].log, &["100 keys common to all parties"]);
+        assert!(
+            ended[BANK]
+                .log
+                .ends_with("; the result went to out/bank.txt\n")
+        );
+        assert!(!ended[TELCO].log.contains("went to"));
     }
 }
 
@@ -69,8 +75,8 @@ fn padding_hides_the_sizes(protocol: &str) {
         [0, 1, 2].map(|party| report["parties"][party]["bytes_sent"].as_u64().unwrap())
     });
     for (one, other) in traffic[0].into_iter().zip(traffic[1]) {
-        // Goodbyes may cross, and are then not counted.
-        assert!(one.abs_diff(other) < 100, "{traffic:?}");
+        // Goodbyes may cross, and are then not counted. A status may be sent in one frame or two.
+        assert!(one.abs_diff(other) < 200, "{traffic:?}");
     }
 }
 
@@ -89,6 +95,11 @@ fn all_parties_get_their_own_rows_in_one_order(protocol: &str) {
         "local bank.csv telco.csv retail.csv --column email --normalize email \
          --protocol {protocol} --reveal all --output-dir out"
     ));
+    assert!(
+        ended.log.ends_with("; the result went to out\n"),
+        "{}",
+        ended.log
+    );
     assert_eq!(ended.succeeded().output, "");
     let expected = [
         ("1-bank.csv", "email,iban\nal@x.org,2\nZoe@x.org,1\n"),

@@ -6,7 +6,7 @@ use std::time::Duration;
 use rustix::process::Signal;
 
 use crate::support::{BANK, Direction, Fault, NAMES, Process, Proxy, RETAIL, Ring, Spot, TELCO};
-use crate::support::{eventually, list};
+use crate::support::{assert_mentions, eventually, list};
 
 under_each_protocol!(
     heartbeats_cover_a_wait_for_the_ring,
@@ -14,7 +14,7 @@ under_each_protocol!(
     a_killed_party_is_named_everywhere,
     a_frozen_party_is_named_everywhere,
     a_signal_is_passed_on_and_leaves_no_file,
-    a_signal_ends_the_wait_for_a_neighbour,
+    a_cut_link_is_not_called_a_killed_party_by_its_own_ends,
     nobody_succeeds_before_the_leader_confirms,
     a_failed_run_leaves_an_earlier_result,
     an_input_that_changes_fails_the_run_and_stays_private,
@@ -85,26 +85,45 @@ fn a_frozen_party_is_named_everywhere(protocol: &str) {
 }
 
 fn a_signal_is_passed_on_and_leaves_no_file(protocol: &str) {
-    for (signal, status, name) in [(Signal::INT, 130, "SIGINT"), (Signal::TERM, 143, "SIGTERM")] {
+    for (signal, status, name) in [
+        (Signal::HUP, Some(129), "SIGHUP"),
+        (Signal::INT, Some(130), "SIGINT"),
+        (Signal::TERM, Some(143), "SIGTERM"),
+        (Signal::USR1, None, ""),
+        (Signal::KILL, None, ""),
+    ] {
         let (ring, mut parties, _proxy) = start_unconfirmed(&format!("{protocol} --reveal all"));
-        // Under vole, nothing is written before the confirmation.
-        let staged = if protocol == "vole" { 0 } else { 3 };
-        eventually(|| (ring.folder.names_in("out").len() == staged).then_some(()))
-            .expect("each party stages its result");
         let telco = parties.remove(TELCO);
+        // Under vole, nothing is written before the confirmation.
+        if protocol != "vole" {
+            eventually(|| telco.has_written_in(&ring.folder.path("out")).then_some(()))
+                .expect("telco stages its result");
+        }
         telco.signal(signal);
-        telco.finish().failed(status, &[name]);
-        ring.fails(parties, &["telco was interrupted"]);
+        let ended = telco.finish();
+        assert_eq!(ended.status, status, "{}", ended.log);
+        assert_mentions(ended.error(), &[name]);
+        ring.fails(
+            parties,
+            &[status.map_or("lost telco", |_| "telco was interrupted")],
+        );
     }
 }
 
-fn a_signal_ends_the_wait_for_a_neighbour(protocol: &str) {
+/// Only bank sees the link close, so telco hears of it the long way round.
+fn a_cut_link_is_not_called_a_killed_party_by_its_own_ends(protocol: &str) {
     let ring = Ring::new(3, protocol);
-    let (bank, telco) = (ring.start(BANK, "-v"), ring.start(TELCO, ""));
-    bank.await_log("linked to the successor");
-    bank.signal(Signal::INT);
-    bank.finish().failed(130, &["SIGINT"]);
-    ring.fails([telco], &["bank was interrupted"]);
+    let _proxy = ring.intercept(BANK, Some((Spot::MID_RUN, Fault::ResetSender)));
+    let ended = ring.fails(
+        ring.start_all(""),
+        &["the link between bank and telco was cut"],
+    );
+    assert_mentions(ended[BANK].error(), &["lost telco"]);
+    assert!(
+        !ended[TELCO].log.contains("lost telco"),
+        "{}",
+        ended[TELCO].log
+    );
 }
 
 fn nobody_succeeds_before_the_leader_confirms(protocol: &str) {

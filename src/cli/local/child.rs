@@ -4,12 +4,12 @@ use std::net::{Ipv4Addr, TcpListener};
 
 use super::Flags;
 use super::control::{Contact, Control};
-use crate::cli::Failure;
 use crate::cli::interrupt::{self, Signals};
 use crate::cli::logging::Console;
+use crate::cli::{Failure, audit};
 use crate::config::{Limits, Terms};
 use crate::error::{Error, Result};
-use crate::net::{Fingerprint, Identity, Neighbour, Side, Wiring};
+use crate::net::{Address, Fingerprint, Identity, Neighbour, Side, Wiring};
 use crate::node::{self, Keys, Report};
 use crate::records::ReadOptions;
 use crate::runner::{Runner, Transport};
@@ -22,7 +22,18 @@ pub async fn run(
     mut parent: Control,
     console: &Console,
 ) -> Result<(), Failure> {
-    let outcome = take_part(flags, terms, options, position, &mut parent, console).await;
+    let audited = async {
+        let mut signals = Signals::catch()?;
+        let name = terms.parties[position].clone();
+        console.speak_for(&name);
+        let audit_log = flags.audit_log(&terms)?;
+        let observer = console.observer().filter(|_| position == 0);
+        let mut runner = Runner::new(&name, terms, flags.limits.over(Limits::default()), observer)?;
+        runner.announces_run = position == 0;
+        let ending = take_part(flags, &mut runner, options, &mut signals, &mut parent).await;
+        audit::record(audit_log.as_ref(), &runner, ending)
+    };
+    let outcome = audited.await;
     console.clear_progress();
     parent.send(&outcome).await;
     Ok(())
@@ -30,26 +41,26 @@ pub async fn run(
 
 async fn take_part(
     flags: &Flags,
-    terms: Terms,
+    runner: &mut Runner,
     options: &ReadOptions,
-    position: usize,
+    signals: &mut Signals,
     parent: &mut Control,
-    console: &Console,
 ) -> Result<Report, Failure> {
-    let mut signals = Signals::catch()?;
-    let name = terms.parties[position].clone();
-    console.speak_for(&name);
-    let outputs = flags.outputs(&terms, position);
+    let position = runner.plan.position;
+    let outputs = flags.outputs(&runner.terms, position);
     let destinations = outputs
         .iter()
         .map(|path| node::destination(Some(path), &flags.files))
         .collect::<Result<Vec<_>>>()?;
-    let observer = console.observer().filter(|_| position == 0);
-    let mut runner = Runner::new(&name, terms, flags.limits.over(Limits::default()), observer)?;
-    runner.announces_run = position == 0;
 
-    let reading = Keys::read(&runner, &flags.files[position], options);
-    let keys = interrupt::unless(stopped(&mut signals, parent), &runner.alarm, reading).await?;
+    let reading = async {
+        let mut keys = Keys::read(runner, &flags.files[position], options).await?;
+        if flags.report.is_some() || flags.audit_log.is_some() {
+            keys.record_hash(runner, &flags.files[position]).await?;
+        }
+        Ok(keys)
+    };
+    let keys = interrupt::unless(stopped(signals, parent), runner, reading).await?;
     let (wiring, roster) = tokio::select! {
         failure = signals.received() => return Err(failure),
         met = meet_ring(parent, position) => met?,
@@ -57,13 +68,13 @@ async fn take_part(
     runner.terms.roster = Some(roster);
     let mut transport = Transport::Listening(wiring);
     let work = node::run(
-        &runner,
+        runner,
         &mut transport,
         async { Ok(keys) },
         &destinations,
         flags.rows,
     );
-    interrupt::unless(stopped(&mut signals, parent), &runner.alarm, work).await
+    interrupt::unless(stopped(signals, parent), runner, work).await
 }
 
 async fn meet_ring(
@@ -85,7 +96,7 @@ async fn meet_ring(
     let contacts: Vec<Contact> = parent.receive().await.ok_or_else(orphaned)?;
     let [predecessor, successor] =
         Side::BOTH.map(|side| contacts[side.of(position, contacts.len())]);
-    let address = format!("{}:{}", Ipv4Addr::LOCALHOST, successor.port)
+    let address: Address = format!("{}:{}", Ipv4Addr::LOCALHOST, successor.port)
         .parse()
         .map_err(Error::config)?;
     let neighbours = [
@@ -95,7 +106,7 @@ async fn meet_ring(
         },
         Neighbour {
             fingerprint: successor.fingerprint,
-            dial: Some(address),
+            dial: Some(address.into()),
         },
     ];
     let wiring = Wiring {
@@ -118,8 +129,5 @@ async fn stopped(signals: &mut Signals, parent: &mut Control) -> Failure {
 }
 
 fn orphaned() -> Failure {
-    Failure {
-        status: Failure::RING_FAILED,
-        message: "`ringpsi local` has ended".to_owned(),
-    }
+    Failure::new(Failure::RING_FAILED, "`ringpsi local` has ended")
 }

@@ -17,6 +17,7 @@ use super::flags::{LimitFlags, ReadFlags, TermFlags};
 use super::logging::Console;
 use crate::config::{Terms, check_name};
 use crate::error::{Error, Result};
+use crate::node::AuditLog;
 use crate::protocol::Reveal;
 use crate::records::{ReadOptions, Rows, bare_name};
 
@@ -34,6 +35,9 @@ pub struct Flags {
     /// Write a JSON report of all parties
     #[arg(long, value_name = "FILE")]
     report: Option<PathBuf>,
+    /// Add a line of JSON to this file for each party, even if the run fails
+    #[arg(long, value_name = "FILE")]
+    audit_log: Option<PathBuf>,
     /// Which of its own rows a party writes
     #[arg(long, value_enum, value_name = "WHICH", default_value_t)]
     rows: Rows,
@@ -108,6 +112,26 @@ impl Flags {
             },
         };
         Ok(columns.into_iter().map(with).collect())
+    }
+
+    /// Where the results of all parties go.
+    fn all_outputs(&self, terms: &Terms) -> Vec<PathBuf> {
+        (0..self.files.len())
+            .flat_map(|position| self.outputs(terms, position))
+            .collect()
+    }
+
+    fn audit_log(&self, terms: &Terms) -> Result<Option<AuditLog>> {
+        let check = |path: &PathBuf| {
+            let files = [
+                &self.files,
+                &self.all_outputs(terms),
+                self.report.as_slice(),
+            ]
+            .concat();
+            AuditLog::check(path, &files)
+        };
+        self.audit_log.as_ref().map(check).transpose()
     }
 
     /// Where the result of the party at `position` goes; `-` is standard output.

@@ -1,7 +1,7 @@
 //! The process that the user started: it introduces the children and reports for all of them.
 
 use std::collections::BTreeMap;
-use std::path::{Path, PathBuf};
+use std::path::Path;
 use std::time::Duration;
 
 use futures_util::stream::{FuturesUnordered, StreamExt};
@@ -37,7 +37,7 @@ pub async fn run(flags: &Flags, terms: &Terms) -> Result<(), Failure> {
         .into_iter()
         .unzip();
 
-    let outcome = tokio::select! {
+    let mut outcome = tokio::select! {
         biased;
         failure = signals.received() => Err(failure),
         outcome = supervise(&mut controls, &terms.parties) => outcome,
@@ -45,16 +45,26 @@ pub async fn run(flags: &Flags, terms: &Terms) -> Result<(), Failure> {
     };
     drop(controls);
     let deadline = Instant::now() + GRACE;
-    for child in &mut children {
-        if timeout_at(deadline, child.wait()).await.is_err() {
+    for (child, name) in children.iter_mut().zip(&terms.parties) {
+        match timeout_at(deadline, child.wait()).await {
+            // Any other fault of its own comes over the control socket.
+            Ok(Ok(status)) if status.code() == Some(Failure::OWN_FAULT.into()) => {
+                let message = format!("the process of {name} ran out of memory");
+                outcome = Err(Failure::new(Failure::OWN_FAULT, message));
+            }
+            Ok(_) => {}
             // It may have ended by itself just now.
-            let _ = child.kill().await;
+            Err(_) => drop(child.kill().await),
         }
     }
 
     let reports = outcome?;
     report_file.map_or(Ok(()), |file| file.write(&RingReport { parties: &reports }))?;
-    tracing::info!("{}", summary::of_ring(&reports));
+    let mut outputs = Vec::from_iter(flags.output.iter().chain(&flags.output_dir).map(Path::new));
+    if outputs.is_empty() {
+        outputs.push(Path::new("-"));
+    }
+    tracing::info!("{}", summary::of_ring(&reports, &outputs));
     Ok(())
 }
 
@@ -75,9 +85,8 @@ fn prepare_files(flags: &Flags, terms: &Terms) -> Result<Option<ReportFile>> {
                 .with_hint("give --output-dir a folder that you may write to")
         })?;
     }
-    let results: Vec<PathBuf> = (0..flags.files.len())
-        .flat_map(|position| flags.outputs(terms, position))
-        .collect();
+    flags.audit_log(terms)?;
+    let results = flags.all_outputs(terms);
     flags
         .report
         .as_ref()
@@ -150,8 +159,8 @@ async fn first_killed(children: &mut [Child], names: &[String]) -> Failure {
 }
 
 fn killed(name: &str) -> Failure {
-    Failure {
-        status: Failure::RING_FAILED,
-        message: format!("the process of {name} was killed, or ran out of memory"),
-    }
+    Failure::new(
+        Failure::RING_FAILED,
+        format!("the process of {name} was killed, or ran out of memory"),
+    )
 }

@@ -6,7 +6,7 @@ use tokio::net::TcpStream;
 use super::*;
 use crate::net::greeting::Opening;
 use crate::net::tls::{self, Connection};
-use crate::net::{Alarm, Term, WIRE_VERSION, Window};
+use crate::net::{Address, Alarm, Term, WIRE_VERSION, Window};
 use crate::progress::Tracker;
 
 fn introduction(name: &str, protocol: &str) -> Introduction {
@@ -30,7 +30,7 @@ async fn refusal_of(opening: impl AsyncFn(Side) -> Vec<u8>) -> Error {
     let banks_port = TcpListener::bind("127.0.0.1:0").unwrap();
     let telcos_port = tokio::net::TcpListener::bind("127.0.0.1:0").await.unwrap();
     let (banks_address, banks_pin) = (banks_port.local_addr().unwrap(), bank.fingerprint());
-    let telcos_address = telcos_port
+    let telcos_address: Address = telcos_port
         .local_addr()
         .unwrap()
         .to_string()
@@ -39,7 +39,7 @@ async fn refusal_of(opening: impl AsyncFn(Side) -> Vec<u8>) -> Error {
     let wiring = Wiring {
         identity: bank,
         listener: Some(banks_port),
-        neighbours: [None, Some(telcos_address)].map(|dial| Neighbour {
+        neighbours: [None, Some(telcos_address.into())].map(|dial| Neighbour {
             fingerprint: telco.fingerprint(),
             dial,
         }),
@@ -66,6 +66,7 @@ async fn refusal_of(opening: impl AsyncFn(Side) -> Vec<u8>) -> Error {
         wiring,
         introduction("bank", "soprf"),
         Duration::from_secs(600),
+        async { Ok(()) },
     );
     let both = tokio::time::timeout(Duration::from_secs(45), async {
         tokio::join!(join, play_telco)

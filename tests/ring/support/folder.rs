@@ -8,6 +8,8 @@ use tempfile::TempDir;
 
 use super::{Ended, Process};
 
+const BINARY: &str = env!("CARGO_BIN_EXE_ringpsi");
+
 pub struct Folder(TempDir);
 
 impl Folder {
@@ -51,7 +53,17 @@ impl Folder {
 
     /// `ringpsi` with `arguments`, which are split at spaces.
     pub fn command(&self, arguments: &str) -> Command {
-        let mut command = Command::new(env!("CARGO_BIN_EXE_ringpsi"));
+        self.prepare(Command::new(BINARY), arguments)
+    }
+
+    /// The same, in a shell that has first run `setting`, such as a `ulimit`.
+    pub fn command_after(&self, setting: &str, arguments: &str) -> Command {
+        let mut shell = Command::new("sh");
+        shell.args(["-c", &format!("{setting} && exec \"$0\" \"$@\""), BINARY]);
+        self.prepare(shell, arguments)
+    }
+
+    fn prepare(&self, mut command: Command, arguments: &str) -> Command {
         command
             .args(arguments.split_whitespace())
             .current_dir(self.0.path())

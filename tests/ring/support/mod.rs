@@ -1,6 +1,7 @@
-//! What the tests share: processes under a watchdog, rings of them, and a proxy that damages links.
+//! What the tests share: processes under a watchdog, rings of them, and proxies that damage or carry links.
 
 mod folder;
+mod gateway;
 mod port;
 mod process;
 mod proxy;
@@ -12,8 +13,9 @@ use std::thread::sleep;
 use std::time::{Duration, Instant};
 
 pub use folder::Folder;
+pub use gateway::Gateway;
 pub use port::Port;
-pub use process::{Ended, Process};
+pub use process::{Ended, Process, deny_more_memory};
 pub use proxy::{Direction, Fault, Proxy, Spot};
 pub use ring::{BANK, NAMES, RETAIL, Ring, TELCO};
 

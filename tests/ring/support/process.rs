@@ -1,9 +1,11 @@
 //! A process that cannot outlive its test, and what it printed.
 
 use std::fs;
+use std::io::Write;
+use std::path::Path;
 use std::process::{Child, Command, Stdio};
 
-use rustix::process::{Pid, Signal, kill_process};
+use rustix::process::{Pid, Resource, Rlimit, Signal, kill_process, prlimit};
 use tempfile::NamedTempFile;
 
 use super::{assert_mentions, eventually};
@@ -48,6 +50,32 @@ impl Process {
         assert!(found.is_some(), "{text:?} never came:\n{}", self.log());
     }
 
+    #[track_caller]
+    pub fn await_log_times(&self, text: &str, times: usize) {
+        let found = eventually(|| (self.log().matches(text).count() >= times).then_some(()));
+        assert!(
+            found.is_some(),
+            "{text:?} never came {times} times:\n{}",
+            self.log()
+        );
+    }
+
+    /// Writes the whole of a piped standard input.
+    pub fn feed(&mut self, input: &str) {
+        // A process that has stopped shows that in its status.
+        let _ = self.child.stdin.take().unwrap().write_all(input.as_bytes());
+    }
+
+    /// Whether it holds a file in `folder` that has some content, with a name or without.
+    pub fn has_written_in(&self, folder: &Path) -> bool {
+        let folder = folder.canonicalize().unwrap();
+        let descriptors = fs::read_dir(format!("/proc/{}/fd", self.child.id())).unwrap();
+        descriptors.flatten().map(|entry| entry.path()).any(|link| {
+            fs::read_link(&link).is_ok_and(|file| file.starts_with(&folder))
+                && fs::metadata(&link).is_ok_and(|file| file.len() > 0)
+        })
+    }
+
     pub fn is_running(&mut self) -> bool {
         self.child.try_wait().unwrap().is_none()
     }
@@ -69,6 +97,15 @@ impl Process {
             log,
         }
     }
+}
+
+/// Lowers a running process's limit, which no guard at its start could have foreseen.
+pub fn deny_more_memory(process: Pid) {
+    let limit = Rlimit {
+        current: Some(4096),
+        maximum: Some(4096),
+    };
+    prlimit(Some(process), Resource::Data, limit).unwrap();
 }
 
 impl Drop for Process {

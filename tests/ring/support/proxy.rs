@@ -1,7 +1,7 @@
 //! A loopback proxy that damages a link at one TLS record.
 //!
 //! A small message is one record, so counting records finds the same place in every run, however
-//! many heartbeats have passed.
+//! many heartbeats and statuses have passed.
 
 use std::io::{self, Read, Write};
 use std::net::{Ipv4Addr, Shutdown, SocketAddr, TcpListener, TcpStream};
@@ -16,6 +16,9 @@ const ENCRYPTED: u8 = 23;
 
 /// A heartbeat, credit or goodbye: a frame's header, TLS's inner type, and the tag.
 const EMPTY_FRAME: usize = 5 + 1 + 16;
+
+/// A status, without and with a reader. How many are sent depends on who starts when.
+const STATUS_FRAMES: [usize; 2] = [EMPTY_FRAME + 7, EMPTY_FRAME + 9];
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Direction {
@@ -36,6 +39,8 @@ pub enum Fault {
     Cut,
     /// Lets nothing more through either way, not even a close.
     Stall,
+    /// Closes the connection for the end that sent the record, and stalls it for the other.
+    ResetSender,
     /// Changes one byte.
     Alter,
     /// Delays this direction until [`Proxy::release`].
@@ -108,6 +113,13 @@ impl Proxy {
         self.shared.released.store(true, SeqCst);
     }
 
+    /// As a load balancer does to connections that it finds idle.
+    pub fn close_connections(&self) {
+        for socket in self.shared.sockets.lock().unwrap().drain(..) {
+            let _ = socket.shutdown(Shutdown::Both);
+        }
+    }
+
     pub fn record_lengths(&self, direction: Direction) -> Vec<usize> {
         self.shared.lengths.lock().unwrap()[direction as usize].clone()
     }
@@ -117,9 +129,7 @@ impl Drop for Proxy {
     fn drop(&mut self) {
         self.release();
         self.shared.closed.store(true, SeqCst);
-        for socket in self.shared.sockets.lock().unwrap().drain(..) {
-            let _ = socket.shutdown(Shutdown::Both);
-        }
+        self.close_connections();
         // Wakes the thread that accepts.
         let _ = TcpStream::connect(self.address);
     }
@@ -159,13 +169,18 @@ impl Shared {
             record.resize(HEADER + length, 0);
             from.read_exact(&mut record[HEADER..])?;
             let middle = HEADER + length / 2;
-            let counts = record[0] != ENCRYPTED || length > EMPTY_FRAME;
+            let counts =
+                record[0] != ENCRYPTED || length > EMPTY_FRAME && !STATUS_FRAMES.contains(&length);
             match counts.then(|| self.count(direction, length)).flatten() {
                 Some(Fault::Cut) => {
                     to.write_all(&record[..middle])?;
                     return from.shutdown(Shutdown::Both);
                 }
                 Some(Fault::Stall) => stalled.store(true, SeqCst),
+                Some(Fault::ResetSender) => {
+                    stalled.store(true, SeqCst);
+                    return from.shutdown(Shutdown::Both);
+                }
                 Some(Fault::Alter) => record[middle] ^= 0x10,
                 Some(Fault::Hold) => drop(eventually(|| self.released.load(SeqCst).then_some(()))),
                 None => {}

@@ -2,6 +2,7 @@
 
 use std::fs;
 use std::net::{IpAddr, Ipv4Addr, SocketAddr};
+use std::process::Stdio;
 
 use super::{Ended, Fault, Folder, Port, Process, Proxy, Spot};
 use super::{overlapping_lists, plain_intersection};
@@ -91,6 +92,22 @@ impl Ring {
             .start(&format!("{} {flags}", self.arguments(party)))
     }
 
+    /// Starts a party that reads until it is [fed](Process::feed).
+    pub fn start_reading(&self, party: usize, flags: &str) -> Process {
+        let name = NAMES[party];
+        let arguments = self
+            .arguments(party)
+            .replace(&format!("--input {name}.txt"), "--input -");
+        let mut command = self.folder.command(&format!("{arguments} {flags}"));
+        Process::start(command.stdin(Stdio::piped()))
+    }
+
+    /// Starts all parties, of which only `special` has the `flags`.
+    pub fn start_all_giving(&self, special: usize, flags: &str) -> Vec<Process> {
+        let start = |party| self.start(party, if party == special { flags } else { "" });
+        self.parties().map(start).collect()
+    }
+
     pub fn start_all(&self, flags: &str) -> Vec<Process> {
         self.parties().map(|at| self.start(at, flags)).collect()
     }
@@ -102,13 +119,16 @@ impl Ring {
         ))
     }
 
+    pub fn input(&self, party: usize) -> String {
+        self.folder.read(&format!("{}.txt", NAMES[party]))
+    }
+
     pub fn result(&self, party: usize) -> Option<String> {
         fs::read_to_string(self.folder.path(&format!("out/{}.txt", NAMES[party]))).ok()
     }
 
     pub fn expected(&self) -> String {
-        let input = |party: usize| self.folder.read(&format!("{}.txt", NAMES[party]));
-        plain_intersection(&Vec::from_iter(self.parties().map(input)))
+        plain_intersection(&Vec::from_iter(self.parties().map(|at| self.input(at))))
     }
 
     /// Checks that all `processes` succeed, and that the leader has the right result.

@@ -1,0 +1,53 @@
+//! Why a command did not finish.
+
+use serde::{Deserialize, Serialize};
+
+use crate::error::{Error, ErrorKind};
+
+#[derive(Debug, Serialize, Deserialize)]
+pub struct Failure {
+    pub status: u8,
+    pub message: String,
+    /// What to keep in place of a message that may quote this party's data.
+    discreet: Option<String>,
+}
+
+impl Failure {
+    pub const OWN_FAULT: u8 = 2;
+    pub const RING_FAILED: u8 = 3;
+
+    pub fn new(status: u8, message: impl Into<String>) -> Self {
+        Self {
+            status,
+            message: message.into(),
+            discreet: None,
+        }
+    }
+
+    pub fn is_signal(&self) -> bool {
+        self.status > 128
+    }
+
+    pub fn without_data(&self) -> &str {
+        self.discreet.as_ref().unwrap_or(&self.message)
+    }
+}
+
+impl From<Error> for Failure {
+    fn from(error: Error) -> Self {
+        let faulty = match error.kind() {
+            ErrorKind::Input => Some("input"),
+            ErrorKind::Output => Some("output"),
+            _ => None,
+        };
+        Self {
+            status: if error.kind().is_local() {
+                Self::OWN_FAULT
+            } else {
+                Self::RING_FAILED
+            },
+            message: error.to_string(),
+            discreet: faulty.map(|part| format!("a fault in this party's own {part}")),
+        }
+    }
+}

@@ -1,0 +1,132 @@
+//! The facts of a run as they become known, which outlast its failure. They hold no keys and no secrets.
+
+use std::sync::{Mutex, PoisonError};
+
+use serde::{Deserialize, Serialize};
+
+use crate::config::{Limits, Terms, word_for};
+use crate::net::{Fingerprint, WIRE_VERSION};
+
+/// What the report and the audit log share.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Facts {
+    pub name: String,
+    started: String,
+    ended: String,
+    outcome: Outcome,
+    pub run_id: Option<String>,
+    pub parties: Vec<Participant>,
+    terms: AgreedTerms,
+    min_keys: Option<u64>,
+    max_keys: Option<u64>,
+    pub input: Option<InputHash>,
+    pub learned: Learned,
+    /// The number of common keys, once this party has counted them.
+    pub intersection: Option<usize>,
+    version: String,
+    wire_version: u16,
+}
+
+#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub enum Outcome {
+    Complete,
+    Failed,
+    Interrupted,
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Participant {
+    name: String,
+    /// As this party pins it.
+    pub fingerprint: Option<Fingerprint>,
+    /// As it was signed in the hello.
+    pub size: Option<usize>,
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+struct AgreedTerms {
+    protocol: String,
+    reveal: String,
+    normalize: Vec<String>,
+    pad_to: Option<u64>,
+    label: Option<String>,
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct InputHash {
+    pub path: String,
+    pub sha256: String,
+    pub of: Hashed,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub enum Hashed {
+    Bytes,
+    Keys,
+}
+
+/// The most that this party has been shown.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub enum Learned {
+    Nothing,
+    Sizes,
+    Intersection,
+}
+
+pub struct Record(Mutex<Facts>);
+
+impl Record {
+    pub(super) fn new(name: &str, terms: &Terms, limits: &Limits) -> Self {
+        let participant = |(position, name): (usize, &String)| Participant {
+            name: name.clone(),
+            fingerprint: terms.roster.as_ref().map(|roster| roster[position]),
+            size: None,
+        };
+        Self(Mutex::new(Facts {
+            name: name.to_owned(),
+            started: now(),
+            ended: String::new(),
+            outcome: Outcome::Failed,
+            run_id: None,
+            parties: terms.parties.iter().enumerate().map(participant).collect(),
+            terms: AgreedTerms {
+                protocol: word_for(&terms.protocol),
+                reveal: word_for(&terms.reveal),
+                normalize: terms.normalize.iter().map(word_for).collect(),
+                pad_to: terms.pad_to,
+                label: terms.label.clone(),
+            },
+            min_keys: limits.min_keys,
+            max_keys: limits.max_keys,
+            input: None,
+            learned: Learned::Nothing,
+            intersection: None,
+            version: env!("CARGO_PKG_VERSION").to_owned(),
+            wire_version: WIRE_VERSION,
+        }))
+    }
+
+    pub fn note<T>(&self, change: impl FnOnce(&mut Facts) -> T) -> T {
+        change(&mut self.0.lock().unwrap_or_else(PoisonError::into_inner))
+    }
+
+    pub fn learn(&self, learned: Learned) {
+        self.note(|facts| facts.learned = facts.learned.max(learned));
+    }
+
+    /// The facts of a run that ends now.
+    pub fn close(&self, outcome: Outcome) -> Facts {
+        Facts {
+            ended: now(),
+            outcome,
+            ..self.note(|facts| facts.clone())
+        }
+    }
+}
+
+fn now() -> String {
+    format!("{:.3}", jiff::Timestamp::now())
+}
