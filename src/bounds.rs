@@ -3,7 +3,8 @@
 use std::f64::consts::LN_2;
 use std::ops::Range;
 
-/// σ: each kind of failure has probability at most 2^-40.
+/// σ: each kind of failure has probability at most 2^-40 in a whole run. Every bound counts the shards
+/// among its chances, so that for each of S shards σ is 40 + log2 S.
 const SIGMA: usize = 40;
 
 /// What a party aims for when it chooses a parameter.
@@ -26,13 +27,20 @@ pub fn least(candidates: Range<usize>, enough: impl Fn(usize) -> bool) -> Option
     (start < candidates.end).then_some(start)
 }
 
-/// Bytes for values of which no two from sets of the given sizes may agree by chance.
-pub fn bytes_to_tell_apart(sizes: &[usize]) -> usize {
+/// Bits for values of which no two from sets of the given sizes may agree by chance.
+pub fn bits_to_tell_apart(sizes: &[usize]) -> usize {
     let bits: u32 = sizes
         .iter()
         .map(|size| size.next_power_of_two().ilog2())
         .sum();
-    (SIGMA + bits as usize).div_ceil(8)
+    SIGMA + bits as usize
+}
+
+/// The least load that none of `chances` parts exceeds, where each takes one in `parts` of `items`.
+pub fn cap(items: usize, parts: usize, chances: f64, ln_bound: f64) -> usize {
+    let load = Binomial::new(items, 1.0 / parts as f64);
+    let is_rare = |cap| chances.ln() + load.ln_at_least(cap + 1) <= ln_bound;
+    least(load.mean() as usize..items, is_rare).unwrap_or(items)
 }
 
 #[derive(Clone, Copy)]
@@ -158,7 +166,7 @@ mod tests {
             ([(1 << 20) + 1, 1 << 20], 11),
             ([1 << 32; 2], 13),
         ] {
-            assert_eq!(bytes_to_tell_apart(&sizes), bytes);
+            assert_eq!(bits_to_tell_apart(&sizes).div_ceil(8), bytes);
         }
     }
 }

@@ -33,6 +33,7 @@ mod bounds;
 mod cli;
 mod config;
 mod crypto;
+mod disk;
 mod error;
 #[cfg(feature = "internals")]
 #[doc(hidden)]
@@ -47,6 +48,7 @@ mod progress;
 mod protocol;
 mod records;
 mod runner;
+mod store;
 #[cfg(test)]
 mod testing;
 mod workers;
@@ -57,7 +59,11 @@ pub use cli::main as command_main;
 pub use config::Terms;
 pub use error::{Error, ErrorKind};
 pub use net::{Fingerprint, Identity};
-pub use party::{Intersection, Key, OprfOutput, OprfValue, Party, RunInfo};
+pub use party::{
+    Intersection, Key, KeyHash, KeyHasher, KeySource, OprfOutput, OprfValue, Party, RunInfo,
+    ShardedIntersection, SourceError,
+};
 pub use progress::{Phase, Progress};
 pub use protocol::{Protocol, Reveal};
 pub use records::Rule;
+pub use store::Shard;

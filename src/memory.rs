@@ -1,10 +1,12 @@
-//! Large arrays, for which page faults would otherwise cost more than filling them does.
+//! Large arrays, and the budget within which they must stay.
+
+use std::fmt;
 
 use bytemuck::Zeroable;
 
 use crate::error::{Error, Result};
 
-/// A vector of zeros, on huge pages where the system offers them.
+/// A vector of zeros, on huge pages where the system offers them: page faults would cost more than filling it.
 pub fn zeroed<T: Zeroable>(length: usize) -> Vec<T> {
     let vector = bytemuck::zeroed_vec(length);
     crate::os::prefer_huge_pages(&vector);
@@ -18,33 +20,73 @@ pub fn with_capacity<T>(capacity: usize) -> Vec<T> {
     vector
 }
 
-/// Refuses what is over the `limit`, since running out would kill the party without a word.
-pub fn require(bytes: usize, limit: usize, cause: &str) -> Result<()> {
-    if bytes <= limit {
-        return Ok(());
+/// All that a party may hold at once.
+///
+/// Beyond a base for its code, links and threads, half is room for its keys and half for the step at
+/// hand. So the shards that it can take do not depend on how many keys it really has.
+#[derive(Clone, Copy, Debug)]
+pub struct Budget {
+    total: usize,
+    base: usize,
+}
+
+impl Budget {
+    pub fn new(total: usize, threads: usize) -> Self {
+        Self {
+            total,
+            base: (56 << 20) + (4 << 20) * threads.min(16),
+        }
     }
-    let [needed, limit] = [bytes, limit].map(|bytes| bytes.div_ceil(1 << 20));
-    let hint = format!(
-        "this party can spare {limit} MiB; use smaller sets or a smaller pad_to, or a larger machine"
-    );
-    Err(
-        Error::config(format!("{cause} calls for {needed} MiB of memory"))
-            .public()
-            .with_hint(hint),
-    )
+
+    /// The bytes in each half.
+    pub fn room(&self) -> usize {
+        self.total.saturating_sub(self.base) / 2
+    }
+
+    /// The least budget that has this much `room`.
+    pub fn total_for(&self, room: usize) -> usize {
+        self.base + 2 * room
+    }
+
+    /// Refuses what needs more `room`, since running out would kill the party without a word.
+    pub fn require(&self, room: usize, cause: &str) -> Result<()> {
+        if room <= self.room() {
+            return Ok(());
+        }
+        let (needed, total) = (
+            self.total_for(room).div_ceil(1 << 20),
+            Bytes(self.total as u64),
+        );
+        let hint = format!("this party may use {total}; give it --memory {needed}MiB or more");
+        let refusal = Error::config(format!("{cause} calls for {needed} MiB of memory"));
+        Err(refusal.public().with_hint(hint))
+    }
+}
+
+/// A number of bytes, as messages show it.
+pub struct Bytes(pub u64);
+
+impl fmt::Display for Bytes {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let power = (self.0.max(1).ilog2() / 10).clamp(1, 4);
+        let unit = ["KiB", "MiB", "GiB", "TiB"][power as usize - 1];
+        write!(
+            formatter,
+            "{:.1} {unit}",
+            self.0 as f64 / 1024_f64.powi(power as i32)
+        )
+    }
 }
 
 #[cfg(test)]
 mod tests {
+    use super::*;
+
     #[test]
-    fn only_what_cannot_fit_is_refused() {
-        let limit = crate::os::memory_limit();
-        assert!(super::require(1 << 20, limit, "this").is_ok());
-        let refusal = super::require(1 << 60, limit, "this").unwrap_err();
-        assert!(
-            refusal
-                .to_string()
-                .starts_with("this calls for 1099511627776 MiB")
-        );
+    fn a_refusal_names_the_least_budget_that_would_do() {
+        let refusal = |mebibytes: usize| Budget::new(mebibytes << 20, 2).require(100 << 20, "this");
+        let message = refusal(263).unwrap_err().to_string();
+        assert!(message.contains("--memory 264MiB"), "{message}");
+        assert!(refusal(264).is_ok() && refusal(1).is_err());
     }
 }

@@ -5,7 +5,7 @@ use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
 use std::sync::Arc;
 
 use rayon::{ThreadPool, ThreadPoolBuilder};
-use tokio::sync::{mpsc, oneshot};
+use tokio::sync::{Mutex, OwnedMutexGuard, mpsc, oneshot};
 
 use crate::error::{Error, Result};
 
@@ -30,14 +30,17 @@ impl Workers {
         }
     }
 
+    pub fn threads(&self) -> usize {
+        self.0.current_num_threads()
+    }
+
     pub async fn run<T: Send + 'static>(&self, work: impl FnOnce() -> T + Send + 'static) -> T {
         self.start(work).finished().await
     }
 
     /// A bounded queue of jobs that run side by side, and whose results come out in order.
     pub fn pipeline<T>(&self) -> (Jobs<T>, Results<T>) {
-        let (queue, results) =
-            mpsc::channel((2 * self.0.current_num_threads()).min(DEEPEST_PIPELINE));
+        let (queue, results) = mpsc::channel((2 * self.threads()).min(DEEPEST_PIPELINE));
         (
             Jobs {
                 workers: self.clone(),
@@ -48,22 +51,61 @@ impl Workers {
     }
 
     fn start<T: Send + 'static>(&self, work: impl FnOnce() -> T + Send + 'static) -> Job<T> {
-        let (done, job) = oneshot::channel();
-        self.0.spawn_fifo(move || {
-            if !done.is_closed() {
-                // Nobody listens once the run is cancelled.
-                let _ = done.send(catch_unwind(AssertUnwindSafe(work)));
-            }
-        });
-        Job(job)
+        let (job, work) = Job::of(work);
+        self.0.spawn_fifo(work);
+        job
+    }
+}
+
+/// A value on which other threads work, in the order in which they were asked to. Work that a failed
+/// attempt left behind is therefore over before the next attempt sees the value.
+pub struct Shared<T>(Arc<Mutex<T>>);
+
+impl<T> Clone for Shared<T> {
+    fn clone(&self) -> Self {
+        Self(self.0.clone())
+    }
+}
+
+impl<T: Send + 'static> Shared<T> {
+    pub fn new(value: T) -> Self {
+        Self(Arc::new(Mutex::new(value)))
+    }
+
+    pub async fn lock(&self) -> OwnedMutexGuard<T> {
+        self.0.clone().lock_owned().await
+    }
+
+    /// Runs `work`, which mostly waits for a disk or a caller, on a thread that is none of the workers.
+    pub async fn aside<R: Send + 'static>(
+        &self,
+        work: impl FnOnce(&mut T) -> Result<R> + Send + 'static,
+    ) -> Result<R> {
+        let mut value = self.lock().await;
+        let (job, work) = Job::of(move || work(&mut value));
+        let started = std::thread::Builder::new().spawn(work);
+        started.map_err(|error| Error::config(format!("cannot start a thread: {error}")))?;
+        job.finished().await
     }
 }
 
 struct Job<T>(oneshot::Receiver<std::thread::Result<T>>);
 
 impl<T> Job<T> {
+    /// A job, and what some thread must call for it.
+    fn of(work: impl FnOnce() -> T) -> (Self, impl FnOnce()) {
+        let (done, job) = oneshot::channel();
+        let call = move || {
+            if !done.is_closed() {
+                // Nobody listens once the run is cancelled.
+                let _ = done.send(catch_unwind(AssertUnwindSafe(work)));
+            }
+        };
+        (Self(job), call)
+    }
+
     async fn finished(self) -> T {
-        let result = self.0.await.expect("rayon runs every job that it is given");
+        let result = self.0.await.expect("every job is run");
         result.unwrap_or_else(|panic| resume_unwind(panic))
     }
 }

@@ -208,7 +208,7 @@ fn check_shows_keys_as_read_and_as_matched() {
     );
     let (shown, _) = folder.run("check --config bank.toml --input a.txt --show 1", 0);
     assert!(
-        shown.ends_with("  line 1: \"Ann <A@x.org>\" -> \"a@x.org\"\n"),
+        shown.contains("  line 1: \"Ann <A@x.org>\" -> \"a@x.org\"\nexpected"),
         "{shown}"
     );
 }

@@ -1,23 +1,18 @@
 //! `ringpsi check`
 
-use clap::{Args, ValueEnum};
-use indicatif::BinaryBytes;
+use clap::Args;
 
 use super::flags::NodeFlags;
 use super::interrupt::{self, Signals};
 use super::logging::Console;
 use super::setup::Setup;
-use super::summary::counted;
-use super::{Failure, print};
-use crate::config::{NodeConfig, key_file, word_for};
+use super::{Failure, estimate, print};
+use crate::config::{NodeConfig, key_file};
 use crate::error::{Error, Result};
 use crate::net::{self, Fingerprint, Side};
 use crate::node::Keys;
-use crate::protocol::{Parameters, Protocol, Reveal, Session};
+use crate::records::Summary;
 use crate::runner::{Hashed, Runner, Task, Transport};
-
-/// Another ring order is worth a word if it saves a quarter of the bytes, and at least this many.
-const NOTABLE_SAVING: u64 = 100 << 10;
 
 #[derive(Args)]
 pub struct Flags {
@@ -33,7 +28,11 @@ pub struct Flags {
 
 pub async fn run(flags: Flags, console: &Console) -> Result<(), Failure> {
     let mut signals = Signals::catch()?;
-    let setup = Setup::new(flags.node.resolve()?, &flags.node, console)?;
+    let mut config = flags.node.resolve()?;
+    // A check leaves any saved progress alone.
+    let resumes = std::mem::take(&mut config.limits.resume);
+    config.limits.retries = 0;
+    let setup = Setup::new(config, &flags.node, console)?;
     let Setup { config, runner, .. } = &setup;
     let identity = key_file::load(&config.key)?;
     runner
@@ -53,10 +52,15 @@ pub async fn run(flags: Flags, console: &Console) -> Result<(), Failure> {
     let reading = async {
         let Some(path) = &config.input else {
             show("input: none named, so this party counts as having no keys".to_owned())?;
-            return Ok(0);
+            return Ok(Summary::default());
         };
-        let mut keys = Keys::read(runner, path, &config.read_options).await?;
-        let (hash, input) = (keys.record_hash(runner, path).await?, keys.input);
+        let input = Keys::read(runner, path, &config.read_options, true)
+            .await?
+            .input;
+        let hash = runner
+            .record
+            .note(|facts| facts.input.clone())
+            .expect("reading recorded it");
         let hashed = if hash.of == Hashed::Keys {
             "its keys"
         } else {
@@ -77,7 +81,7 @@ pub async fn run(flags: Flags, console: &Console) -> Result<(), Failure> {
         if let Some(destination) = &destination {
             input.check_output(destination).map_err(Error::output)?;
         }
-        Ok(keys.hashes.len())
+        Ok(input.summary().clone())
     };
     let work = async {
         show(describe_node(config, runner, identity.fingerprint()))?;
@@ -85,12 +89,15 @@ pub async fn run(flags: Flags, console: &Console) -> Result<(), Failure> {
             if let Some(address) = &config.listen {
                 net::check_listening(address).await?;
             }
-            return reading.await.map(drop);
+            return show(estimate::among_equals(runner, &reading.await?, resumes)?);
         }
         let mut transport = Transport::with_identity(config, identity);
-        let (joined, keys) = runner.join(&mut transport, Task::Check, reading).await?;
-        let completed = joined.take_part(keys, async |_, _| Ok(())).await?;
-        show(describe_ring(&completed.session))
+        let (joined, input) = runner.join(&mut transport, Task::Check, reading).await?;
+        let completed = joined
+            .take_part(input.keys as usize, async |_, _| Ok(()))
+            .await?;
+        let agreed = &completed.session.agreed;
+        show(estimate::for_ring(runner, agreed, &input, resumes)?)
     };
     interrupt::unless(signals.received(), runner, work).await
 }
@@ -135,95 +142,4 @@ fn describe_node(config: &NodeConfig, runner: &Runner, fingerprint: Fingerprint)
         lines.push(format!("{}: {name}, {route}", side.name()));
     }
     lines.join("\n")
-}
-
-fn describe_ring(session: &Session) -> String {
-    let (plan, sizes) = (&session.plan, &session.sizes);
-    let mut lines = vec![format!(
-        "ring: all {} parties are linked and agree",
-        sizes.len()
-    )];
-    lines.extend(
-        plan.parties
-            .iter()
-            .zip(sizes)
-            .map(|(name, &size)| format!("  {name}: {}", counted(size as u64, "key"))),
-    );
-    lines.push("expected traffic:".to_owned());
-    for protocol in Protocol::value_variants() {
-        let sent = Parameters::choose(*protocol, sizes).traffic(sizes);
-        let (all, own) = (
-            BinaryBytes(sent.iter().sum()),
-            BinaryBytes(sent[plan.position]),
-        );
-        let chosen = if *protocol == plan.protocol {
-            " (chosen)"
-        } else {
-            ""
-        };
-        lines.push(format!(
-            "  {}: {all} in all, {own} from this party{chosen}",
-            word_for(protocol)
-        ));
-    }
-    if let Some((order, bytes)) = cheaper_order(plan.protocol, plan.reveal, sizes) {
-        let names: Vec<&String> = order
-            .iter()
-            .map(|&position| &plan.parties[position])
-            .collect();
-        lines.push(format!(
-            "a cheaper ring order: parties = {names:?} would send {} in all",
-            BinaryBytes(bytes)
-        ));
-    }
-    lines.join("\n")
-}
-
-/// An order that sends much less, with its bytes. The leader changes only if all learn the result.
-fn cheaper_order(protocol: Protocol, reveal: Reveal, sizes: &[usize]) -> Option<(Vec<usize>, u64)> {
-    let bytes = |order: &[usize]| -> u64 {
-        let sizes: Vec<usize> = order.iter().map(|&at| sizes[at]).collect();
-        Parameters::choose(protocol, &sizes)
-            .traffic(&sizes)
-            .iter()
-            .sum()
-    };
-    let current: Vec<usize> = (0..sizes.len()).collect();
-    let is_notable = |before: u64, after: u64| after + NOTABLE_SAVING.max(before / 4) <= before;
-    let (mut best, mut least) = (None, bytes(&current));
-    for fixed in if reveal == Reveal::All {
-        &[1, 0][..]
-    } else {
-        &[1]
-    } {
-        let mut order = current.clone();
-        order[*fixed..].sort_by_key(|&at| sizes[at]);
-        let cost = bytes(&order);
-        if is_notable(least, cost) {
-            (best, least) = (Some(order), cost);
-        }
-    }
-    best.map(|order| (order, least))
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    #[test]
-    fn the_largest_set_is_advised_last() {
-        let advice = |reveal, sizes: [usize; 3]| {
-            cheaper_order(Protocol::Soprf, reveal, &sizes).map(|(order, _)| order)
-        };
-        assert_eq!(
-            advice(Reveal::Leader, [1000, 1_000_000, 2000]),
-            Some(vec![0, 2, 1])
-        );
-        assert_eq!(advice(Reveal::Leader, [1000, 2000, 1_000_000]), None);
-        assert_eq!(advice(Reveal::Leader, [1_000_000, 2000, 1000]), None);
-        assert_eq!(
-            advice(Reveal::All, [1_000_000, 2000, 1000]),
-            Some(vec![2, 1, 0])
-        );
-    }
 }

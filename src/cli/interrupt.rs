@@ -19,6 +19,8 @@ impl Signals {
         let catch = |kind| {
             signal(kind).map_err(|error| Error::config(format!("cannot catch signals: {error}")))
         };
+        // Once caught, a limit on the size of files fails a write like a full disk, and does not kill.
+        drop(catch(SignalKind::from_raw(libc::SIGXFSZ))?);
         let hangup = (!crate::os::ignores(libc::SIGHUP)).then(|| catch(SignalKind::hangup()));
         Ok(Self {
             hangup: hangup.transpose()?,

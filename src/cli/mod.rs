@@ -2,6 +2,7 @@
 
 mod audit;
 mod check;
+mod estimate;
 mod failure;
 mod flags;
 mod init;

@@ -3,14 +3,14 @@
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::time::Duration;
 
-use indicatif::{ProgressBar, ProgressStyle};
+use indicatif::{HumanDuration, ProgressBar, ProgressStyle};
 
 use crate::progress::Progress;
 
-const COUNTED: &str = "{spinner} {msg:8} [{bar:30}] {percent:>3}%  {elapsed}, ETA {eta}";
-const UNCOUNTED: &str = "{spinner} {msg:8} {elapsed}";
+const TEMPLATE: &str = "{spinner} [{bar:30}] {percent:>3}%  {elapsed}  {wide_msg}";
+const LENGTH: u64 = 1000;
 
-/// Shows the phase under way, with a bar of its own, so that each ETA is for that phase.
+/// One bar for the whole run, with the phase under way and the time that is left.
 #[derive(Clone)]
 pub struct Bar(Arc<Mutex<Option<ProgressBar>>>);
 
@@ -19,20 +19,23 @@ impl Bar {
         Self(Arc::default())
     }
 
-    pub fn show(&self, Progress { phase, done, total }: Progress) {
-        if done > 0 {
-            return self.current().iter().for_each(|bar| bar.set_position(done));
+    pub fn show(&self, progress: Progress) {
+        let mut message = progress.phase.to_string();
+        if progress.shards > 1 {
+            message += &format!(", shard {} of {}", progress.shard + 1, progress.shards);
         }
-        self.clear();
-        let style = ProgressStyle::with_template(if total > 0 { COUNTED } else { UNCOUNTED });
-        let style = style
-            .expect("the templates are valid")
-            .progress_chars("=> ");
-        let bar = ProgressBar::new(total)
-            .with_style(style)
-            .with_message(phase.to_string());
-        bar.enable_steady_tick(Duration::from_millis(100));
-        *self.current() = Some(bar);
+        if let Some(remaining) = progress.remaining.filter(|left| left.as_secs() > 0) {
+            message += &format!(", ETA {:#}", HumanDuration(remaining));
+        }
+        let mut current = self.current();
+        let bar = current.get_or_insert_with(|| {
+            let style = ProgressStyle::with_template(TEMPLATE).expect("the template is valid");
+            let bar = ProgressBar::new(LENGTH).with_style(style.progress_chars("=> "));
+            bar.enable_steady_tick(Duration::from_millis(100));
+            bar
+        });
+        bar.set_position((progress.fraction * LENGTH as f64) as u64);
+        bar.set_message(message);
     }
 
     pub fn clear(&self) {

@@ -68,13 +68,8 @@ async fn take_part(setup: &Setup, flags: &Flags, signals: &mut Signals) -> Resul
     let mut transport = Transport::of(config)?;
     let (destination, report_file) = setup.check_outputs()?;
 
-    let reading = async {
-        let mut keys = Keys::read(runner, input, &config.read_options).await?;
-        if report_file.is_some() || setup.audit_log.is_some() {
-            keys.record_hash(runner, input).await?;
-        }
-        Ok(keys)
-    };
+    let records_hash = report_file.is_some() || setup.audit_log.is_some();
+    let reading = Keys::read(runner, input, &config.read_options, records_hash);
     let work = node::run(
         runner,
         &mut transport,

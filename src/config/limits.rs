@@ -14,8 +14,6 @@ pub struct Limits {
     pub idle_timeout: Duration,
     /// For the whole run, reading and waiting included.
     pub deadline: Option<Duration>,
-    /// The most bytes that a run may call for, beyond what this party's own keys take.
-    pub spare_memory: usize,
     /// Bounds on the size that each other party announces.
     pub min_keys: Option<u64>,
     pub max_keys: Option<u64>,
@@ -27,6 +25,8 @@ pub struct Limits {
     pub resume: bool,
     /// How often to wait for the ring again after a lost link.
     pub retries: u32,
+    /// Lets a test cut small sets into this many shards, if every party asks for as many.
+    pub least_shards: usize,
 }
 
 impl Default for Limits {
@@ -35,7 +35,6 @@ impl Default for Limits {
             threads: None,
             connect_timeout: Duration::from_secs(600),
             idle_timeout: Duration::from_secs(60),
-            spare_memory: crate::os::memory_limit() / 2,
             min_keys: None,
             max_keys: None,
             deadline: None,
@@ -43,6 +42,11 @@ impl Default for Limits {
             work_dir: None,
             resume: false,
             retries: 0,
+            least_shards: (std::env::var("RINGPSI_SHARDS").ok())
+                .and_then(|count| count.parse().ok())
+                .map_or(1, |count: usize| {
+                    count.clamp(1, 1 << 16).next_power_of_two()
+                }),
         }
     }
 }

@@ -117,7 +117,7 @@ impl Terms {
     pub(crate) fn check_pad_to(&self) -> Result<(), String> {
         match self.pad_to {
             Some(bound) if !(1..=MOST_KEYS).contains(&bound) => Err(format!(
-                "pad_to is {bound}; make it from 1 to 2^32, or leave it out"
+                "pad_to is {bound}; make it from 1 to 2^40, or leave it out"
             )),
             _ => Ok(()),
         }

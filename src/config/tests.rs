@@ -151,7 +151,7 @@ fn each_fault_names_the_file_the_line_and_the_fix() {
             "protocol = \"soprf\"",
             "pad_to = 0",
             13,
-            &["from 1 to 2^32"],
+            &["from 1 to 2^40"],
         ),
         (
             "path = \"customers.csv\"",

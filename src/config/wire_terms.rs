@@ -1,8 +1,9 @@
 //! The terms as parties compare and sign them. The numbers here are part of the wire version.
 
 use super::terms::Terms;
-use crate::net::Term;
+use crate::net::{Term, codec};
 use crate::records::table_versions;
+use crate::store::Salt;
 
 /// What the ring has come together for. All parties must have the same in mind.
 #[derive(Clone, Copy)]
@@ -13,6 +14,13 @@ pub enum Task {
 }
 
 impl Terms {
+    /// Outsiders cannot guess a roster, and a new label deals the keys out anew.
+    pub(crate) fn salt(&self) -> Salt {
+        let terms = self.on_the_wire(Task::Intersect).into_iter();
+        let codes = Vec::from_iter(terms.map(|term| (term.id, term.code)));
+        Salt::new(&codec::encode(&(&self.parties, codes, &self.roster)))
+    }
+
     /// The order of the parties travels by itself, and the hello holds each key against the roster.
     pub(crate) fn on_the_wire(&self, task: Task) -> Vec<Term> {
         let [protocol, reveal, normalize, pad_to, label] = self

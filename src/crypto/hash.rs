@@ -2,6 +2,7 @@
 
 use std::sync::LazyLock;
 
+use serde::{Deserialize, Serialize};
 use sha2::block_api::compress256;
 use sha2::{Digest as _, Sha256};
 use zeroize::Zeroizing;
@@ -51,10 +52,12 @@ pub enum Label {
     TargetKey = 35,
     VoleValue = 36,
     ZeroShare = 37,
+    Salt = 38,
+    Shard = 39,
 }
 
 /// What hashes are bound to: a run, or one part of a run.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Scope(Hash);
 
 impl Scope {

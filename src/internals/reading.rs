@@ -7,6 +7,7 @@ use clap::ValueEnum;
 
 use crate::crypto::hash::hash_keys;
 use crate::records::{self, Destination, Input, ReadOptions, Rows, Rule};
+use crate::store::{Source, Space};
 
 fn keyed_on(column: Option<&str>) -> ReadOptions {
     ReadOptions {
@@ -15,8 +16,8 @@ fn keyed_on(column: Option<&str>) -> ReadOptions {
     }
 }
 
-/// Reads and hashes a file's keys, and returns how many are distinct. With `write_half`, every
-/// second key then matches and the result is written to the null device.
+/// Reads and hashes a file's keys, and returns how many are distinct. With `write_half`, half
+/// of the keys then match and the result is written to the null device.
 ///
 /// A file named `.arrows` is handed over as a stream that can be read only once.
 pub fn read_keys(
@@ -25,18 +26,21 @@ pub fn read_keys(
     write_half: bool,
 ) -> Result<usize, records::Error> {
     let (options, rules) = (keyed_on(column), &[Rule::Text]);
-    let (input, hashes) = if path.extension().is_some_and(|ending| ending == "arrows") {
+    let space = &Space::with_room(usize::MAX);
+    let (input, mut store) = if path.extension().is_some_and(|ending| ending == "arrows") {
         let file = std::fs::File::open(path).expect("the benchmark's file");
         let stream = StreamReader::try_new_buffered(file, None).expect("an Arrow stream");
-        Input::read_stream((stream, usize::MAX), &options, rules, hash_keys)?
+        Input::read_stream((stream, usize::MAX), &options, rules, (hash_keys, space))?
     } else {
-        Input::read(path, &options, rules, hash_keys)?
+        Input::read(path, &options, rules, (hash_keys, space))?
     };
-    let keys = hashes.len();
+    let keys = store.keys();
     if write_half {
-        let matching: Vec<u32> = (0..keys as u32).step_by(2).collect();
+        let verdicts = store.judge(|hash| hash[0] < 128);
         let (_staged, sink) = Destination::check(Some(Path::new("/dev/null")), &[])?.stage()?;
-        input.collect(&matching, Rows::Matched)?.write(sink)?;
+        input
+            .collect((&store, &verdicts), Rows::Matched, space)?
+            .write(sink)?;
     }
     Ok(keys)
 }
@@ -83,11 +87,14 @@ pub fn fuzz_table(bytes: &[u8]) {
         written.expect("room for the input");
     }
 
-    let Ok((input, hashes)) = Input::read(&path, &options, &[rule], hash_keys) else {
+    // Some inputs of any size take the way over the disk.
+    let space = &Space::with_room(if content.len() % 4 == 0 { 0 } else { 1 << 30 });
+    let Ok((input, mut store)) = Input::read(&path, &options, &[rule], (hash_keys, space)) else {
         return;
     };
+    let verdicts = store.judge(|_| true);
     // Damage outside the key columns shows only in the second pass.
-    let Ok(matches) = input.collect(&(0..hashes.len() as u32).collect::<Vec<_>>(), rows) else {
+    let Ok(matches) = input.collect((&store, &verdicts), rows, space) else {
         return;
     };
     let summary = input.summary();

@@ -8,7 +8,7 @@ use crate::net::greeting::Opening;
 use crate::net::{Alarm, Introduction, Network, Side, Window, codec};
 use crate::progress::Tracker;
 use crate::protocol::hello::agreement::{Endorsements, Proposal, Roll, check_members};
-use crate::protocol::{Plan, Protocol};
+use crate::protocol::{Fineness, Plan, Protocol};
 
 const PATIENCE: Duration = Duration::from_secs(60);
 
@@ -97,13 +97,15 @@ pub fn fuzz_hello(bytes: &[u8]) {
         );
         let checked = check_members(&plan, &vec![None; sizes.len()], members, sizes.len());
         if checked
-            .and_then(|()| agreement.check_parameters(&plan))
+            .and_then(|()| agreement.check_parameters(&plan, Fineness::AtLeast(1)))
             .is_ok()
         {
-            assert!(
-                (0..sizes.len())
-                    .all(|position| agreement.parameters.memory(&sizes, position) < 1 << 50)
-            );
+            assert!((0..sizes.len()).all(|position| {
+                agreement
+                    .parameters
+                    .memory(agreement.sharding.sizes(), position)
+                    < 1 << 50
+            }));
         }
     }
 }

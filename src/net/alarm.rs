@@ -51,7 +51,6 @@ impl Alarm {
     }
 
     /// Forgets the failure of an attempt whose links are closed, so that another can follow.
-    #[cfg_attr(not(test), expect(dead_code))]
     pub fn rearm(&self) {
         self.state.send_replace(State::Armed);
     }

@@ -6,24 +6,29 @@ use std::path::Path;
 
 use sha2::{Digest, Sha256};
 
-use crate::crypto::hash::Hash;
 use crate::error::{Error, Result};
+use crate::records::Summary;
 use crate::runner::{Hashed, InputHash};
 
+pub fn is_plain_file(path: &Path) -> bool {
+    path != Path::new("-") && path.is_file()
+}
+
 /// Hashes a regular file's bytes, as `sha256sum` does. A pipe cannot be read again, and a folder
-/// holds more than its parts, so for those it takes the distinct `keys` in their order.
-pub fn hash_input(path: &Path, keys: &[Hash]) -> Result<InputHash> {
-    let (digest, of) = if path != Path::new("-") && path.is_file() {
-        let digest = hash_file(path).map_err(|error| {
-            Error::input(format!("{}: cannot be read: {error}", path.display()))
-        })?;
-        (digest, Hashed::Bytes)
-    } else {
-        (Sha256::new_with_prefix(keys.as_flattened()), Hashed::Keys)
+/// holds more than its parts, so for those it takes the digest of the rows' keys.
+pub fn hash_input(path: &Path, summary: &Summary) -> Result<InputHash> {
+    let (digest, of) = match summary.keys_digest {
+        Some(digest) => (digest, Hashed::Keys),
+        None => {
+            let digest = hash_file(path).map_err(|error| {
+                Error::input(format!("{}: cannot be read: {error}", path.display()))
+            })?;
+            (digest.finalize().into(), Hashed::Bytes)
+        }
     };
     Ok(InputHash {
         path: path.display().to_string(),
-        sha256: hex::encode(digest.finalize()),
+        sha256: hex::encode(digest),
         of,
     })
 }

@@ -13,9 +13,9 @@ use crate::error::{Error, Result};
 use crate::net::Traffic;
 use crate::primitives::table::TableShape;
 use crate::primitives::vole::VoleShape;
-use crate::protocol::{self, Role, Session};
+use crate::protocol::{self, Agreed, Role};
 use crate::records::{Destination, Summary, bare_name};
-use crate::runner::Facts;
+use crate::runner::{Facts, Outcome, Runner};
 
 #[derive(Debug, Serialize, Deserialize)]
 pub struct Report {
@@ -68,7 +68,7 @@ struct Table {
 
 impl From<protocol::Parameters> for Parameters {
     fn from(parameters: protocol::Parameters) -> Self {
-        let (query, table, value_bytes) = match parameters {
+        let (query, table, hash_bits) = match parameters {
             protocol::Parameters::Soprf {
                 matrix,
                 value_bytes,
@@ -86,8 +86,8 @@ impl From<protocol::Parameters> for Parameters {
                 query,
                 table,
                 value_bytes,
-            } => (query, table, value_bytes),
-            protocol::Parameters::Vole { query, table } => (query, Some(table), table.cell_bytes),
+            } => (query, table, 8 * value_bytes),
+            protocol::Parameters::Vole { query, table } => (query, Some(table), table.cell_bits),
         };
         let VoleShape {
             instances,
@@ -100,18 +100,18 @@ impl From<protocol::Parameters> for Parameters {
             blocks: query.blocks,
             rows: query.cells,
             width: query.band,
-            hash_bits: 8 * value_bytes,
+            hash_bits,
             table: table.map(
                 |TableShape {
                      blocks,
                      cells,
                      band,
-                     cell_bytes,
+                     cell_bits,
                  }| Table {
                     blocks,
                     cells,
                     band,
-                    tag_bits: 8 * cell_bytes,
+                    tag_bits: cell_bits,
                 },
             ),
             vole: Some(Vole {
@@ -125,14 +125,14 @@ impl From<protocol::Parameters> for Parameters {
 }
 
 impl Report {
-    pub(super) fn new(session: &Session, input: &Summary, facts: Facts, traffic: Traffic) -> Self {
-        let (plan, usage) = (&session.plan, crate::os::usage());
-        let durations = session.tracker.durations().into_iter();
+    pub(super) fn new(runner: &Runner, agreed: &Agreed, input: &Summary, traffic: Traffic) -> Self {
+        let (plan, usage) = (&runner.plan, crate::os::usage());
+        let durations = runner.tracker.durations().into_iter();
         let phases: BTreeMap<_, _> = durations
             .map(|(phase, time)| (phase.to_string(), time.as_secs_f64()))
             .collect();
         Self {
-            facts,
+            facts: runner.record.close(Outcome::Complete),
             role: if plan.role() == Role::Leader {
                 "leader"
             } else {
@@ -145,7 +145,7 @@ impl Report {
             skipped_rows: input.skipped,
             unreadable_rows: input.unreadable,
             repeated_rows: input.repeated,
-            sizes: session.sizes.clone(),
+            sizes: agreed.sizes.clone(),
             bytes_sent: traffic.sent,
             bytes_sent_to_successor: traffic.sent_forward,
             bytes_received: traffic.received,
@@ -153,7 +153,7 @@ impl Report {
             cpu_seconds: usage.cpu_seconds,
             peak_rss_bytes: usage.peak_rss_bytes,
             phases,
-            parameters: session.parameters.into(),
+            parameters: agreed.parameters.into(),
             backend: Backend::active().name().to_owned(),
         }
     }

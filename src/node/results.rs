@@ -2,105 +2,98 @@
 
 use std::sync::Arc;
 
+use super::Keys;
 use crate::error::{Error, Result};
 use crate::progress::Phase;
-use crate::protocol::{Hits, Reveal};
-use crate::records::{Destination, Input, Matches, Rows, Staged};
+use crate::protocol::{Agreed, Hits, Reveal};
+use crate::records::{Destination, Matches, Rows, Staged};
 use crate::runner::Runner;
 
 pub struct Results<'a> {
-    runner: &'a Runner,
-    input: Arc<Input>,
-    hits: Arc<Hits>,
-    destinations: &'a [Destination],
-    rows: Rows,
-    prepared: Option<Prepared>,
+    pub runner: &'a Runner,
+    pub destinations: &'a [Destination],
+    pub rows: Rows,
 }
 
-struct Prepared {
-    common_keys: usize,
+pub struct Prepared {
+    hits: Hits,
     /// `None` if nobody asked for the rows.
     matches: Option<Arc<Matches>>,
     files: Vec<Staged>,
 }
 
-impl<'a> Results<'a> {
-    pub fn new(
-        runner: &'a Runner,
-        input: &Arc<Input>,
-        hits: Hits,
-        destinations: &'a [Destination],
-        rows: Rows,
-    ) -> Self {
-        Self {
-            runner,
-            input: input.clone(),
-            hits: Arc::new(hits),
-            destinations,
-            rows,
-            prepared: None,
+impl Results<'_> {
+    /// Does all that can still be undone, at a party that learns the result.
+    pub async fn prepare(
+        &self,
+        keys: &Keys,
+        agreed: &Agreed,
+        links_are_closed: bool,
+    ) -> Result<Option<Prepared>> {
+        let Runner {
+            plan,
+            workers,
+            tracker,
+            record,
+            ..
+        } = self.runner;
+        if plan.learns_result() {
+            tracker.begin(Phase::Write, 0);
         }
-    }
-
-    /// Does all that can still be undone.
-    pub async fn prepare(&mut self) -> Result<()> {
-        self.prepared = Some(self.stage_files().await?);
-        Ok(())
+        let Some(hits) = keys.holdings.hits(plan, agreed, workers).await? else {
+            return Ok(None);
+        };
+        if links_are_closed {
+            hits.check()?;
+        }
+        record.note(|facts| facts.intersection = Some(hits.common_keys));
+        let mut prepared = Prepared {
+            hits,
+            matches: None,
+            files: Vec::new(),
+        };
+        if !self.destinations.is_empty() {
+            let (input, space) = (keys.input.clone(), keys.holdings.space.clone());
+            let (store, verdicts, rows) = (
+                keys.holdings.source.lock().await,
+                prepared.hits.verdicts.clone(),
+                self.rows,
+            );
+            let collect = move || input.collect((&store, &verdicts), rows, &space);
+            tracker.gauge.reset();
+            let matches = Arc::new(
+                tracker
+                    .follow(workers.run(collect))
+                    .await
+                    .map_err(Error::input)?,
+            );
+            prepared.files = self.write(&matches, false).await?;
+            prepared.matches = Some(matches);
+        }
+        Ok(Some(prepared))
     }
 
     /// Puts the results in place.
-    pub async fn deliver(mut self) -> Result<()> {
-        self.runner.tracker.begin(Phase::Write, 0);
-        let hits = self.hits.clone();
-        self.runner.workers.run(move || hits.check()).await?;
-        let Prepared {
-            common_keys,
+    pub async fn deliver(
+        &self,
+        Prepared {
+            hits,
             matches,
             mut files,
-        } = match self.prepared.take() {
-            Some(prepared) => prepared,
-            None => self.stage_files().await?,
-        };
+        }: Prepared,
+    ) -> Result<()> {
+        hits.check()?;
         if let Some(matches) = &matches {
+            if self.runner.tracker.phase() != Phase::Write {
+                self.runner.tracker.begin(Phase::Write, 0);
+            }
             files.extend(self.write(matches, true).await?);
-            self.advise(common_keys, matches);
+            self.advise(hits.common_keys, matches);
         }
         files
             .into_iter()
             .try_for_each(Staged::commit)
             .map_err(Error::output)
-    }
-
-    async fn stage_files(&self) -> Result<Prepared> {
-        self.runner.tracker.begin(Phase::Write, 0);
-        let (input, hits, wanted) = (
-            self.input.clone(),
-            self.hits.clone(),
-            !self.destinations.is_empty(),
-        );
-        let rows = self.rows;
-        let collect = move || {
-            let keys = hits.keys();
-            let matches = wanted
-                .then(|| input.collect(&keys, rows).map(Arc::new))
-                .transpose();
-            matches
-                .map(|matches| (keys.len(), matches))
-                .map_err(Error::input)
-        };
-        let (common_keys, matches) = self.runner.workers.run(collect).await?;
-        self.runner
-            .record
-            .note(|facts| facts.intersection = Some(common_keys));
-        let files = match &matches {
-            Some(matches) => self.write(matches, false).await?,
-            None => Vec::new(),
-        };
-        Ok(Prepared {
-            common_keys,
-            matches,
-            files,
-        })
     }
 
     /// Writes to the destinations that are streams, or to those that are not.
@@ -114,9 +107,10 @@ impl<'a> Results<'a> {
             // The guard stays with this future, so an interrupted run removes the partial file.
             let (staged, sink) = destination.stage().map_err(Error::output)?;
             let matches = matches.clone();
+            let writing = self.runner.workers.run(move || matches.write(sink));
             self.runner
-                .workers
-                .run(move || matches.write(sink))
+                .tracker
+                .follow(writing)
                 .await
                 .map_err(Error::output)?;
             files.push(staged);

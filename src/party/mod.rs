@@ -1,9 +1,10 @@
-//! The library's entry: one party of a ring, with its keys in memory.
+//! The library's entry: one party of a ring.
 
 mod key;
 mod outcome;
+mod running;
+mod source;
 
-use std::collections::HashMap;
 use std::fmt;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
@@ -12,16 +13,15 @@ use std::time::Duration;
 use tokio::io::{AsyncRead, AsyncWrite};
 
 pub use key::Key;
-pub use outcome::{Intersection, OprfOutput, OprfValue, RunInfo};
+pub use outcome::{Intersection, OprfOutput, OprfValue, RunInfo, ShardedIntersection};
+pub use source::{KeyHash, KeyHasher, KeySource, SourceError};
 
 use crate::config::{Limits, NodeConfig, Terms};
-use crate::crypto::hash::{Hash, hash_keys};
-use crate::error::{Error, Result};
+use crate::error::Result;
 use crate::net::Identity;
 use crate::progress::{Observer, Progress};
-use crate::protocol::{self, Hits, Protocol};
-use crate::records::{ReadOptions, keys_in_memory};
-use crate::runner::{Runner, Task, Transport};
+use crate::records::ReadOptions;
+use crate::runner::{Runner, Transport};
 
 /// One party of a ring, ready for one run.
 ///
@@ -120,7 +120,9 @@ impl Party {
         self
     }
 
-    /// The memory to keep to. The default is half of what the machine, control group or rlimit allows.
+    /// The memory to keep to, by cutting the run into shards. The default is half of what the machine,
+    /// control group or rlimit allows. Keys that are passed to [`Party::intersect`] come on top, with
+    /// about 50 bytes for each; a [`KeySource`] need hold none.
     #[must_use]
     pub fn memory(mut self, bytes: usize) -> Self {
         self.limits.memory = Some(bytes);
@@ -141,7 +143,8 @@ impl Party {
         self
     }
 
-    /// How often to wait for the ring again after a lost link. The default is never.
+    /// How often to wait for the ring again after a lost link. The default is never, and so it is over
+    /// streams. In each attempt, a leader that cheats can ask about other keys in one shard.
     #[must_use]
     pub fn retries(mut self, retries: u32) -> Self {
         self.limits.retries = retries;
@@ -177,7 +180,7 @@ impl Party {
     /// `ringpsi run` processes. A key with an empty part never matches.
     ///
     /// # Errors
-    /// [`Error::kind`] tells a fault in this party's terms or keys from a failure of the ring.
+    /// [`Error::kind`](crate::Error::kind) tells a fault in this party's terms or keys from a failure of the ring.
     pub fn intersect<K: Into<Key>, I: IntoIterator<Item = K>>(
         self,
         keys: I,
@@ -186,22 +189,43 @@ impl Party {
         async move {
             let runner = self.runner()?;
             runner
-                .within_deadline(self.intersect_rows(&runner, rows))
+                .within_deadline(Box::pin(self.intersect_rows(&runner, rows)))
                 .await
         }
     }
 
-    /// Runs the multi-point sequential OPRF alone, on which [`Protocol::Soprf`] builds its intersection.
+    /// As [`Party::intersect`], for keys that come a shard at a time, and get back a bit each.
+    ///
+    /// # Errors
+    /// As for [`Party::intersect`]. A fault of the source's is of the kind [`Input`](crate::ErrorKind::Input).
+    pub async fn intersect_shards<S: KeySource>(self, source: S) -> Result<ShardedIntersection> {
+        let runner = self.runner()?;
+        runner
+            .within_deadline(Box::pin(self.intersect_source(&runner, source)))
+            .await
+    }
+
+    /// Makes the hashes for a [`KeySource`].
+    pub fn key_hasher(&self) -> KeyHasher {
+        KeyHasher {
+            options: self.read_options.clone(),
+            rules: self.terms.normalize.clone(),
+            salt: self.terms.salt(),
+        }
+    }
+
+    /// Runs the multi-point sequential OPRF alone, on which [`Protocol::Soprf`](crate::Protocol::Soprf) builds its intersection.
     ///
     /// The leader gets a value for each of its `items`. The last party evaluates the function at
     /// `items` of its choice. Its value for an item equals the leader's just when every party before
     /// the last holds that item. The parties between them learn only the sets' sizes. Items are
-    /// taken byte for byte, and the function is new in every run.
+    /// taken byte for byte, and the function is new in every run. It is never cut into shards, so it
+    /// must fit into [memory](Party::memory), and it neither resumes nor retries.
     ///
     /// # Errors
-    /// As for [`Party::intersect`]. The terms' protocol must be [`Protocol::Soprf`].
+    /// As for [`Party::intersect`]. The terms' protocol must be [`Protocol::Soprf`](crate::Protocol::Soprf).
     pub fn oprf<B: AsRef<[u8]>, I: IntoIterator<Item = B>>(
-        self,
+        mut self,
         items: I,
     ) -> impl Future<Output = Result<OprfOutput>> + Send + use<B, I> {
         let items = items
@@ -209,70 +233,12 @@ impl Party {
             .map(|item| item.as_ref().to_vec())
             .collect();
         async move {
+            (self.limits.resume, self.limits.retries) = (false, 0);
             let runner = self.runner()?;
             runner
-                .within_deadline(self.oprf_items(&runner, items))
+                .within_deadline(Box::pin(self.oprf_items(&runner, items)))
                 .await
         }
-    }
-
-    async fn intersect_rows(
-        mut self,
-        runner: &Runner,
-        rows: Vec<Vec<String>>,
-    ) -> Result<Intersection> {
-        let (options, rules) = (self.read_options, self.terms.normalize);
-        let reading = async {
-            let read = move || keys_in_memory(&rows, &options, &rules, hash_keys);
-            let (row_keys, hashes) = runner.workers.run(read).await.map_err(Error::input)?;
-            runner.terms.check_size(hashes.len(), "the keys")?;
-            Ok((row_keys, hashes.len(), runner.fill_up(hashes).await))
-        };
-        let (joined, (row_keys, count, inputs)) = runner
-            .join(&mut self.transport, Task::Intersect, reading)
-            .await?;
-        let work =
-            async move |session: &_, ring: &mut _| protocol::intersect(session, ring, inputs).await;
-        let completed = joined.take_part(count, work).await?;
-        let run = RunInfo::of(&completed);
-        let hits = completed.result;
-        let list = move || {
-            hits.iter().try_for_each(Hits::check)?;
-            Ok::<_, Error>(hits.map(|hits| row_keys.rows_of(&hits.keys())))
-        };
-        let matches = runner.workers.run(list).await?;
-        Ok(Intersection { matches, run })
-    }
-
-    async fn oprf_items(mut self, runner: &Runner, items: Vec<Vec<u8>>) -> Result<OprfOutput> {
-        if self.terms.protocol != Protocol::Soprf {
-            return Err(
-                Error::config("the OPRF alone is part of the protocol soprf")
-                    .with_hint("choose that in the terms"),
-            );
-        }
-        let reading = async {
-            let (hashes, key_of_item) = runner.workers.run(move || distinct_hashes(&items)).await;
-            runner.terms.check_size(hashes.len(), "the items")?;
-            Ok((key_of_item, hashes.len(), runner.fill_up(hashes).await))
-        };
-        let (joined, (key_of_item, count, inputs)) = runner
-            .join(&mut self.transport, Task::Oprf, reading)
-            .await?;
-        let work = async move |session: &_, ring: &mut _| {
-            protocol::sequential_oprf(session, ring, inputs).await
-        };
-        let completed = joined.take_part(count, work).await?;
-        let run = RunInfo::of(&completed);
-        let values = completed.result;
-        let in_item_order = move || {
-            let by_key = values?.in_key_order();
-            Some(key_of_item.into_iter().map(|key| by_key[key]).collect())
-        };
-        Ok(OprfOutput {
-            values: runner.workers.run(in_item_order).await,
-            run,
-        })
     }
 
     fn runner(&self) -> Result<Runner> {
@@ -293,20 +259,4 @@ impl fmt::Debug for Party {
             .field("terms", &self.terms)
             .finish_non_exhaustive()
     }
-}
-
-/// The hash of each distinct item, and for every item the index of its hash.
-fn distinct_hashes(items: &[Vec<u8>]) -> (Vec<Hash>, Vec<usize>) {
-    let mut distinct: Vec<&[u8]> = Vec::new();
-    let mut indices = HashMap::new();
-    let index_of = |item| {
-        *indices.entry(item).or_insert_with(|| {
-            distinct.push(item);
-            distinct.len() - 1
-        })
-    };
-    let key_of_item = items.iter().map(Vec::as_slice).map(index_of).collect();
-    let mut hashes = vec![[0; 32]; distinct.len()];
-    hash_keys(&distinct, &mut hashes);
-    (hashes, key_of_item)
 }

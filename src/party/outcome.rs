@@ -1,6 +1,7 @@
 //! What a run gives back to a program.
 
-use crate::runner::Completed;
+use crate::net::Traffic;
+use crate::protocol::Agreed;
 
 /// The result of [`Party::intersect`](crate::Party::intersect).
 #[derive(Clone, Debug)]
@@ -9,6 +10,16 @@ pub struct Intersection {
     /// The positions of the keys that all parties hold, ascending, among the keys that were passed
     /// in. `None` at a party that does not learn them.
     pub matches: Option<Vec<usize>>,
+    /// What else the party learnt.
+    pub run: RunInfo,
+}
+
+/// The result of [`Party::intersect_shards`](crate::Party::intersect_shards), whose source has the matches.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct ShardedIntersection {
+    /// How many keys all parties hold. `None` at a party that does not learn them.
+    pub common_keys: Option<u64>,
     /// What else the party learnt.
     pub run: RunInfo,
 }
@@ -34,6 +45,8 @@ pub struct RunInfo {
     pub id: String,
     /// The size that each party announced, in ring order.
     pub sizes: Vec<u64>,
+    /// Into how many shards the run was cut.
+    pub shards: usize,
     /// Bytes that this party wrote to its two links.
     pub bytes_sent: u64,
     /// Bytes that this party read from its two links.
@@ -41,14 +54,11 @@ pub struct RunInfo {
 }
 
 impl RunInfo {
-    pub(super) fn of<T>(
-        Completed {
-            session, traffic, ..
-        }: &Completed<T>,
-    ) -> Self {
+    pub(super) fn of(agreed: &Agreed, traffic: Traffic) -> Self {
         Self {
-            id: session.run_id(),
-            sizes: session.sizes.iter().map(|&size| size as u64).collect(),
+            id: agreed.run_id(),
+            sizes: agreed.sizes.iter().map(|&size| size as u64).collect(),
+            shards: agreed.sharding.count,
             bytes_sent: traffic.sent,
             bytes_received: traffic.received,
         }

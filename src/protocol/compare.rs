@@ -2,8 +2,8 @@
 
 use super::hits::Found;
 use super::plan::Role;
-use super::session::Session;
 use super::sorted::{Merge, NotSorted, Sorted, piece_lengths};
+use super::sub_run::SubRun;
 use super::values::Values;
 use crate::error::Result;
 use crate::net::{Link, Ring};
@@ -11,16 +11,16 @@ use crate::progress::Phase;
 
 /// Compares the first `width` bytes of each value. A middle has none, and only the leader finds any.
 pub async fn compare(
-    session: &Session,
+    sub_run: &SubRun,
     ring: &mut Ring,
     values: Option<Values>,
     width: usize,
 ) -> Result<Option<Found>> {
-    match (session.role(), values) {
-        (Role::Leader, Some(own)) => find_own(session, &mut ring.predecessor, own, width)
+    match (sub_run.role(), values) {
+        (Role::Leader, Some(own)) => find_own(sub_run, &mut ring.predecessor, own, width)
             .await
             .map(Some),
-        (_, Some(own)) => send_own(session, &mut ring.successor, own, width)
+        (_, Some(own)) => send_own(sub_run, &mut ring.successor, own, width)
             .await
             .map(|()| None),
         (_, None) => Ok(None),
@@ -28,10 +28,10 @@ pub async fn compare(
 }
 
 /// Sends ψ, sorted together with the fillers' values, so that its order tells nothing.
-async fn send_own(session: &Session, leader: &mut Link, own: Values, width: usize) -> Result<()> {
-    session.tracker.begin(Phase::Compare, 0);
+async fn send_own(sub_run: &SubRun, leader: &mut Link, own: Values, width: usize) -> Result<()> {
+    sub_run.tracker.begin(Phase::Compare, 0);
     let values = own.values;
-    let sorted = session
+    let sorted = sub_run
         .workers
         .run(move || Sorted::new(&values, None))
         .await;
@@ -41,19 +41,19 @@ async fn send_own(session: &Session, leader: &mut Link, own: Values, width: usiz
     Ok(())
 }
 
-async fn find_own(session: &Session, last: &mut Link, own: Values, width: usize) -> Result<Found> {
-    let lengths = piece_lengths(session.sizes[session.plan.last()], width);
-    session.tracker.begin(Phase::Compare, lengths.len());
+async fn find_own(sub_run: &SubRun, last: &mut Link, own: Values, width: usize) -> Result<Found> {
+    let lengths = piece_lengths(sub_run.sizes[sub_run.plan.last()], width);
+    sub_run.tracker.begin(Phase::Compare, lengths.len());
     let sort = move || Merge::new(Sorted::new(&own.values, Some(&own.origins)), width);
-    let mut merge = session.workers.run(sort).await;
+    let mut merge = sub_run.workers.run(sort).await;
     for length in lengths {
         let piece = last.receive_piece(length).await?;
-        let fed = session
+        let fed = sub_run
             .workers
             .run(move || merge.feed(&piece).map(|()| merge))
             .await;
         merge = fed.map_err(|NotSorted| last.blame("sent values out of order"))?;
-        session.tracker.step();
+        sub_run.tracker.step();
     }
     Ok(merge.finish())
 }

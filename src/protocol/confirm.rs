@@ -29,9 +29,14 @@ impl Message for Complete {
     const NAME: &'static str = "the leader's confirmation";
 }
 
-pub async fn confirm(session: &Session, ring: &mut Ring) -> Result<()> {
+/// A party does its `last_step` once all before it are ready, and before it gives its own word.
+pub async fn confirm(
+    session: &Session,
+    ring: &mut Ring,
+    last_step: impl Future<Output = Result<()>>,
+) -> Result<()> {
     session.tracker.begin(Phase::Confirm, 0);
-    let run_id = *session.scope.as_bytes();
+    let run_id = *session.agreed.scope.as_bytes();
     let check = |theirs: Hash, from: &Link| {
         if theirs == run_id {
             Ok(())
@@ -43,7 +48,8 @@ pub async fn confirm(session: &Session, ring: &mut Ring) -> Result<()> {
         let Ready(theirs) = ring.predecessor.receive().await?;
         check(theirs, &ring.predecessor)?;
     }
-    let statement = session.scope.hash(Label::Confirmation, &[]);
+    last_step.await?;
+    let statement = session.agreed.scope.hash(Label::Confirmation, &[]);
     let signature = if session.role() == Role::Leader {
         session.sign(&statement)
     } else {

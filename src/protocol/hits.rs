@@ -1,57 +1,38 @@
 //! Which of a party's keys are common.
 
-use std::sync::LazyLock;
+use arrow_buffer::{BooleanBuffer, Buffer};
 
-use crate::error::Result;
+use crate::error::{Error, Result};
+use crate::store::Verdicts;
 
-/// For each of a party's items, in any order, its key's index and whether it is common.
+/// For each of a party's items in a shard, in any order, its key's index and whether it is common.
 pub struct Found {
     pub origins: Vec<u32>,
     pub is_common: Vec<bool>,
 }
 
-/// What was found, and whether the leader's word for it holds.
-type Outcome = (Found, Result<()>);
+impl Found {
+    /// A bit for each of the first `keys` origins; the others are fillers. No step depends on a bit.
+    pub fn verdict(&self, keys: usize) -> BooleanBuffer {
+        let mut bits = vec![0_u8; self.origins.len().div_ceil(8)];
+        for (&origin, &is_common) in self.origins.iter().zip(&self.is_common) {
+            bits[origin as usize / 8] |= u8::from(is_common) << (origin % 8);
+        }
+        BooleanBuffer::new(Buffer::from_vec(bits), 0, keys)
+    }
+}
 
-/// Finding and listing the common keys take time that shows how many there are, so both are left
-/// until the peers can no longer measure it.
+/// What a party has learnt of all its keys.
 pub struct Hits {
-    outcome: LazyLock<Outcome, Box<dyn FnOnce() -> Outcome + Send>>,
-    /// Greater origins are fillers.
-    keys: usize,
+    pub verdicts: Verdicts,
+    pub common_keys: usize,
+    pub(super) refusal: Option<Error>,
 }
 
 impl Hits {
-    pub(super) fn known(found: Found, keys: usize) -> Self {
-        Self::deferred(move || (found, Ok(())), keys)
-    }
-
-    pub(super) fn deferred(
-        look_up: impl FnOnce() -> Outcome + Send + 'static,
-        keys: usize,
-    ) -> Self {
-        Self {
-            outcome: LazyLock::new(Box::new(look_up)),
-            keys,
-        }
-    }
-
     /// Fails if the leader revealed a key that this party lacks. This must wait until the links have
     /// closed, or a lying leader would learn who lacks a key.
     pub fn check(&self) -> Result<()> {
-        self.outcome.1.clone()
-    }
-
-    /// The keys' indices, in no particular order.
-    pub fn keys(&self) -> Vec<u32> {
-        let Found { origins, is_common } = &self.outcome.0;
-        let is_wanted = |(&origin, &is_common): (&u32, &bool)| {
-            (is_common && (origin as usize) < self.keys).then_some(origin)
-        };
-        origins
-            .iter()
-            .zip(is_common)
-            .filter_map(is_wanted)
-            .collect()
+        self.refusal.clone().map_or(Ok(()), Err)
     }
 }

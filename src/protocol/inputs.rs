@@ -1,4 +1,4 @@
-//! A party's hashed keys, filled up to the size that it announces.
+//! A party's hashed keys in one shard, filled up to its cap.
 
 use std::sync::Arc;
 
@@ -6,11 +6,8 @@ use crate::crypto::hash::Hash;
 use crate::crypto::prf::Digest;
 use crate::crypto::prg::{Prg, Stream};
 use crate::crypto::random;
-use crate::error::Result;
-use crate::{memory, os};
-
-/// What a party needs for each key or filler at its peak.
-const BYTES_PER_INPUT: usize = 64;
+use crate::error::{Error, Result};
+use crate::store::{Shard, Source};
 
 /// A party's items, in the order of its keys.
 pub type Items = Arc<Vec<Digest>>;
@@ -22,25 +19,25 @@ pub struct Inputs {
 }
 
 impl Inputs {
-    /// Adds random fillers up to `pad_to`. They go through the whole run like keys that nobody else
-    /// holds, so that a party's pace shows its real size no more than its messages do.
-    pub fn new(mut hashes: Vec<Hash>, pad_to: Option<usize>) -> Self {
+    /// Adds fresh random fillers up to the `cap`. They go through the whole run like keys that nobody
+    /// else holds, so that a party's pace shows its load no more than its messages do.
+    pub fn new(mut hashes: Vec<Hash>, cap: usize) -> Self {
         let keys = hashes.len();
-        if let Some(bound) = pad_to.filter(|bound| *bound > keys) {
-            hashes.reserve_exact(bound - keys);
-            hashes.resize(bound, [0; 32]);
+        if cap > keys {
+            hashes.reserve_exact(cap - keys);
+            hashes.resize(cap, [0; 32]);
             Prg::new(&random::secret())
                 .xor_into(Stream::default(), hashes[keys..].as_flattened_mut());
         }
         Self { hashes, keys }
     }
 
-    /// Refuses a `pad_to` whose fillers this machine cannot hold.
-    pub fn check_room(pad_to: Option<usize>) -> Result<()> {
-        memory::require(
-            pad_to.unwrap_or(0) * BYTES_PER_INPUT,
-            os::memory_limit(),
-            "pad_to",
-        )
+    pub fn load(source: &mut impl Source, shard: Shard, cap: usize) -> Result<Self> {
+        let hashes = source.load(shard, cap)?;
+        if hashes.len() > cap {
+            let fix = "start over under another label, which deals the keys out anew";
+            return Err(Error::unlucky("a shard drew more keys than its cap").with_hint(fix));
+        }
+        Ok(Self::new(hashes, cap))
     }
 }

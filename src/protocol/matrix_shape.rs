@@ -2,7 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use crate::bounds::{Binomial, TARGET, TOLERATED, least};
+use crate::bounds::{Binomial, TARGET, TOLERATED, cap, least};
 
 /// λ: the ones that a party must leave at the cells of an item that it lacks.
 const LAMBDA: usize = 128;
@@ -29,6 +29,8 @@ pub struct Demand {
     largest: usize,
     /// The items at which the last evaluates.
     last: usize,
+    /// The matrices in the run.
+    shards: usize,
 }
 
 impl Demand {
@@ -36,7 +38,12 @@ impl Demand {
         Self {
             largest: largest.max(1),
             last: last.max(1),
+            shards: 1,
         }
+    }
+
+    pub fn in_each_of(self, shards: usize) -> Self {
+        Self { shards, ..self }
     }
 }
 
@@ -89,12 +96,9 @@ impl MatrixShape {
         self.rows / 8
     }
 
-    /// The load that no block of any of `parties` exceeds, for a party of up to `items` items.
-    pub fn cap(&self, items: usize, parties: usize) -> usize {
-        let load = Binomial::new(items, 1.0 / self.blocks as f64);
-        let ln_chances = ((self.blocks * parties) as f64).ln();
-        let is_rare = |cap| ln_chances + load.ln_at_least(cap + 1) <= TARGET;
-        least(load.mean() as usize..items, is_rare).unwrap_or(items)
+    /// The load that no block of any of so many `sets` exceeds, for a set of up to `items` items.
+    pub fn cap(&self, items: usize, sets: usize) -> usize {
+        cap(items, self.blocks, self.blocks as f64 * sets as f64, TARGET)
     }
 
     /// Bounds the chance that one of the last's items finds fewer than λ ones in a set that lacks it.
@@ -104,7 +108,8 @@ impl MatrixShape {
             let ones = Binomial::new(self.width, (load * ln_missed).exp());
             (ln_chance + ones.ln_at_most(LAMBDA - 1)).exp()
         };
-        (demand.last as f64 * loads.iter().map(too_few_ones).sum::<f64>()).ln()
+        (demand.last as f64 * demand.shards as f64 * loads.iter().map(too_few_ones).sum::<f64>())
+            .ln()
     }
 
     /// Candidates, cheapest first, whose widths take every block to have the mean load.

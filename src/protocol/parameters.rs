@@ -1,13 +1,16 @@
-//! Everything that the announced sizes determine: shapes and lengths, and so traffic and memory.
+//! Everything that the sizes of a shard determine: shapes and lengths, and so traffic and memory.
 
 use serde::{Deserialize, Serialize};
 
 use super::matrix_shape::{Demand, MatrixShape};
 use super::plan::Protocol;
 use super::routes::Routes;
-use crate::bounds::bytes_to_tell_apart;
+use crate::bounds::bits_to_tell_apart;
 use crate::primitives::table::{TableDemand, TableShape};
 use crate::primitives::vole::VoleShape;
+
+/// What a party holds at its peak for each key or filler of a shard, the next shard's hashes included.
+pub const BYTES_PER_KEY: usize = 112;
 
 /// The leader announces these, because floating point goes into the shapes.
 ///
@@ -31,50 +34,64 @@ pub enum Parameters {
     },
 }
 
-/// The announced sizes, and what each part of a protocol must do for them.
-struct Sizes<'a>(&'a [usize]);
+/// What each party brings to each of a run's shards.
+#[derive(Clone, Copy)]
+pub struct Sizes<'a> {
+    pub caps: &'a [usize],
+    pub shards: usize,
+}
 
 impl Sizes<'_> {
     fn last(&self) -> usize {
-        self.0.len() - 1
+        self.caps.len() - 1
     }
 
     fn value_bytes(&self) -> usize {
-        bytes_to_tell_apart(&[self.0[0], self.0[self.last()]])
+        bits_to_tell_apart(&[self.shards, self.caps[0], self.caps[self.last()]]).div_ceil(8)
+    }
+
+    /// For cells of which no decoded one may equal its value by chance, at the largest of `decoders`.
+    /// Whole bytes are faster. Past one 64-bit word they would cost large runs an eighth more traffic.
+    fn cell_bits(&self, decoders: &[usize]) -> usize {
+        match bits_to_tell_apart(&[self.shards, largest(decoders)]) {
+            bits @ ..=64 => bits.next_multiple_of(8),
+            bits => bits,
+        }
     }
 
     fn matrix(&self) -> Demand {
-        Demand::new(largest(&self.0[..self.last()]), self.0[self.last()])
+        Demand::new(largest(&self.caps[..self.last()]), self.caps[self.last()])
+            .in_each_of(self.shards)
     }
 
     /// One of the holders' keys leaks if it decodes to its own target by chance.
     fn query(&self, holders: &[usize]) -> TableDemand {
-        let cell_bytes = bytes_to_tell_apart(&[largest(holders)]).max(8);
         TableDemand {
-            keys: largest(&self.0[..1]),
-            tables: 1,
-            cell_bytes,
+            keys: largest(&self.caps[..1]),
+            tables: self.shards,
+            cell_bits: self.cell_bits(holders).max(64),
+        }
+    }
+
+    fn sum(&self, encoders: &[usize], decoder: &[usize]) -> TableDemand {
+        TableDemand {
+            keys: largest(encoders),
+            tables: encoders.len() * self.shards,
+            cell_bits: self.cell_bits(decoder),
         }
     }
 
     fn okvs(&self) -> (TableDemand, Option<TableDemand>) {
-        let (middles, last) = (&self.0[1..self.last()], &self.0[self.last()..]);
-        let table = TableDemand {
-            keys: largest(middles),
-            tables: middles.len(),
-            cell_bytes: bytes_to_tell_apart(last),
-        };
-        (self.query(last), (!middles.is_empty()).then_some(table))
+        let (middles, last) = self.caps[1..].split_at(self.last() - 1);
+        (
+            self.query(last),
+            (!middles.is_empty()).then(|| self.sum(middles, last)),
+        )
     }
 
     fn vole(&self) -> (TableDemand, TableDemand) {
-        let (leader, assistants) = self.0.split_at(1);
-        let table = TableDemand {
-            keys: largest(assistants),
-            tables: assistants.len(),
-            cell_bytes: bytes_to_tell_apart(leader),
-        };
-        (self.query(assistants), table)
+        let (leader, assistants) = self.caps.split_at(1);
+        (self.query(assistants), self.sum(assistants, leader))
     }
 }
 
@@ -84,9 +101,8 @@ fn largest(sizes: &[usize]) -> usize {
 }
 
 impl Parameters {
-    pub fn choose(protocol: Protocol, sizes: &[usize]) -> Self {
-        let (sizes, choose) = (Sizes(sizes), TableShape::choose);
-        let value_bytes = sizes.value_bytes();
+    pub fn choose(protocol: Protocol, sizes: Sizes) -> Self {
+        let (value_bytes, choose) = (sizes.value_bytes(), TableShape::choose);
         match protocol {
             Protocol::Soprf => Self::Soprf {
                 matrix: MatrixShape::choose(sizes.matrix()),
@@ -111,8 +127,7 @@ impl Parameters {
     }
 
     /// Whether the leader's choice is safe, and not much dearer than this party's own would be.
-    pub fn suit(&self, protocol: Protocol, sizes: &[usize]) -> bool {
-        let sizes = Sizes(sizes);
+    pub fn suit(&self, protocol: Protocol, sizes: Sizes) -> bool {
         match (protocol, *self) {
             (
                 Protocol::Soprf,
@@ -145,33 +160,34 @@ impl Parameters {
         }
     }
 
-    /// The bytes that the party at `position` would hold, beyond what its own keys take.
-    pub fn memory(&self, sizes: &[usize], position: usize) -> usize {
+    /// The bytes that the party at `position` would hold for a shard.
+    pub fn memory(&self, Sizes { caps, shards }: Sizes, position: usize) -> usize {
         /// For the bookkeeping of one block, and for one dummy of the matrix.
         const PER_BLOCK: usize = 160;
         const PER_DUMMY: usize = 20;
         let held = |table: TableShape| table.bytes() + table.blocks * PER_BLOCK;
         let oprf =
             |query: TableShape, peers| held(query) + VoleShape::for_table(&query).memory(peers);
-        let last = sizes.len() - 1;
-        match *self {
-            Self::Soprf { matrix, .. } => {
-                let slots = matrix.blocks * matrix.cap(sizes[position], sizes.len());
-                matrix.blocks * PER_BLOCK + slots.saturating_sub(sizes[position]) * PER_DUMMY
+        let (last, own) = (caps.len() - 1, caps[position]);
+        own * BYTES_PER_KEY
+            + match *self {
+                Self::Soprf { matrix, .. } => {
+                    let slots = matrix.blocks * matrix.cap(own, caps.len() * shards);
+                    matrix.blocks * PER_BLOCK + slots.saturating_sub(own) * PER_DUMMY
+                }
+                Self::Okvs { query, .. } if position == 0 => oprf(query, 1),
+                Self::Okvs { query, table, .. } => {
+                    table.map_or(0, held) + if position == last { oprf(query, 1) } else { 0 }
+                }
+                Self::Vole { query, table } => {
+                    held(table) + oprf(query, if position == 0 { last } else { 1 })
+                }
             }
-            Self::Okvs { query, .. } if position == 0 => oprf(query, 1),
-            Self::Okvs { query, table, .. } => {
-                table.map_or(0, held) + if position == last { oprf(query, 1) } else { 0 }
-            }
-            Self::Vole { query, table } => {
-                held(table) + oprf(query, if position == 0 { last } else { 1 })
-            }
-        }
     }
 
     /// The bytes that each party would send, without the hello, the OTs of `soprf`, TLS and any reveal.
-    pub fn traffic(&self, sizes: &[usize]) -> Vec<u64> {
-        let (parties, last) = (sizes.len(), sizes.len() - 1);
+    pub fn traffic(&self, Sizes { caps, shards }: Sizes) -> Vec<u64> {
+        let (parties, last) = (caps.len(), caps.len() - 1);
         let mut sent = vec![0; parties];
         let mut add_oprf = |routes: Routes, query: TableShape| {
             let rounds = VoleShape::for_table(&query).rounds();
@@ -190,7 +206,7 @@ impl Parameters {
                 value_bytes,
             } => {
                 sent[0] = matrix.bytes();
-                (2 * matrix.bytes(), sizes[last] * value_bytes)
+                (2 * matrix.bytes(), caps[last] * value_bytes)
             }
             Self::Okvs {
                 query,
@@ -200,7 +216,7 @@ impl Parameters {
                 add_oprf(Routes::to_last(parties), query);
                 (
                     table.map_or(0, |table| table.bytes()),
-                    sizes[last] * value_bytes,
+                    caps[last] * value_bytes,
                 )
             }
             Self::Vole { query, table } => {
@@ -212,6 +228,8 @@ impl Parameters {
             .iter_mut()
             .for_each(|sent| *sent += from_middle);
         sent[last] += from_last;
-        sent.into_iter().map(|bytes| bytes as u64).collect()
+        sent.into_iter()
+            .map(|bytes| bytes as u64 * shards as u64)
+            .collect()
     }
 }

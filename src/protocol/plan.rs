@@ -6,7 +6,7 @@ use serde::{Deserialize, Serialize};
 pub const MOST_PARTIES: usize = 256;
 
 /// The most distinct keys at a party.
-pub const MOST_KEYS: u64 = 1 << 32;
+pub const MOST_KEYS: u64 = 1 << 40;
 
 /// Which protocol a ring runs.
 // The order of the variants is part of the wire version.

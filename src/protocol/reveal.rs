@@ -1,17 +1,23 @@
 //! `reveal = "all"`: the sorted digests of the intersection go round the ring, signed by the leader.
+//!
+//! They are one stream, made whole before any is sent, so that nothing marks where a shard ends.
 
 use serde::{Deserialize, Serialize};
 
 use super::hits::Hits;
-use super::inputs::Items;
-use super::plan::Role;
-use super::session::Session;
+use super::inputs::Inputs;
+use super::plan::{Plan, Role};
+use super::session::{Agreed, Session};
 use super::sorted::{Merge, Sorted, piece_lengths};
-use crate::crypto::hash::{Hash, Label, Scope};
-use crate::crypto::prf::Digest;
+use crate::crypto::hash::{Hash, Label, Scope, number};
+use crate::crypto::prf::{Compressor, Digest};
+use crate::disk::Spool;
 use crate::error::{Error, Result};
+use crate::net::frame::PIECE_LIMIT;
 use crate::net::{Link, Message, Ring, Signature};
 use crate::progress::Phase;
+use crate::store::{Ledger, Shard, Source, Verdicts, pick};
+use crate::workers::Shared;
 
 const DIGEST_BYTES: usize = size_of::<Digest>();
 
@@ -31,51 +37,90 @@ impl Message for Vouched {
     const NAME: &'static str = "the leader's signature on the intersection";
 }
 
-fn statement(scope: &Scope, pieces: &[Vec<u8>]) -> Hash {
-    scope.hash(
-        Label::Revealed,
-        &Vec::from_iter(pieces.iter().map(Vec::as_slice)),
-    )
+/// The stream, in the pieces in which it travels.
+pub struct Revealed {
+    scope: Scope,
+    count: usize,
+    pieces: Spool,
+    /// Of the count and all pieces so far. The leader signs the last.
+    statement: Hash,
 }
 
-pub async fn announce(
-    session: &Session,
-    successor: &mut Link,
-    items: Items,
-    hits: Hits,
-) -> Result<Hits> {
-    session.tracker.begin(Phase::Reveal, 0);
-    let scope = session.scope;
-    let sort = move || {
-        let common: Vec<Digest> = hits
-            .keys()
-            .into_iter()
-            .map(|key| items[key as usize])
-            .collect();
-        drop(items);
-        let pieces = Vec::from_iter(Sorted::new(&common, None).pieces(DIGEST_BYTES));
-        (common.len(), statement(&scope, &pieces), pieces, hits)
-    };
-    let (count, statement, pieces, hits) = session.workers.run(sort).await;
-    if session.sizes.iter().any(|&size| count > size) {
+impl Revealed {
+    fn new(scope: Scope, count: usize, blank: Spool) -> Self {
+        Self {
+            scope,
+            count,
+            pieces: blank,
+            statement: scope.hash(Label::Revealed, &[&number(count)]),
+        }
+    }
+
+    fn push(&mut self, piece: &[u8]) -> Result<()> {
+        self.statement = self.scope.hash(Label::Revealed, &[&self.statement, piece]);
+        Ok(self.pieces.push(piece)?)
+    }
+
+    /// The leader's stream.
+    pub fn of(
+        agreed: &Agreed,
+        source: &mut impl Source,
+        verdicts: &Verdicts,
+        blank: Spool,
+    ) -> Result<Self> {
+        let mut revealed = Self::new(agreed.scope, verdicts.common_keys()?, blank);
+        let (compressor, mut pending) = (Compressor::new(&agreed.scope), Vec::new());
+        for (shard, verdict) in Shard::all(agreed.sharding.count).zip(verdicts.by_shard()) {
+            let (inputs, verdict) = (
+                Inputs::load(source, shard, agreed.sharding.caps[0])?,
+                verdict?,
+            );
+            if verdict.len() != inputs.keys {
+                return Err(Error::input("a shard has other keys than when it was run"));
+            }
+            let items = compressor.compress_all(inputs.hashes);
+            let common = Vec::from_iter(verdict.set_indices().map(|key| items[key]));
+            pending.extend_from_slice(Sorted::new(&common, None).numbered(shard).as_bytes());
+            let (pieces, rest) = pending.as_chunks::<PIECE_LIMIT>();
+            pieces.iter().try_for_each(|piece| revealed.push(piece))?;
+            pending = rest.to_vec();
+        }
+        if !pending.is_empty() {
+            revealed.push(&pending)?;
+        }
+        Ok(revealed)
+    }
+}
+
+pub async fn announce(session: &Session, successor: &mut Link, revealed: Revealed) -> Result<()> {
+    let Revealed {
+        count,
+        pieces,
+        statement,
+        ..
+    } = revealed;
+    if session.agreed.sizes.iter().any(|&size| count > size) {
         return Err(Error::misbehaved_unnamed(
             "more keys are common than the smallest set was said to have",
         ));
     }
     successor.send(&CommonCount(count)).await?;
-    for piece in pieces {
-        successor.send_piece(piece).await?;
+    for index in 0..piece_lengths(count, DIGEST_BYTES).len() as u64 {
+        let pieces = pieces.clone();
+        let read = move || pieces.read(&mut Spool::position_of(index, PIECE_LIMIT));
+        successor
+            .send_piece(session.workers.run(read).await?)
+            .await?;
     }
-    successor.send(&Vouched(session.sign(&statement))).await?;
-    Ok(hits)
+    successor.send(&Vouched(session.sign(&statement))).await
 }
 
-/// Receives the digests and passes them on, without a look at this party's `items`.
-pub async fn learn(session: &Session, ring: &mut Ring, items: Items, keys: usize) -> Result<Hits> {
+/// Receives the digests and passes them on, without a look at this party's keys.
+pub async fn learn(session: &Session, ring: &mut Ring, ledger: &Shared<Ledger>) -> Result<()> {
     session.tracker.begin(Phase::Reveal, 0);
-    let (scope, passes_on) = (session.scope, session.role() == Role::Middle);
+    let passes_on = session.role() == Role::Middle;
     let CommonCount(count) = ring.predecessor.receive().await?;
-    if session.sizes.iter().any(|&size| count > size) {
+    if session.agreed.sizes.iter().any(|&size| count > size) {
         return Err(ring
             .predecessor
             .blame("announced more common keys than the smallest set has"));
@@ -83,20 +128,18 @@ pub async fn learn(session: &Session, ring: &mut Ring, items: Items, keys: usize
     if passes_on {
         ring.successor.send(&CommonCount(count)).await?;
     }
-    let mut pieces = Vec::new();
+    let blank = ledger.aside(|ledger| Ok(ledger.blank_found()?)).await?;
+    let mut revealed = Revealed::new(session.agreed.scope, count, blank);
     for length in piece_lengths(count, DIGEST_BYTES) {
         let piece = ring.predecessor.receive_piece(length).await?;
         if passes_on {
             ring.successor.send_piece(piece.clone()).await?;
         }
-        pieces.push(piece);
+        let keep = move || revealed.push(&piece).map(|()| revealed);
+        revealed = session.workers.run(keep).await?;
     }
-    let (statement, pieces) = session
-        .workers
-        .run(move || (statement(&scope, &pieces), pieces))
-        .await;
     let Vouched(signature) = ring.predecessor.receive().await?;
-    if !session.leader_signed(&statement, signature) {
+    if !session.leader_signed(&revealed.statement, signature) {
         return Err(ring
             .predecessor
             .blame("sent common keys that the leader has not signed"));
@@ -104,26 +147,58 @@ pub async fn learn(session: &Session, ring: &mut Ring, items: Items, keys: usize
     if passes_on {
         ring.successor.send(&Vouched(signature)).await?;
     }
+    ledger.lock().await.hold_revealed(revealed.pieces);
+    Ok(())
+}
 
-    let leader = &session.plan.parties[0];
-    let deed = "revealed a key that this party does not hold";
-    let refusal = if session.leaders_key.is_some() || session.plan.position == 1 {
+/// Finds an assistant's own keys among the `revealed` digests.
+pub fn look_up(
+    plan: &Plan,
+    agreed: &Agreed,
+    source: &mut impl Source,
+    revealed: &Spool,
+    mut verdicts: Spool,
+) -> Result<Hits> {
+    let (compressor, sharding) = (Compressor::new(&agreed.scope), &agreed.sharding);
+    let (mut pieces, mut piece) = (revealed.frames_from(0), Vec::new());
+    let (mut count, mut common_keys) = (0, 0);
+    for shard in Shard::all(sharding.count) {
+        let Inputs { hashes, keys } = Inputs::load(source, shard, sharding.caps[plan.position])?;
+        let own = Sorted::new(&compressor.compress_all(hashes), None).numbered(shard);
+        let mut merge = Merge::new(own, DIGEST_BYTES);
+        loop {
+            let digests: &[Digest] = piece.as_chunks().0;
+            let in_shard = digests
+                .iter()
+                .take_while(|digest| shard.locate(pick(*digest)).is_le())
+                .count();
+            // What is out of order is not found, and so the count falls short.
+            let _ = merge.feed(piece.drain(..in_shard * DIGEST_BYTES).as_slice());
+            count += in_shard;
+            match piece.is_empty().then(|| pieces.next()).flatten() {
+                Some(next) => piece = next?,
+                None => break,
+            }
+        }
+        let verdict = merge.finish().verdict(keys);
+        common_keys += verdict.count_set_bits();
+        Verdicts::push(&mut verdicts, &verdict)?;
+    }
+
+    let (leader, deed) = (
+        &plan.parties[0],
+        "revealed a key that this party does not hold",
+    );
+    let refusal = if agreed.identities[0].is_some() || plan.position == 1 {
         Error::misbehaved(leader, deed)
     } else {
         Error::misbehaved_unnamed(format!(
             "{leader}, or a party that passed its word on, {deed}"
         ))
     };
-    let look_up = move || {
-        let mut merge = Merge::new(Sorted::new(&items, None), DIGEST_BYTES);
-        // A list that is out of order is cut short, and so falls short of the count.
-        let _ = pieces.iter().try_for_each(|piece| merge.feed(piece));
-        let verdict = if merge.found_count() == count {
-            Ok(())
-        } else {
-            Err(refusal)
-        };
-        (merge.finish(), verdict)
-    };
-    Ok(Hits::deferred(look_up, keys))
+    Ok(Hits {
+        verdicts: Verdicts::new(verdicts, sharding.count),
+        common_keys,
+        refusal: (common_keys != count).then_some(refusal),
+    })
 }

@@ -1,27 +1,49 @@
 //! What a party knows after the hello.
 
+use std::sync::Arc;
+
+use serde::{Deserialize, Serialize};
+
 use super::parameters::Parameters;
 use super::plan::{Plan, Role};
-use crate::crypto::Seed;
-use crate::crypto::hash::{Hash, Label, Scope};
+use super::sharding::Sharding;
+use super::sub_run::SubRun;
+use crate::crypto::hash::{Hash, Label, Scope, number};
 use crate::crypto::pair::Pairs;
 use crate::net::{Identity, Signature, VerifyingKey};
 use crate::progress::Tracker;
+use crate::store::Shard;
 use crate::workers::Workers;
 
-/// A run that the whole ring has agreed on. Only a finished hello makes one.
-pub struct Session {
-    pub plan: Plan,
+/// What the whole ring has agreed on. It holds no secret, and is saved with a party's progress.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Agreed {
     /// Its bytes are the run id.
     pub scope: Scope,
     /// As announced, in ring order.
     pub sizes: Vec<usize>,
+    /// The key with which each party signed, if it has one.
+    pub identities: Vec<Option<VerifyingKey>>,
+    pub sharding: Sharding,
     pub parameters: Parameters,
+}
+
+impl Agreed {
+    pub fn run_id(&self) -> String {
+        hex::encode(self.scope.as_bytes())
+    }
+}
+
+/// One attempt at a run. Only a finished hello makes one.
+pub struct Session {
+    pub plan: Plan,
+    pub agreed: Agreed,
     pub workers: Workers,
     pub tracker: Tracker,
-    pub(super) pairs: Pairs,
+    pub(super) pairs: Arc<Pairs>,
     pub(super) identity: Option<Identity>,
-    pub(super) leaders_key: Option<VerifyingKey>,
+    /// The shards that are left.
+    pub(super) shards: std::ops::Range<usize>,
 }
 
 impl Session {
@@ -29,24 +51,36 @@ impl Session {
         self.plan.role()
     }
 
-    pub fn run_id(&self) -> String {
-        hex::encode(self.scope.as_bytes())
+    pub(super) fn next_sub_run(&mut self) -> Option<SubRun> {
+        self.shards.next().map(|index| self.sub_run(index))
     }
 
-    pub fn own_size(&self) -> usize {
-        self.sizes[self.plan.position]
+    /// For a look at a shard's public keys and pair seeds, and to show what a second use would do.
+    #[cfg(test)]
+    pub(super) fn sub_run_again(&self, index: usize) -> SubRun {
+        self.sub_run(index)
     }
 
-    /// The seed shared with the party at `position`.
-    pub(super) fn pair_seed(&self, position: usize, label: Label) -> Seed {
-        self.pairs.seed(position, &self.scope, label)
-    }
-
-    /// The seeds shared with each middle.
-    pub(super) fn seeds_with_middles(&self, label: Label) -> Vec<Seed> {
-        (1..self.plan.last())
-            .map(|middle| self.pair_seed(middle, label))
-            .collect()
+    fn sub_run(&self, index: usize) -> SubRun {
+        let Agreed {
+            scope,
+            sharding,
+            parameters,
+            ..
+        } = &self.agreed;
+        SubRun {
+            plan: self.plan.clone(),
+            shard: Shard {
+                index,
+                count: sharding.count,
+            },
+            scope: scope.within(Label::Shard, &number(index)),
+            sizes: sharding.caps.clone(),
+            parameters: *parameters,
+            workers: self.workers.clone(),
+            tracker: self.tracker.clone(),
+            pairs: self.pairs.clone(),
+        }
     }
 
     pub(super) fn sign(&self, statement: &Hash) -> Option<Signature> {
@@ -56,6 +90,6 @@ impl Session {
     }
 
     pub(super) fn leader_signed(&self, statement: &Hash, signature: Option<Signature>) -> bool {
-        VerifyingKey::vouches(self.leaders_key, statement, signature)
+        VerifyingKey::vouches(self.agreed.identities[0], statement, signature)
     }
 }

@@ -7,6 +7,7 @@ use crate::crypto::Block;
 use crate::memory;
 use crate::net::frame::PIECE_LIMIT;
 use crate::primitives::buckets::Unsorted;
+use crate::store::Shard;
 
 /// Values in ascending byte order, each with the key that it stands for.
 pub struct Sorted {
@@ -37,6 +38,21 @@ impl Sorted {
             values: buckets.items,
             origins: buckets.origins,
         }
+    }
+
+    /// Puts the shard's number in front of each value, at the cost of its last bits. The lists of all
+    /// shards then join into one that is sorted, and as uniform as the shards' loads.
+    pub fn numbered(mut self, Shard { index, count }: Shard) -> Self {
+        let bits = count.ilog2();
+        let number = (index as u128).unbounded_shl(128 - bits);
+        for value in &mut self.values {
+            *value = (number | u128::from_be_bytes(*value) >> bits).to_be_bytes();
+        }
+        self
+    }
+
+    pub fn as_bytes(&self) -> &[u8] {
+        self.values.as_flattened()
     }
 
     /// The first `width` bytes of each value, in the pieces in which they travel.
@@ -94,7 +110,6 @@ pub struct Merge {
     own: Sorted,
     width: usize,
     found: Vec<bool>,
-    found_count: usize,
     next_own: usize,
     their_greatest: u128,
 }
@@ -108,7 +123,6 @@ impl Merge {
             own,
             width,
             found,
-            found_count: 0,
             next_own: 0,
             their_greatest: 0,
         }
@@ -131,22 +145,17 @@ impl Merge {
         }
         self.their_greatest = *theirs.last().unwrap_or(&self.their_greatest);
 
-        let (mut next_own, mut next_theirs, mut found_count) = (self.next_own, 0, self.found_count);
+        let (mut next_own, mut next_theirs) = (self.next_own, 0);
         while let (Some(own), Some(&their)) =
             (self.own.values.get(next_own), theirs.get(next_theirs))
         {
             let own = prefix(own);
             self.found[next_own] = own == their;
-            found_count += usize::from(own == their);
             next_own += usize::from(own <= their);
             next_theirs += usize::from(own > their);
         }
-        (self.next_own, self.found_count) = (next_own, found_count);
+        self.next_own = next_own;
         Ok(())
-    }
-
-    pub fn found_count(&self) -> usize {
-        self.found_count
     }
 
     pub fn finish(self) -> Found {
@@ -184,7 +193,7 @@ mod tests {
         assert!(merge.feed(&[1, 5, 5]).is_ok() && merge.feed(&[5, 9, 9]).is_ok());
         assert!(merge.feed(&[8]).is_err());
         assert_eq!(
-            crate::protocol::Hits::known(merge.finish(), 5).keys(),
+            Vec::from_iter(merge.finish().verdict(5).set_indices()),
             [0, 2, 3]
         );
     }

@@ -3,7 +3,7 @@
 //! The time that a block takes shows its load. So a table is encoded whole before any of it is sent,
 //! and the sum is received whole before any of it is decoded.
 
-use super::session::Session;
+use super::sub_run::SubRun;
 use crate::crypto::xor;
 use crate::error::Result;
 use crate::net::{Link, Ring};
@@ -11,15 +11,15 @@ use crate::primitives::table::{Blocks, TableShape};
 use crate::progress::Phase;
 
 /// Adds this party's table to the sum, which the leader's successor starts.
-pub async fn add(session: &Session, ring: &mut Ring, table: Blocks) -> Result<()> {
-    session.tracker.begin(Phase::Table, table.len());
+pub async fn add(sub_run: &SubRun, ring: &mut Ring, table: Blocks) -> Result<()> {
+    sub_run.tracker.begin(Phase::Table, table.len());
     for mut block in table {
-        if session.plan.position > 1 {
+        if sub_run.plan.position > 1 {
             let sum_so_far = ring.predecessor.receive_piece(block.len()).await?;
             xor(&mut block, &sum_so_far);
         }
         ring.successor.send_piece(block).await?;
-        session.tracker.step();
+        sub_run.tracker.step();
     }
     Ok(())
 }

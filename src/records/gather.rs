@@ -15,15 +15,16 @@ use super::base::{Error, Result};
 
 /// A writer gets at most this many rows at a time, and about this many bytes.
 const SLICE_ROWS: usize = 8192;
-const SLICE_BYTES: usize = 2 << 20;
+pub const SLICE_BYTES: usize = 2 << 20;
 
 /// A batch's position, and a row's in it.
 pub type Place = (usize, usize);
 
+#[derive(Clone)]
 pub struct Held {
     pub columns: Vec<ArrayRef>,
     /// About what a row takes once it is out of any dictionary.
-    row_bytes: usize,
+    pub row_bytes: usize,
 }
 
 impl Held {
@@ -33,6 +34,34 @@ impl Held {
             row_bytes: columns.iter().map(|column| bytes_per_row(column)).sum(),
             columns,
         }
+    }
+
+    /// The memory that it keeps in use.
+    pub fn bytes(&self) -> usize {
+        self.columns
+            .iter()
+            .map(|column| column.get_array_memory_size())
+            .sum()
+    }
+}
+
+/// Rows that are gathered together.
+#[derive(Default)]
+pub struct Slice {
+    pub rows: Vec<Place>,
+    pub bytes: usize,
+}
+
+impl Slice {
+    #[inline]
+    pub fn push(&mut self, place: Place, row_bytes: usize) {
+        self.rows.push(place);
+        self.bytes += row_bytes;
+    }
+
+    #[inline]
+    pub fn has_room(&self, bytes: usize) -> bool {
+        self.rows.len() < SLICE_ROWS && self.bytes < bytes
     }
 }
 
@@ -57,32 +86,35 @@ fn bytes_per_row(column: &dyn Array) -> usize {
 }
 
 /// Lets go of what only other rows needed.
-fn compact(mut column: ArrayRef) -> ArrayRef {
+fn compact(column: ArrayRef) -> ArrayRef {
+    let mut column = own_views(column);
+    column.shrink_to_fit();
+    column
+}
+
+/// Views keep whole buffers alive, and Arrow IPC writes those whole.
+fn own_views(column: ArrayRef) -> ArrayRef {
     match column.data_type() {
         DataType::Utf8View => Arc::new(column.as_string_view().gc()),
         DataType::BinaryView => Arc::new(column.as_binary_view().gc()),
-        _ => {
-            column.shrink_to_fit();
-            column
-        }
+        _ => column,
     }
 }
 
-/// Cuts a sequence of rows into slices for a writer.
+/// Cuts a sequence of rows into slices of about so many `bytes`.
 pub fn slices(
     batches: &[Held],
     mut rows: impl Iterator<Item = Place>,
+    bytes: usize,
 ) -> impl Iterator<Item = Vec<Place>> {
     std::iter::from_fn(move || {
-        let (mut slice, mut bytes) = (Vec::new(), 0);
-        while slice.len() < SLICE_ROWS
-            && bytes < SLICE_BYTES
+        let mut slice = Slice::default();
+        while slice.has_room(bytes)
             && let Some(place) = rows.next()
         {
-            bytes += batches[place.0].row_bytes;
-            slice.push(place);
+            slice.push(place, batches[place.0].row_bytes);
         }
-        (!slice.is_empty()).then_some(slice)
+        (!slice.rows.is_empty()).then_some(slice.rows)
     })
 }
 
@@ -117,7 +149,11 @@ pub fn gather(batches: &[Held], mut rows: Vec<Place>, width: usize) -> Result<Ve
             .map_err(Error::unwritable)
     };
     contain_panic(
-        || (0..width).map(gather_column).collect(),
+        || {
+            (0..width)
+                .map(|column| gather_column(column).map(own_views))
+                .collect()
+        },
         |cause| Error::unwritable(cause),
     )
 }

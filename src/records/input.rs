@@ -3,50 +3,60 @@
 use std::path::Path;
 use std::sync::Arc;
 
+use serde::{Deserialize, Serialize};
+
 use super::base::error::{quoted, quoted_whole};
-use super::base::{
-    Duplicates, Error, Hasher, KeyHash, Origin, ReadOptions, Result, Rows, Rule, Summary,
-};
+use super::base::{Duplicates, Error, Hasher, Origin, ReadOptions, Result, Rows, Rule, Summary};
 use super::keyed::{KeyedTable, Position};
-use super::keys::{KeyBatch, KeyEncoder, KeySet, RowKeys};
+use super::keys::{KeyBatch, KeyEncoder, KeySet};
 use super::matches::{Matches, outline_of};
-use super::read::{Request, Source, Table, open_file, open_folder};
+use super::read::{Batch, Request, Source, open_file, open_folder};
+use super::selection::Selection;
 use super::survey::Doubt;
 use super::write::{Destination, rehearse};
+use crate::store::{Space, Store, Verdicts};
 
 /// An input whose keys have been read, and which can give back its rows.
 pub struct Input {
     keyed: Arc<KeyedTable>,
-    row_keys: RowKeys,
+    memo: Memo,
+    /// Whether this process has been through all rows, so that the reader can find chosen ones.
+    is_scanned: bool,
+}
+
+/// What another process needs to take up an input without reading its keys again.
+#[derive(Clone, Default, Serialize, Deserialize)]
+pub struct Memo {
+    options: ReadOptions,
+    doubts_utf8: bool,
+    editions: Editions,
     summary: Summary,
 }
 
+/// Of each file, with its path within the input.
+type Editions = Vec<(String, Option<[i64; 5]>)>;
+
 impl Input {
-    /// Reads a file, a folder of parts, or standard input for `-`, and returns a hash for each distinct key.
+    /// Reads a file, a folder of parts, or standard input for `-`, and stores a hash for each distinct key.
     pub fn read(
         path: &Path,
         options: &ReadOptions,
         rules: &[Rule],
-        hasher: Hasher,
-    ) -> Result<(Self, Vec<KeyHash>)> {
+        (hasher, space): (Hasher, &Space),
+    ) -> Result<(Self, Store)> {
         options.validate(rules)?;
         let origin = Origin::of_input(path);
         let read = || {
-            let source = (!path.is_dir())
-                .then(|| Source::open(path).map(Arc::new))
-                .transpose()?;
+            let source = source_at(path)?;
             let attempt = |doubts_utf8| {
-                let open = |request: &Request| {
-                    let request = &Request {
-                        doubts_utf8,
-                        ..*request
-                    };
-                    source.as_ref().map_or_else(
-                        || open_folder(path, request),
-                        |source| open_file(source, request),
-                    )
+                let keyed = open(path, source.as_ref(), (options, rules), doubts_utf8)?;
+                let memo = Memo {
+                    options: options.clone(),
+                    doubts_utf8,
+                    editions: editions(&keyed, path),
+                    summary: describe(&keyed),
                 };
-                Self::first_pass(open, &origin, options, rules, hasher)
+                Self::first_pass(keyed, memo, (hasher, space))
             };
             attempt(false).or_else(|error| {
                 if error.is_undecodable() {
@@ -65,29 +75,54 @@ impl Input {
         (stream, room): (impl arrow_array::RecordBatchReader, usize),
         options: &ReadOptions,
         rules: &[Rule],
-        hasher: Hasher,
-    ) -> Result<(Self, Vec<KeyHash>)> {
+        keys_to: (Hasher, &Space),
+    ) -> Result<(Self, Store)> {
         options.validate(rules)?;
         let origin = Origin::named("the table");
-        let open = |request: &Request| super::read::open_stream(stream, room, request);
-        Self::first_pass(open, &origin, options, rules, hasher)
-            .map_err(|error| error.within(&origin))
+        let read = || {
+            let encoder = KeyEncoder::new(rules, options)?;
+            let table = super::read::open_stream(stream, room, &Request::new(options, &encoder))?;
+            let keyed = KeyedTable::new(table, encoder, &origin)?;
+            let memo = Memo {
+                options: options.clone(),
+                summary: describe(&keyed),
+                ..Memo::default()
+            };
+            Self::first_pass(keyed, memo, keys_to)
+        };
+        read().map_err(|error| error.within(&origin))
+    }
+
+    /// Takes up an input that was read before, unless it or the options have changed since.
+    pub fn reopen(
+        path: &Path,
+        options: &ReadOptions,
+        rules: &[Rule],
+        memo: Memo,
+    ) -> Result<Option<Self>> {
+        if *options != memo.options {
+            return Ok(None);
+        }
+        let keyed = source_at(path)
+            .and_then(|source| open(path, source.as_ref(), (options, rules), memo.doubts_utf8))
+            .map_err(|error| error.within(&Origin::of_input(path)))?;
+        if editions(&keyed, path) != memo.editions {
+            return Ok(None);
+        }
+        memo.summary.log(&keyed.origin);
+        Ok(Some(Self {
+            keyed: Arc::new(keyed),
+            memo,
+            is_scanned: false,
+        }))
     }
 
     fn first_pass(
-        open: impl FnOnce(&Request) -> Result<Table>,
-        origin: &Origin,
-        options: &ReadOptions,
-        rules: &[Rule],
-        hasher: Hasher,
-    ) -> Result<(Self, Vec<KeyHash>)> {
-        let encoder = KeyEncoder::new(rules, options)?;
-        let keyed = KeyedTable::new(open(&Request::new(options, &encoder))?, encoder, origin)?;
-        let mut keys = KeySet::new(match options.duplicates {
-            // A list's result has each key once.
-            Duplicates::Keep if keyed.table.layout.is_list => Duplicates::First,
-            duplicates => duplicates,
-        });
+        keyed: KeyedTable,
+        mut memo: Memo,
+        (hasher, space): (Hasher, &Space),
+    ) -> Result<(Self, Store)> {
+        let mut keys = KeySet::new(memo.options.duplicates, space);
         keyed.pass(
             (&keyed.key_columns(), None),
             || KeyBatch::new(&keyed.encoder, hasher),
@@ -103,22 +138,28 @@ impl Input {
             },
         )?;
 
-        let mut summary = describe(&keyed);
-        let (row_keys, hashes) = keys.finish(&keyed.encoder, &keyed.origin, &mut summary)?;
-        summary.log(&keyed.origin);
-        Ok((
-            Self {
-                keyed: Arc::new(keyed),
-                row_keys,
-                summary,
-            },
-            hashes,
-        ))
+        let refuse_repeat = |row| repeat_at(row, &keyed, hasher);
+        let store = keys.finish(
+            (&keyed.encoder, &keyed.origin),
+            &mut memo.summary,
+            refuse_repeat,
+        )?;
+        memo.summary.log(&keyed.origin);
+        let input = Self {
+            keyed: Arc::new(keyed),
+            memo,
+            is_scanned: true,
+        };
+        Ok((input, store))
+    }
+
+    pub fn memo(&self) -> &Memo {
+        &self.memo
     }
 
     /// How the input was read, and what it holds.
     pub fn summary(&self) -> &Summary {
-        &self.summary
+        &self.memo.summary
     }
 
     /// Fails if a file's identity, size or time of change is not what it was.
@@ -169,15 +210,100 @@ impl Input {
         Ok(lines)
     }
 
-    /// The second pass. The `matching` keys are indices into the hashes that [`Input::read`] returned.
-    pub fn collect(&self, matching: &[u32], rows: Rows) -> Result<Matches> {
+    /// The second pass, given the store that [`Input::read`] made and the verdicts on its keys.
+    pub fn collect(
+        &self,
+        found: (&Store, &Verdicts),
+        rows: Rows,
+        space: &Space,
+    ) -> Result<Matches> {
         self.verify_unchanged()?;
-        Matches::new(
-            self.keyed.clone(),
-            self.row_keys.select(matching, rows),
-            rows,
-        )
+        if !self.is_scanned {
+            self.scan()?;
+        }
+        let duplicates = match self.memo.options.duplicates {
+            // A list's result has each key once.
+            Duplicates::Keep if self.keyed.table.layout.is_list => Duplicates::First,
+            duplicates => duplicates,
+        };
+        let selection = Selection::new(found, self.summary().rows, (rows, duplicates), space)?;
+        Matches::new(self.keyed.clone(), selection, rows, space)
     }
+
+    /// Lets the reader learn where its rows lie.
+    fn scan(&self) -> Result<()> {
+        let (keyed, mut rows) = (&self.keyed, 0);
+        let count = |count: usize, (): &mut (), _: Position| {
+            rows += count as u64;
+            Ok(())
+        };
+        keyed.pass(
+            (&keyed.key_columns(), None),
+            || (),
+            |batch, ()| Ok(batch.rows()),
+            count,
+        )?;
+        if rows == self.summary().rows {
+            Ok(())
+        } else {
+            Err(Error::changed().within(&keyed.origin))
+        }
+    }
+}
+
+/// `None` for a folder.
+fn source_at(path: &Path) -> Result<Option<Arc<Source>>> {
+    (!path.is_dir())
+        .then(|| Source::open(path).map(Arc::new))
+        .transpose()
+}
+
+fn open(
+    path: &Path,
+    source: Option<&Arc<Source>>,
+    (options, rules): (&ReadOptions, &[Rule]),
+    doubts_utf8: bool,
+) -> Result<KeyedTable> {
+    let encoder = KeyEncoder::new(rules, options)?;
+    let request = &Request {
+        doubts_utf8,
+        ..Request::new(options, &encoder)
+    };
+    let table = source.map_or_else(
+        || open_folder(path, request),
+        |source| open_file(source, request),
+    )?;
+    KeyedTable::new(table, encoder, &Origin::of_input(path))
+}
+
+fn editions(keyed: &KeyedTable, input: &Path) -> Editions {
+    let edition = |source: &Arc<Source>| {
+        let name = source.path().strip_prefix(input).unwrap_or(source.path());
+        (name.to_string_lossy().into_owned(), source.edition())
+    };
+    keyed.table.sources.iter().map(edition).collect()
+}
+
+/// The error for a row that repeats a key, which takes a pass to find its key and its line.
+fn repeat_at(mut row: u64, keyed: &KeyedTable, hasher: Hasher) -> Error {
+    let refuse = |rows: Batch, (): &mut (), _: Position| match row.checked_sub(rows.rows() as u64) {
+        Some(further) => {
+            row = further;
+            Ok(())
+        }
+        None => {
+            let mut batch = KeyBatch::new(&keyed.encoder, hasher);
+            batch.extend(&keyed.key_texts(&rows.columns)?, &rows.lines)?;
+            Err(batch.refuse_repeat(row as usize))
+        }
+    };
+    let passed = keyed.pass(
+        (&keyed.key_columns(), None),
+        || (),
+        |rows, ()| Ok(rows),
+        refuse,
+    );
+    passed.err().unwrap_or_else(Error::changed)
 }
 
 fn describe(keyed: &KeyedTable) -> Summary {

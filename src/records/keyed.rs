@@ -1,9 +1,8 @@
 //! A table together with the way in which its cells become keys. Both passes work on this.
 
 use arrow_array::ArrayRef;
-use arrow_buffer::BooleanBuffer;
 
-use super::base::{Origin, Result, Rule, Style, Texts};
+use super::base::{Origin, Result, RowMask, Rule, Style, Texts};
 use super::keys::KeyEncoder;
 use super::pipeline;
 use super::read::{Batch, Source, Table};
@@ -79,7 +78,7 @@ impl KeyedTable {
     /// One pass: calls `work` on the batches on several threads, then `merge` on each result in order.
     pub fn pass<State, Done>(
         &self,
-        (columns, rows): (&[usize], Option<BooleanBuffer>),
+        (columns, rows): (&[usize], Option<RowMask>),
         new_state: impl Fn() -> State + Sync,
         work: impl Fn(Batch, &mut State) -> Result<Done> + Sync,
         mut merge: impl FnMut(Done, &mut State, Position) -> Result<()> + Send,

@@ -7,14 +7,15 @@ use arrow_array::{Array, ArrayRef, BooleanArray, StringArray};
 use arrow_schema::{DataType, Field, Schema};
 
 use super::base::{Error, Format, Result, Rows, Style};
-use super::gather::{Held, gather, slices};
+use super::gather::{Held, SLICE_BYTES, gather, slices};
 use super::keyed::KeyedTable;
-use super::keys::Selection;
-use super::pipeline;
 use super::read::{Batch, KeyColumn, Layout};
-use super::sort::{self, Entry};
+use super::selection::Selection;
+use super::sorter::{Sorted, Sorter};
 use super::survey::{self, Doubt};
 use super::write::{Outline, Sink, open_writer};
+use crate::progress::Gauge;
+use crate::store::Space;
 
 /// A party's result, which can be written any number of times.
 pub struct Matches {
@@ -22,8 +23,9 @@ pub struct Matches {
     selection: Selection,
     rows: Rows,
     outline: Outline,
-    /// Matching rows wait here to be sorted. Any others go from the input straight to the writer.
-    sorted: Option<(Vec<Held>, Vec<Entry>)>,
+    /// Matching rows wait here, sorted. Any others go from the input straight to the writer.
+    sorted: Option<Sorted>,
+    gauge: Gauge,
 }
 
 /// The columns of a result, before their values have been looked at.
@@ -46,7 +48,12 @@ pub fn outline_of(layout: &Layout, rows: Rows) -> Outline {
 }
 
 impl Matches {
-    pub(super) fn new(keyed: Arc<KeyedTable>, selection: Selection, rows: Rows) -> Result<Self> {
+    pub(super) fn new(
+        keyed: Arc<KeyedTable>,
+        selection: Selection,
+        rows: Rows,
+        space: &Space,
+    ) -> Result<Self> {
         let outline = outline_of(&keyed.table.layout, rows);
         let mut matches = Self {
             keyed,
@@ -54,24 +61,28 @@ impl Matches {
             rows,
             outline,
             sorted: None,
+            gauge: space.gauge.clone(),
         };
+        let passes = if rows == Rows::Matched { 2 } else { 1 };
+        space.gauge.expect(passes * matches.rows());
         if rows == Rows::Matched {
-            let sorted = matches.hold_and_sort();
-            let (batches, order) = matches.keyed.verify_content().and(sorted)?;
-            matches.drop_unused_overhang(&batches);
-            matches.sorted = Some((batches, order));
+            let sorted = matches.sort(space);
+            let (sorted, width) = matches.keyed.verify_content().and(sorted)?;
+            let schema = &mut matches.outline.schema;
+            schema.fields = schema.fields[..width].into();
+            matches.sorted = Some(sorted);
         }
         Ok(matches)
     }
 
     /// The number of rows in the result, not counting the header.
     pub fn rows(&self) -> u64 {
-        self.selection.written.count_set_bits() as u64
+        self.selection.rows
     }
 
     /// Whether a key has several rows in a sorted result, so that the parties' results may not line up.
     pub fn has_repeated_keys(&self) -> bool {
-        self.rows == Rows::Matched && self.rows() > self.selection.keys as u64
+        self.selection.has_repeated_keys
     }
 
     /// Writes the result in the format that the destination's name asks for.
@@ -81,10 +92,13 @@ impl Matches {
             let format = sink.format()?;
             let outline = self.outline_for(format)?;
             let mut writer = open_writer(format, &outline, &mut sink)?;
-            let put =
-                |columns: &[ArrayRef]| writer.write(columns).map_err(|error| error.within(&origin));
+            let put = |columns: &[ArrayRef]| {
+                self.gauge
+                    .advance(columns.first().map_or(0, Array::len) as u64);
+                writer.write(columns).map_err(|error| error.within(&origin))
+            };
             match &self.sorted {
-                Some((batches, order)) => self.write_sorted(batches, order, put)?,
+                Some(sorted) => sorted.write(outline.schema.fields().len(), put)?,
                 None => self
                     .keyed
                     .verify_content()
@@ -120,9 +134,16 @@ impl Matches {
         (0..self.keyed.table.layout.schema.fields().len()).collect()
     }
 
-    fn hold_and_sort(&self) -> Result<(Vec<Held>, Vec<Entry>)> {
+    /// Also gives the number of columns, without any overhang that no matching row uses.
+    fn sort(&self, space: &Space) -> Result<(Sorted, usize)> {
         let (keyed, layout) = (&self.keyed, &self.keyed.table.layout);
-        let (mut batches, mut all_keys) = (Vec::new(), Vec::new());
+        let mut sorter = Sorter::new(self.rows(), space);
+        let mut width = self
+            .outline
+            .schema
+            .fields()
+            .len()
+            .saturating_sub(layout.overhang);
         let hold = |batch: Batch, (): &mut ()| {
             let (rows, mut held) = (batch.rows(), Held::new(batch.columns));
             let parts = keyed.key_texts(layout.keys.iter().map(|key| &held.columns[key.column]))?;
@@ -141,57 +162,32 @@ impl Matches {
             || (),
             hold,
             |(held, keys), (), _| {
-                if !keys.is_empty() {
-                    batches.push(held);
-                    all_keys.push(keys);
+                let is_used = |column: &ArrayRef| column.null_count() < column.len();
+                width = width.max(
+                    held.columns
+                        .iter()
+                        .rposition(is_used)
+                        .map_or(0, |last| last + 1),
+                );
+                self.gauge.advance(keys.len() as u64);
+                if keys.is_empty() {
+                    Ok(())
+                } else {
+                    sorter.push(held, keys)
                 }
-                Ok(())
             },
         )?;
-        let order = sort::by_key(&all_keys);
-        if order.len() as u64 != self.rows() {
-            return Err(Error::changed().within(&keyed.origin));
-        }
-        Ok((batches, order))
-    }
-
-    fn drop_unused_overhang(&mut self, batches: &[Held]) {
-        let fields = self.outline.schema.fields();
-        let is_empty = |&column: &usize| {
-            batches
-                .iter()
-                .all(|batch| batch.columns[column].null_count() == batch.columns[column].len())
-        };
-        let overhang = (0..fields.len())
-            .rev()
-            .take(self.keyed.table.layout.overhang);
-        let width = fields.len() - overhang.take_while(is_empty).count();
-        self.outline.schema.fields = fields[..width].into();
-    }
-
-    fn write_sorted(
-        &self,
-        batches: &[Held],
-        order: &[Entry],
-        mut put: impl FnMut(&[ArrayRef]) -> Result<()> + Send,
-    ) -> Result<()> {
-        let places = order
-            .iter()
-            .map(|entry| (entry.batch as usize, entry.row as usize));
-        let width = self.outline.schema.fields().len();
-        pipeline::run(
-            slices(batches, places),
-            || (),
-            |rows, ()| gather(batches, rows, width),
-            |columns, ()| put(&columns?),
-        )
+        let sorted = sorter
+            .finish()
+            .map_err(|error| error.within(&keyed.origin))?;
+        Ok((sorted, width))
     }
 
     fn write_in_order(&self, mut put: impl FnMut(&[ArrayRef]) -> Result<()> + Send) -> Result<()> {
         let Selection {
             written, matched, ..
         } = &self.selection;
-        let mut flags = written.set_indices().map(|row| matched.value(row));
+        let mut flags = matched.clone().values_where(written.clone());
         let columns = &self.all_columns()[self.keyed.table.layout.margin..];
         let hold = |batch: Batch, (): &mut ()| Ok((batch.rows(), [Held::new(batch.columns)]));
         self.keyed.pass(
@@ -199,10 +195,10 @@ impl Matches {
             || (),
             hold,
             |(count, held), (), _| {
-                for rows in slices(&held, (0..count).map(|row| (0, row))) {
+                for rows in slices(&held, (0..count).map(|row| (0, row)), SLICE_BYTES) {
                     let (count, mut gathered) = (rows.len(), gather(&held, rows, columns.len())?);
                     if self.rows == Rows::All {
-                        let flags: Vec<_> = flags.by_ref().take(count).collect();
+                        let flags: Vec<_> = flags.by_ref().take(count).collect::<Result<_>>()?;
                         gathered.push(Arc::new(BooleanArray::from(flags)));
                     }
                     put(&gathered)?;

@@ -2,9 +2,10 @@
 
 use super::base::error::counted;
 use super::base::{Error, Hasher, KeyHash, Kind, Origin, ReadOptions, Result, Rule, Summary};
-use super::keys::{KeyBatch, KeyEncoder, KeySet, RowKeys};
+use super::keys::{KeyBatch, KeyEncoder, KeySet};
+use crate::store::{Space, Store};
 
-/// Returns a hash for each distinct key. Each row holds one value for each rule.
+/// The keys stay in memory, as the rows do. Each row holds one value for each rule.
 ///
 /// Of the options, `duplicates`, `null`, `date_format` and `phone_region` apply. Messages count
 /// rows from 1.
@@ -13,24 +14,57 @@ pub fn keys_in_memory(
     options: &ReadOptions,
     rules: &[Rule],
     hasher: Hasher,
-) -> Result<(RowKeys, Vec<KeyHash>)> {
-    let origin = Origin::named("the keys").counting_rows();
+    space: &Space,
+) -> Result<(Store, Summary)> {
+    let origin = origin();
     let encoder = KeyEncoder::new(rules, options).map_err(|error| error.within(&origin))?;
-    let keys = gather(rows, options, &encoder, hasher).map_err(|error| error.within(&origin))?;
+    let unbounded = Space {
+        room: usize::MAX,
+        kept: None,
+        ..space.clone()
+    };
+    let mut keys = KeySet::new(options.duplicates, &unbounded);
+    let add = |batch: &mut KeyBatch| keys.absorb(batch, None, 0);
+    in_batches(rows, &encoder, hasher, add).map_err(|error| error.within(&origin))?;
     let mut summary = Summary::default();
-    let result = keys.finish(&encoder, &origin, &mut summary)?;
+    let store = keys.finish((&encoder, &origin), &mut summary, |_| {
+        Error::too_many_keys()
+    })?;
     summary.log_warnings(&origin);
-    Ok(result)
+    Ok((store, summary))
 }
 
-fn gather(
+/// The hash of each row's key, if it has one.
+pub fn hashes_in_memory(
     rows: &[Vec<String>],
     options: &ReadOptions,
+    rules: &[Rule],
+    hasher: Hasher,
+) -> Result<Vec<Option<KeyHash>>> {
+    let mut hashes = Vec::with_capacity(rows.len());
+    let add = |batch: &mut KeyBatch| {
+        hashes.extend(batch.take_hashes_by_row());
+        Ok(())
+    };
+    let hashed =
+        KeyEncoder::new(rules, options).and_then(|encoder| in_batches(rows, &encoder, hasher, add));
+    hashed
+        .map_err(|error| error.within(&origin()))
+        .map(|()| hashes)
+}
+
+fn origin() -> Origin {
+    Origin::named("the keys").counting_rows()
+}
+
+/// `take` must empty each batch.
+fn in_batches(
+    rows: &[Vec<String>],
     encoder: &KeyEncoder,
     hasher: Hasher,
-) -> Result<KeySet> {
+    mut take: impl FnMut(&mut KeyBatch) -> Result<()>,
+) -> Result<()> {
     let rules = encoder.rules();
-    let mut keys = KeySet::new(options.duplicates);
     let mut batch = KeyBatch::new(encoder, hasher);
     for (number, row) in (1..).zip(rows) {
         if row.len() != rules.len() {
@@ -43,9 +77,8 @@ fn gather(
         }
         batch.push(number, row.iter().map(|part| (part.as_str(), Kind::Text)))?;
         if batch.is_full() {
-            keys.absorb(&mut batch, None, 0)?;
+            take(&mut batch)?;
         }
     }
-    keys.absorb(&mut batch, None, 0)?;
-    Ok(keys)
+    take(&mut batch)
 }

@@ -1,7 +1,7 @@
 //! Files to keys, and matches back to rows.
 //!
-//! An [`Input`] is read twice. The first pass keeps a hash for each distinct key and four
-//! bytes for each row. The second, once the intersection is known, gives the rows that were
+//! An [`Input`] is read twice. The first pass puts a hash for each distinct key into a store.
+//! The second, once the intersection is known, gives the rows that were
 //! asked for. `docs/input.md` has the rules that users see.
 //!
 //! Imports point down four floors: the two passes in this folder; `read` and `write`, where rows
@@ -16,7 +16,9 @@ mod matches;
 mod memory;
 mod pipeline;
 mod read;
+mod selection;
 mod sort;
+mod sorter;
 mod survey;
 mod write;
 
@@ -29,6 +31,6 @@ pub use base::{Duplicates, Format, ReadOptions, Rows, Rule, Summary};
 pub use input::Input;
 pub use keys::table_versions;
 pub use matches::Matches;
-pub use memory::keys_in_memory;
+pub use memory::{hashes_in_memory, keys_in_memory};
 pub use read::bare_name;
 pub use write::{Destination, Staged};

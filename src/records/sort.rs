@@ -10,11 +10,16 @@ const MANY: usize = 1 << 14;
 pub struct Entry {
     /// Eight bytes of the key, so that sorting seldom has to look at the keys themselves.
     prefix: u64,
-    pub batch: u32,
-    pub row: u32,
+    batch: u32,
+    row: u32,
 }
 
 impl Entry {
+    #[inline]
+    pub fn place(&self) -> (usize, usize) {
+        (self.batch as usize, self.row as usize)
+    }
+
     #[inline]
     fn key<'a>(&self, keys: &'a [BinaryArray]) -> &'a [u8] {
         keys[self.batch as usize].value(self.row as usize)
@@ -22,7 +27,7 @@ impl Entry {
 }
 
 /// Orders the rows of some batches by key, and the rows of one key as they stand.
-pub fn by_key(keys: &[BinaryArray]) -> Vec<Entry> {
+pub fn by_key(keys: &[BinaryArray], threads: usize) -> Vec<Entry> {
     let mut entries = Vec::with_capacity(keys.iter().map(Array::len).sum());
     for (batch, keys) in (0..).zip(keys) {
         entries.extend((0..keys.len() as u32).map(|row| Entry {
@@ -31,12 +36,12 @@ pub fn by_key(keys: &[BinaryArray]) -> Vec<Entry> {
             row,
         }));
     }
-    sort_from(&mut entries, keys, 0);
+    sort_from(&mut entries, keys, 0, threads);
     entries
 }
 
 /// Sorts entries whose keys agree in the bytes before `depth`, eight bytes at a time.
-fn sort_from(entries: &mut [Entry], keys: &[BinaryArray], depth: usize) {
+fn sort_from(entries: &mut [Entry], keys: &[BinaryArray], depth: usize, threads: usize) {
     const FEW: usize = 4;
     const MAX_DEPTH: usize = 256;
     if entries.len() <= FEW || depth >= MAX_DEPTH {
@@ -50,23 +55,22 @@ fn sort_from(entries: &mut [Entry], keys: &[BinaryArray], depth: usize) {
             padded
         }));
     }
-    sort_by_prefix(
-        entries,
-        if entries.len() >= MANY {
-            rayon::current_num_threads()
-        } else {
-            1
-        },
-    );
+    let threads = if entries.len() >= MANY { threads } else { 1 };
+    sort_by_prefix(entries, threads);
 
     let break_tie = |tied: &mut [Entry]| {
         if tied.len() > 1 {
             let goes_on = tied.iter().any(|entry| entry.key(keys).len() > depth + 8);
-            sort_from(tied, keys, if goes_on { depth + 8 } else { MAX_DEPTH });
+            sort_from(
+                tied,
+                keys,
+                if goes_on { depth + 8 } else { MAX_DEPTH },
+                threads,
+            );
         }
     };
     let same_prefix = |a: &Entry, b: &Entry| a.prefix == b.prefix;
-    if entries.len() >= MANY {
+    if threads > 1 {
         entries.par_chunk_by_mut(same_prefix).for_each(break_tie);
     } else {
         entries.chunk_by_mut(same_prefix).for_each(break_tie);

@@ -1,6 +1,8 @@
 //! One party's way through a run, for the library and the command alike: join, hello, work, confirm.
 
+mod attempts;
 mod record;
+mod storage;
 #[cfg(test)]
 mod tests;
 mod transport;
@@ -13,19 +15,22 @@ use futures_util::future::Either;
 use indicatif::{HumanCount, HumanDuration};
 use tokio::time::{Instant, timeout_at};
 
+pub use attempts::Concluded;
 pub use record::{Facts, Hashed, InputHash, Learned, Outcome, Record};
+pub use storage::Storage;
 pub use transport::Transport;
 
 pub use crate::config::Task;
 use crate::config::{Limits, Terms};
-use crate::crypto::hash::Hash;
 use crate::error::{Error, ErrorKind, Result};
+use crate::memory::Budget;
 use crate::net::{
     self, Alarm, FAR_LINK_GRACE, Formed, Introduction, Network, Ring, Side, Traffic, Window,
 };
-use crate::progress::{Observer, Phase, Tracker};
+use crate::progress::{Observer, Phase, Progress, Tracker};
 use crate::protocol::hello::{self, Credentials, Hello};
-use crate::protocol::{Inputs, Plan, Role, Session, confirm};
+use crate::protocol::{Agreed, Fineness, Holdings, Plan, Role, Session, confirm};
+use crate::store::{Salt, Source};
 use crate::workers::Workers;
 
 pub struct Runner {
@@ -39,6 +44,11 @@ pub struct Runner {
     pub announces_run: bool,
     pub window: Window,
     pub limits: Limits,
+    pub budget: Budget,
+    /// From the terms as they were at the start.
+    salt: Salt,
+    /// A fault in it comes out with the reading, so that the neighbours hear of it.
+    storage: Result<Storage>,
     started: Instant,
 }
 
@@ -68,15 +78,22 @@ impl Runner {
     ) -> Result<Self> {
         limits.check().map_err(Error::config)?;
         let plan = terms.plan_for(name)?;
-        Inputs::check_room(plan.pad_to)?;
+        let (workers, salt) = (Workers::new(limits.threads)?, terms.salt());
+        let budget = storage::budget(&limits, &plan, workers.threads())?;
         let tracker = Tracker::new(observer);
+        if plan.learns_result() {
+            tracker.expect_writing();
+        }
         tracker.begin(Phase::Read, 0);
         Ok(Self {
             record: Record::new(name, &terms, &limits),
+            storage: Storage::open(&limits, &plan, budget, salt, tracker.gauge.clone()),
+            budget,
+            salt,
             started: Instant::now(),
             plan,
             terms,
-            workers: Workers::new(limits.threads)?,
+            workers,
             alarm: Alarm::new(name, tracker.clone()),
             tracker,
             announces_run: true,
@@ -89,10 +106,13 @@ impl Runner {
         self.alarm.own_name()
     }
 
-    /// Adds the fillers of `pad_to`. Its time shows the real size, so it belongs to the reading.
-    pub async fn fill_up(&self, hashes: Vec<Hash>) -> Inputs {
-        let pad_to = self.plan.pad_to;
-        self.workers.run(move || Inputs::new(hashes, pad_to)).await
+    pub fn storage(&self) -> Result<Storage> {
+        self.storage.clone()
+    }
+
+    pub fn holdings<S: Source>(&self, source: S) -> Result<Holdings<S>> {
+        let (Storage { space, ledger }, may_retry) = (self.storage()?, self.limits.retries > 0);
+        Ok(Holdings::new(source, ledger, space, &self.plan, may_retry))
     }
 
     /// Runs `work`, which must be all that is left of the run, until this party's deadline at most.
@@ -178,6 +198,29 @@ impl Runner {
         }
     }
 
+    fn describe_ring(&self, agreed: &Agreed) -> String {
+        let named = |(name, size): (_, &usize)| format!("{name} {}", HumanCount(*size as u64));
+        let sizes = Vec::from_iter(self.plan.parties.iter().zip(&agreed.sizes).map(named));
+        let shards = match (agreed.sharding.count, agreed.sharding.first()) {
+            (1, 0) => String::new(),
+            (count, 0) => format!("; {count} shards"),
+            (count, done) => format!("; resuming with {done} of {count} shards done"),
+        };
+        let (sizes, run_id) = (sizes.join(", "), agreed.run_id());
+        format!("the ring has formed, with these numbers of keys: {sizes}{shards}; run id {run_id}")
+    }
+
+    /// Saves all that this party needs to finish without the ring.
+    async fn record_ready(&self, agreed: &Agreed, is_confirmed: bool) -> Result<()> {
+        let (Storage { space, ledger }, agreed) = (self.storage()?, agreed.clone());
+        if space.kept.is_none() && self.limits.retries == 0 {
+            return Ok(());
+        }
+        ledger
+            .aside(move |ledger| Ok(ledger.record_ready(&agreed, is_confirmed)?))
+            .await
+    }
+
     /// A neighbour that has waited for days may be left over from another run.
     fn describe_waits(&self, waits: [Duration; 2]) -> String {
         let parties = &self.plan.parties;
@@ -197,12 +240,12 @@ impl Joined<'_> {
     pub async fn take_part<T>(
         mut self,
         keys: usize,
-        work: impl AsyncFnOnce(&Session, &mut Ring) -> Result<T>,
+        work: impl AsyncFnOnce(&mut Session, &mut Ring) -> Result<T>,
     ) -> Result<Completed<T>> {
         let alarm = &self.runner.alarm;
         let steps = async {
-            let session = self.hello(keys, hello::Secrets::draw()).await?;
-            Ok((work(&session, &mut self.ring).await?, session))
+            let mut session = self.hello(keys, hello::Secrets::draw()).await?;
+            Ok((work(&mut session, &mut self.ring).await?, session))
         };
         let outcome = alarm.guard(steps).await;
         self.finish(outcome).await
@@ -211,15 +254,24 @@ impl Joined<'_> {
     /// Agrees on a run in which this party has `keys` distinct keys.
     pub async fn hello(&mut self, keys: usize, secrets: hello::Secrets) -> Result<Session> {
         let runner = self.runner;
+        let ledger = runner.storage()?.ledger.lock().await;
         let hello = Hello {
             plan: runner.plan.clone(),
             terms: runner.introduction(self.task).encoded_terms(),
             credentials: self.credentials.clone(),
-            spare_memory: runner.limits.spare_memory,
+            budget: runner.budget,
+            fineness: match self.task {
+                Task::Oprf => Fineness::Whole,
+                Task::Intersect | Task::Check => Fineness::AtLeast(runner.limits.least_shards),
+            },
+            salt: runner.salt,
+            job: ledger.job().cloned(),
+            how_to_start_over: ledger.how_to_start_over(),
             accepted_sizes: runner.limits.accepted_sizes(),
             workers: runner.workers.clone(),
             tracker: runner.tracker.clone(),
         };
+        drop(ledger);
         runner.record.learn(Learned::Sizes);
         let session = timeout_at(
             self.hello_deadline,
@@ -227,18 +279,9 @@ impl Joined<'_> {
         )
         .await
         .map_err(|_| net::far_link_is_down(runner.name(), runner.limits.connect_timeout))??;
-        runner.record.note(|facts| {
-            facts.run_id = Some(session.run_id());
-            let parties = facts.parties.iter_mut().zip(&session.sizes);
-            parties.for_each(|(party, size)| party.size = Some(*size));
-        });
+        runner.record.attempt(&session.agreed);
         if runner.announces_run {
-            let named = |(name, size): (_, &usize)| format!("{name} {}", HumanCount(*size as u64));
-            let sizes = Vec::from_iter(runner.plan.parties.iter().zip(&session.sizes).map(named));
-            let (sizes, run_id) = (sizes.join(", "), session.run_id());
-            tracing::info!(
-                "the ring has formed, with these numbers of keys: {sizes}; run id {run_id}"
-            );
+            tracing::info!("{}", runner.describe_ring(&session.agreed));
         }
         if self.credentials.pins.contains(&None) {
             tracing::warn!(
@@ -251,24 +294,31 @@ impl Joined<'_> {
 
     /// Confirms a run that went well and closes the links, or tells both neighbours what failed.
     pub async fn finish<T>(mut self, outcome: Result<(T, Session)>) -> Result<Completed<T>> {
+        let (runner, is_leader) = (self.runner, self.runner.plan.role() == Role::Leader);
         let confirming = async {
             let (result, session) = outcome?;
-            confirm(&session, &mut self.ring).await?;
+            let last_step = runner.record_ready(&session.agreed, is_leader);
+            confirm(&session, &mut self.ring, last_step).await?;
             Ok((result, session))
         };
         match self.runner.alarm.guard(confirming).await {
-            Ok((result, session)) => Ok(Completed {
-                result,
-                session,
-                traffic: self.network.close(self.ring).await,
-            }),
+            Ok((result, session)) => {
+                let traffic = self.network.close(self.ring).await;
+                if !is_leader {
+                    runner.record_ready(&session.agreed, true).await?;
+                }
+                Ok(Completed {
+                    result,
+                    session,
+                    traffic,
+                })
+            }
             Err(error) => {
-                let is_late = !matches!(
-                    self.runner.tracker.phase(),
-                    Phase::Connect | Phase::Hello | Phase::Setup
-                );
+                let Progress { phase, shard, .. } = runner.tracker.progress();
+                let is_late =
+                    shard > 0 || !matches!(phase, Phase::Connect | Phase::Hello | Phase::Setup);
                 let has_result = !matches!(self.task, Task::Check);
-                if is_late && has_result && self.runner.plan.role() != Role::Leader {
+                if is_late && has_result && !is_leader {
                     tracing::warn!(
                         "the run failed late, so the leader may have learnt some or all of its result"
                     );

@@ -6,6 +6,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::config::{Limits, Terms, word_for};
 use crate::net::{Fingerprint, WIRE_VERSION};
+use crate::protocol::Agreed;
 
 /// What the report and the audit log share.
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -14,7 +15,11 @@ pub struct Facts {
     started: String,
     ended: String,
     outcome: Outcome,
+    /// Of the last attempt.
     pub run_id: Option<String>,
+    pub shards: Option<usize>,
+    /// Each hello that this process completed.
+    pub attempts: Vec<Attempt>,
     pub parties: Vec<Participant>,
     terms: AgreedTerms,
     min_keys: Option<u64>,
@@ -33,6 +38,12 @@ pub enum Outcome {
     Complete,
     Failed,
     Interrupted,
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Attempt {
+    run_id: String,
+    first_shard: usize,
 }
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -91,6 +102,8 @@ impl Record {
             ended: String::new(),
             outcome: Outcome::Failed,
             run_id: None,
+            shards: None,
+            attempts: Vec::new(),
             parties: terms.parties.iter().enumerate().map(participant).collect(),
             terms: AgreedTerms {
                 protocol: word_for(&terms.protocol),
@@ -111,6 +124,26 @@ impl Record {
 
     pub fn note<T>(&self, change: impl FnOnce(&mut Facts) -> T) -> T {
         change(&mut self.0.lock().unwrap_or_else(PoisonError::into_inner))
+    }
+
+    pub(super) fn agree(&self, agreed: &Agreed) {
+        self.learn(Learned::Sizes);
+        self.note(|facts| {
+            (facts.run_id, facts.shards) = (Some(agreed.run_id()), Some(agreed.sharding.count));
+            let parties = facts.parties.iter_mut().zip(&agreed.sizes);
+            parties.for_each(|(party, size)| party.size = Some(*size));
+        });
+    }
+
+    pub(super) fn attempt(&self, agreed: &Agreed) {
+        self.agree(agreed);
+        let (run_id, first_shard) = (agreed.run_id(), agreed.sharding.first());
+        self.note(|facts| {
+            facts.attempts.push(Attempt {
+                run_id,
+                first_shard,
+            })
+        });
     }
 
     pub fn learn(&self, learned: Learned) {

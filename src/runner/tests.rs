@@ -33,7 +33,7 @@ async fn a_runner_can_join_again_after_a_failure() {
         let mut outcomes = Vec::new();
         for fails in [name == "b", false] {
             let joining = runner.join(&mut transport, Task::Check, ready(Ok(())));
-            let work = async |_: &Session, _: &mut Ring| match fails {
+            let work = async |_: &mut Session, _: &mut Ring| match fails {
                 true => Err(Error::lost("b", "a").blaming("a")),
                 false => Ok(()),
             };

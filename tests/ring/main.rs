@@ -21,6 +21,7 @@ mod commands;
 mod consent;
 mod damaged_links;
 mod joining;
+mod large_runs;
 mod local;
 mod mismatches;
 mod own_faults;

@@ -53,13 +53,8 @@ async fn take_part(
         .map(|path| node::destination(Some(path), &flags.files))
         .collect::<Result<Vec<_>>>()?;
 
-    let reading = async {
-        let mut keys = Keys::read(runner, &flags.files[position], options).await?;
-        if flags.report.is_some() || flags.audit_log.is_some() {
-            keys.record_hash(runner, &flags.files[position]).await?;
-        }
-        Ok(keys)
-    };
+    let records_hash = flags.report.is_some() || flags.audit_log.is_some();
+    let reading = Keys::read(runner, &flags.files[position], options, records_hash);
     let keys = interrupt::unless(stopped(signals, parent), runner, reading).await?;
     let (wiring, roster) = tokio::select! {
         failure = signals.received() => return Err(failure),

@@ -42,7 +42,10 @@ pub struct Table {
 
 impl Table {
     pub fn new(scope: &Scope, shape: TableShape) -> Self {
-        assert!((1..=16).contains(&shape.cell_bytes) && shape.band <= shape.cells.min(BAND_CELLS));
+        // A cell that starts within a byte must still end within a word.
+        assert!(
+            matches!(shape.cell_bits, 8..=120 | 128) && shape.band <= shape.cells.min(BAND_CELLS)
+        );
         let cipher = |index| public_cipher(scope, Label::TableRowKey, index);
         Self {
             shape,
@@ -90,7 +93,7 @@ impl Table {
                 }
             }
             let mut cells = vec![0; self.shape.cells];
-            for half in 0..self.shape.cell_bytes.div_ceil(8) {
+            for half in 0..self.shape.cell_bits.div_ceil(64) {
                 for (cell, solved) in cells.iter_mut().zip(echelon.solve(block, half, free_cells)) {
                     *cell |= u128::from(solved) << (64 * half);
                 }
@@ -136,23 +139,29 @@ impl Table {
         });
     }
 
-    /// The low bytes of each of a block's cells.
+    /// The low bits of each of a block's cells, end to end.
     pub fn pack(&self, cells: &[u128]) -> Vec<u8> {
-        let width = self.shape.cell_bytes;
-        let mut bytes = vec![0; cells.len() * width + 16];
-        for (at, cell) in cells.iter().enumerate() {
-            bytes[at * width..][..16].copy_from_slice(&cell.to_le_bytes());
+        let (width, mask) = (self.shape.cell_bits, self.shape.cell_mask());
+        let length = (cells.len() * width).div_ceil(8);
+        let (mut bytes, mut unfinished_byte) = (vec![0; length + 16], 0);
+        for (start, cell) in (0..).step_by(width).zip(cells) {
+            let word = (cell & mask) << (start % 8) | u128::from(unfinished_byte);
+            bytes[start / 8..][..16].copy_from_slice(&word.to_le_bytes());
+            unfinished_byte = word.unbounded_shr(((start % 8 + width) & !7) as u32) as u8;
         }
-        bytes.truncate(cells.len() * width);
+        bytes.truncate(length);
         bytes
     }
 
     pub fn unpack(&self, bytes: &[u8]) -> Vec<u128> {
-        let (width, mask) = (self.shape.cell_bytes, self.shape.cell_mask());
-        let cell = |at: usize| match &bytes[at * width..] {
-            rest if rest.len() >= 16 => word(rest) & mask,
-            rest => word(&[rest, &[0; 16]].concat()) & mask,
+        let (width, mask) = (self.shape.cell_bits, self.shape.cell_mask());
+        let cell = |at: usize| {
+            let word = match &bytes[at * width / 8..] {
+                rest if rest.len() >= 16 => word(rest),
+                rest => word(&[rest, &[0; 16]].concat()),
+            };
+            word >> (at * width % 8) & mask
         };
-        (0..bytes.len() / width).map(cell).collect()
+        (0..8 * bytes.len() / width).map(cell).collect()
     }
 }

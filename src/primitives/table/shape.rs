@@ -17,8 +17,8 @@ pub struct TableShape {
     pub cells: usize,
     /// Cells that a row spans.
     pub band: usize,
-    /// Values and cells are this many low bytes of a word.
-    pub cell_bytes: usize,
+    /// Values and cells are this many low bits of a word.
+    pub cell_bits: usize,
 }
 
 /// What a table must serve: `tables` sets of up to `keys` keys must all encode.
@@ -26,7 +26,7 @@ pub struct TableShape {
 pub struct TableDemand {
     pub keys: usize,
     pub tables: usize,
-    pub cell_bytes: usize,
+    pub cell_bits: usize,
 }
 
 impl TableShape {
@@ -38,13 +38,13 @@ impl TableShape {
         let TableDemand {
             keys,
             tables,
-            cell_bytes,
+            cell_bits,
         } = demand;
         let shape = |cells| Self {
             blocks,
             cells,
             band,
-            cell_bytes,
+            cell_bits,
         };
         let load = keys / blocks;
         let cells = least(band.max(load)..load + load / 2 + 4 * band, |cells| {
@@ -60,19 +60,19 @@ impl TableShape {
         TableDemand {
             keys,
             tables,
-            cell_bytes,
+            cell_bits,
         }: TableDemand,
     ) -> bool {
         let is_too_few =
             |cells| cells < self.band || !Self { cells, ..*self }.meets(TARGET, keys, tables);
-        (self.blocks, self.band, self.cell_bytes) == (usual_blocks(keys), BAND_CELLS, cell_bytes)
+        (self.blocks, self.band, self.cell_bits) == (usual_blocks(keys), BAND_CELLS, cell_bits)
             && (self.band..=2 * KEYS_PER_BLOCK).contains(&self.cells)
             && is_too_few((self.cells * 100).div_ceil(102) - 1)
             && self.meets(TOLERATED, keys, tables)
     }
 
     pub fn block_bytes(&self) -> usize {
-        self.cells * self.cell_bytes
+        (self.cells * self.cell_bits).div_ceil(8)
     }
 
     pub fn bytes(&self) -> usize {
@@ -81,7 +81,7 @@ impl TableShape {
 
     /// The bits of a word that a cell holds.
     pub fn cell_mask(&self) -> u128 {
-        u128::MAX >> (128 - 8 * self.cell_bytes)
+        u128::MAX >> (128 - self.cell_bits)
     }
 
     /// Stops summing as soon as the bound is passed, which a search mostly does early.
@@ -107,7 +107,8 @@ impl TableShape {
                 length - 1,
             );
             let cancelling = keys as f64 * within.ln_1p() - length as f64 * LN_2 + weighted;
-            (tables * self.blocks * (self.cells - length + 1)) as f64
+            tables as f64
+                * (self.blocks * (self.cells - length + 1)) as f64
                 * (crowded.exp() + cancelling.exp())
         })
     }

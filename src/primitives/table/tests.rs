@@ -8,21 +8,21 @@ fn keys(seed: u64, count: usize) -> Vec<Digest> {
     noise(seed, 16 * count).as_chunks().0.to_vec()
 }
 
-fn values(seed: u64, count: usize, bytes: usize) -> Vec<u128> {
+fn values(seed: u64, count: usize, bits: usize) -> Vec<u128> {
     keys(seed, count)
         .into_iter()
-        .map(|value| u128::from_le_bytes(value) >> (128 - 8 * bytes))
+        .map(|value| u128::from_le_bytes(value) >> (128 - bits))
         .collect()
 }
 
-fn one_block(cells: usize, band: usize, cell_bytes: usize) -> Table {
+fn one_block(cells: usize, band: usize, cell_bits: usize) -> Table {
     Table::new(
         &Scope::of_run(b"run"),
         TableShape {
             blocks: 1,
             cells,
             band,
-            cell_bytes,
+            cell_bits,
         },
     )
 }
@@ -31,7 +31,7 @@ fn demand(keys: usize, tables: usize) -> TableDemand {
     TableDemand {
         keys,
         tables,
-        cell_bytes: 8,
+        cell_bits: 64,
     }
 }
 
@@ -51,17 +51,17 @@ proptest! {
     #![proptest_config(seeded(40))]
 
     #[test]
-    fn decoding_returns_what_was_encoded(seed: u64, count in 0..1500_usize, band in 100..=256_usize, bytes in 5..=16_usize) {
-        let store = one_block(count * 13 / 10 + band, band, bytes);
-        let (keys, values) = (keys(seed, count), values(!seed, count, bytes));
+    fn decoding_returns_what_was_encoded(seed: u64, count in 0..1500_usize, band in 100..=256_usize, bits in prop_oneof![40..=120_usize, Just(128)]) {
+        let store = one_block(count * 13 / 10 + band, band, bits);
+        let (keys, values) = (keys(seed, count), values(!seed, count, bits));
         let table = encode(&store, &keys, &values).unwrap();
         prop_assert_eq!(table.len(), store.shape.block_bytes());
         prop_assert_eq!(decode(&store, &table, &keys), values);
     }
 
     #[test]
-    fn decoding_is_linear(seed: u64, bytes in 5..=9_usize) {
-        let (store, keys) = (one_block(700, 256, bytes), keys(seed, 300));
+    fn decoding_is_linear(seed: u64, bits in 40..=72_usize) {
+        let (store, keys) = (one_block(700, 256, bits), keys(seed, 300));
         let [one, other] = [1, 2].map(|which| noise(seed ^ which, store.shape.block_bytes()));
         let mut sum = one.clone();
         xor(&mut sum, &other);
@@ -72,7 +72,7 @@ proptest! {
 
 #[test]
 fn the_free_cells_of_long_values_are_random_in_every_byte() {
-    let table = encode(&one_block(1000, 256, 9), &[], &[]).unwrap();
+    let table = encode(&one_block(1000, 256, 72), &[], &[]).unwrap();
     let cells = table.as_chunks::<9>().0;
     assert!(
         cells
@@ -87,7 +87,7 @@ fn the_free_cells_of_long_values_are_random_in_every_byte() {
 fn failures_at_toy_shapes_stay_under_the_bound() {
     const TRIALS: u64 = 3000;
     for (count, cells, band) in [(10, 16, 16), (20, 40, 12), (60, 100, 20)] {
-        let store = one_block(cells, band, 5);
+        let store = one_block(cells, band, 40);
         let fails =
             |seed: &u64| encode(&store, &keys(*seed, count), &vec![0; count]) == Err(Unsolvable);
         let failures = (0..TRIALS).filter(fails).count() as f64;
@@ -157,7 +157,7 @@ fn unsafe_and_wasteful_shapes_are_refused() {
             ..good
         },
         TableShape {
-            cell_bytes: 7,
+            cell_bits: 56,
             ..good
         },
         TableShape {

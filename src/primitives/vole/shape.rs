@@ -46,7 +46,7 @@ impl VoleShape {
             instances,
             trees,
             depth,
-            bits: 8 * table.cell_bytes,
+            bits: table.cell_bits,
             blocks: table.blocks,
             cells_per_block: table.cells,
         }

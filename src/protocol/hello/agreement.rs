@@ -11,6 +11,8 @@ use crate::error::{Error, ErrorKind, Result};
 use crate::net::{Fingerprint, Message, Signature, VerifyingKey, WIRE_VERSION, codec};
 use crate::protocol::parameters::Parameters;
 use crate::protocol::plan::{MOST_KEYS, Plan};
+use crate::protocol::sharding::{Fineness, Sharding};
+use crate::store::Salt;
 
 pub type Nonce = [u8; 32];
 
@@ -18,6 +20,9 @@ pub type Nonce = [u8; 32];
 pub struct Member {
     pub name: String,
     pub size: usize,
+    /// The bytes that it can give to a shard.
+    pub room: usize,
+    pub salt: Salt,
     pub identity: Option<VerifyingKey>,
     pub public_key: [u8; POINT_BYTES],
     /// The hash of a nonce that it shows only once the agreement is fixed.
@@ -31,6 +36,7 @@ pub struct Roll(pub Vec<Member>);
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Agreement {
     pub members: Vec<Member>,
+    pub sharding: Sharding,
     pub parameters: Parameters,
 }
 
@@ -148,8 +154,34 @@ impl Agreement {
         )
     }
 
-    pub fn check_parameters(&self, plan: &Plan) -> Result<()> {
-        if self.parameters.suit(plan.protocol, &self.sizes()) {
+    /// A party without the roster has another salt, and would look for its keys in other shards.
+    pub fn check_salts(&self) -> Result<()> {
+        let (leader, count) = (&self.members[0], self.sharding.count);
+        match self
+            .members
+            .iter()
+            .find(|member| count > 1 && member.salt != leader.salt)
+        {
+            None => Ok(()),
+            Some(other) => {
+                let message = format!(
+                    "this run needs {count} shards, for which all parties must have the same roster, but {} and {} do not",
+                    leader.name, other.name
+                );
+                Err(Error::new(ErrorKind::Mismatch, message)
+                    .with_hint("give every party the same ring.fingerprints"))
+            }
+        }
+    }
+
+    pub fn check_parameters(&self, plan: &Plan, fineness: Fineness) -> Result<()> {
+        if !self.sharding.suits(&self.sizes(), fineness) {
+            return refuse(
+                plan,
+                "with shards that are unsafe, or far more than the sets call for",
+            );
+        }
+        if self.parameters.suit(plan.protocol, self.sharding.sizes()) {
             return Ok(());
         }
         refuse(

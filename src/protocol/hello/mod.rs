@@ -1,5 +1,5 @@
 //! Three laps of the ring. The first collects sizes, keys and commitments to nonces. On the second each
-//! party gets the whole list with the leader's parameters, and adds its nonce and its signature. The
+//! party gets the whole list with the leader's shards and parameters, and adds its nonce and its signature. The
 //! third shows those to everyone.
 //!
 //! By then each pair of neighbours has compared wire versions and terms in its greetings. A party
@@ -8,18 +8,20 @@
 pub mod agreement;
 
 use std::ops::RangeInclusive;
+use std::sync::Arc;
 
 use zeroize::Zeroizing;
 
-use super::parameters::Parameters;
 use super::plan::{Plan, Role};
-use super::session::Session;
+use super::session::{Agreed, Session};
+use super::sharding::{Fineness, Sharding};
 use crate::crypto::pair::{PairKey, Pairs};
 use crate::crypto::random;
 use crate::error::{Error, ErrorKind, Result};
-use crate::memory;
+use crate::memory::Budget;
 use crate::net::{Fingerprint, Identity, Ring};
 use crate::progress::{Phase, Tracker};
+use crate::store::{Job, Salt};
 use crate::workers::Workers;
 use agreement::{
     Agreement, Endorsement, Endorsements, Member, Nonce, Proposal, Roll, altered, check_members,
@@ -53,7 +55,12 @@ pub struct Hello {
     /// As the neighbours compared them.
     pub terms: Vec<u8>,
     pub credentials: Credentials,
-    pub spare_memory: usize,
+    pub budget: Budget,
+    pub fineness: Fineness,
+    pub salt: Salt,
+    /// How far this party has come in earlier attempts.
+    pub job: Option<Job>,
+    pub how_to_start_over: String,
     /// What each other party may announce.
     pub accepted_sizes: RangeInclusive<u64>,
     pub workers: Workers,
@@ -69,6 +76,8 @@ impl Hello {
         let own = Member {
             name: plan.parties[position].clone(),
             size: plan.pad_to.unwrap_or(keys),
+            room: self.budget.room(),
+            salt: self.salt,
             identity: identity.as_ref().map(Identity::verifying_key),
             public_key: secrets.pair_key.public(),
             commitment: commitment(&secrets.nonce),
@@ -107,15 +116,23 @@ impl Hello {
             .map(|member| member.public_key)
             .collect();
         Ok(Session {
-            scope: all.scope(),
-            sizes: agreement.sizes(),
-            parameters: agreement.parameters,
-            pairs: Pairs {
+            shards: agreement.sharding.first()..agreement.sharding.count,
+            agreed: Agreed {
+                scope: all.scope(),
+                sizes: agreement.sizes(),
+                identities: agreement
+                    .members
+                    .iter()
+                    .map(|member| member.identity)
+                    .collect(),
+                sharding: agreement.sharding,
+                parameters: agreement.parameters,
+            },
+            pairs: Arc::new(Pairs {
                 key: secrets.pair_key,
                 position,
                 public_keys,
-            },
-            leaders_key: agreement.members[0].identity,
+            }),
             identity: self.credentials.identity,
             plan: self.plan,
             workers: self.workers,
@@ -130,18 +147,22 @@ impl Hello {
         let Roll(members) = ring.predecessor.receive().await?;
         self.check_whole(&members, &sent)?;
 
-        let (protocol, sizes) = (
-            self.plan.protocol,
-            Vec::from_iter(members.iter().map(|member| member.size)),
-        );
-        let parameters = self
-            .workers
-            .run(move || Parameters::choose(protocol, &sizes))
-            .await;
+        let (protocol, fineness, job) = (self.plan.protocol, self.fineness, self.job.clone());
+        let (sizes, rooms): (Vec<_>, Vec<_>) = members
+            .iter()
+            .map(|member| (member.size, member.room))
+            .unzip();
+        let choose = move || match job {
+            Some(job) => Sharding::resume(protocol, &job),
+            None => Sharding::choose(protocol, &sizes, &rooms, fineness),
+        };
+        let (sharding, parameters) = self.workers.run(choose).await;
         let agreement = Agreement {
             members,
+            sharding,
             parameters,
         };
+        self.check_shards(&agreement)?;
         let unsigned = self.unsigned(&agreement);
         Ok(Proposal(agreement, unsigned))
     }
@@ -156,13 +177,23 @@ impl Hello {
 
         let Proposal(agreement, signed) = ring.predecessor.receive().await?;
         self.check_whole(&agreement.members, &roll)?;
-        let (plan, unsigned) = (plan.clone(), self.unsigned(&agreement));
+        let (plan, unsigned, fineness) = (plan.clone(), self.unsigned(&agreement), self.fineness);
         let check = move || {
-            agreement.check_parameters(&plan)?;
+            agreement.check_parameters(&plan, fineness)?;
             signed.check(&plan, &agreement.members, plan.position, &unsigned)?;
             Ok(Proposal(agreement, signed))
         };
-        self.workers.run(check).await
+        let proposal: Result<_> = self.workers.run(check).await;
+        proposal.and_then(|proposal| self.check_shards(&proposal.0).map(|()| proposal))
+    }
+
+    fn check_shards(&self, agreement: &Agreement) -> Result<()> {
+        agreement.check_salts()?;
+        let checked =
+            agreement
+                .sharding
+                .check_progress(&self.plan, &agreement.sizes(), self.job.as_ref());
+        checked.map_err(|error| error.with_hint(&self.how_to_start_over))
     }
 
     fn check_whole(&self, members: &[Member], sent: &Roll) -> Result<()> {
@@ -211,13 +242,13 @@ impl Hello {
     fn check_room(&self, agreement: &Agreement) -> Result<()> {
         let needed = agreement
             .parameters
-            .memory(&agreement.sizes(), self.plan.position);
+            .memory(agreement.sharding.sizes(), self.plan.position);
         let largest = agreement.members.iter().max_by_key(|member| member.size);
         let Member { name, size, .. } = largest.expect("a ring has members");
-        memory::require(
-            needed,
-            self.spare_memory,
-            &format!("a run in which {name} announces {size} keys"),
-        )
+        let run = match agreement.sharding.resumed {
+            Some(_) => "a shard of the run that is being resumed".to_owned(),
+            None => format!("a run in which {name} announces {size} keys"),
+        };
+        self.budget.require(needed, &run)
     }
 }

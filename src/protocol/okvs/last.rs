@@ -14,13 +14,13 @@ use crate::progress::Phase;
 use crate::protocol::inputs::Items;
 use crate::protocol::oprf::holder::{Holder, Secrets};
 use crate::protocol::oprf::relay::Spoke;
-use crate::protocol::session::Session;
+use crate::protocol::sub_run::SubRun;
 use crate::protocol::sum;
 use crate::protocol::values::Values;
 
 /// The values have no origins: the last has no use for them.
 pub async fn run(
-    session: &Session,
+    sub_run: &SubRun,
     ring: &mut Ring,
     shapes: Shapes,
     items: Items,
@@ -36,23 +36,23 @@ pub async fn run(
             return Ok(None);
         };
         Ok(Some((
-            Table::new(&session.scope, shape),
+            Table::new(&sub_run.scope, shape),
             sum::receive(predecessor, shape).await?,
         )))
     };
     let receive_key = Holder::receive_key(
-        session,
-        Spoke::alone(session, successor),
+        sub_run,
+        Spoke::alone(sub_run, successor),
         shapes.query,
         secrets,
     );
     let (holder, sum) = tokio::try_join!(receive_key, receive_sum)?;
 
-    let binder = Binder::new(&session.scope, shapes.table);
+    let binder = Binder::new(&sub_run.scope, shapes.table);
     let inputs = match sum {
         Some((table, sum)) => {
-            session.tracker.begin(Phase::Table, 0);
-            session
+            sub_run.tracker.begin(Phase::Table, 0);
+            sub_run
                 .workers
                 .run(move || tagged(&table, &sum, &masks, items, &binder))
                 .await
@@ -63,11 +63,11 @@ pub async fn run(
                 binder.bind_under(&[], &mut inputs);
                 inputs
             };
-            session.workers.run(bind_to_nothing).await
+            sub_run.workers.run(bind_to_nothing).await
         }
     };
 
-    session.tracker.begin(Phase::Matrix, 0);
+    sub_run.tracker.begin(Phase::Matrix, 0);
     let evaluate = move || {
         let placed = holder.place(&inputs);
         drop(inputs);
@@ -76,7 +76,7 @@ pub async fn run(
             origins: Vec::new(),
         }
     };
-    Ok(session.workers.run(evaluate).await)
+    Ok(sub_run.workers.run(evaluate).await)
 }
 
 fn tagged(

@@ -11,29 +11,29 @@ use crate::protocol::inputs::Items;
 use crate::protocol::oprf::querier::{Querier, Secrets};
 use crate::protocol::oprf::relay::Hub;
 use crate::protocol::routes::Routes;
-use crate::protocol::session::Session;
+use crate::protocol::sub_run::SubRun;
 use crate::protocol::values::Values;
 
 pub async fn run(
-    session: &Session,
+    sub_run: &SubRun,
     ring: &mut Ring,
     shapes: Shapes,
     items: Items,
     tag_seeds: Vec<Seed>,
     secrets: Secrets,
 ) -> Result<Values> {
-    let binder = Binder::new(&session.scope, shapes.table);
+    let binder = Binder::new(&sub_run.scope, shapes.table);
     let tag = move || {
         let keys = Vec::from_iter(tag_seeds.iter().map(|seed| Aes::new(seed)));
         let mut inputs = Arc::unwrap_or_clone(items);
         binder.bind_under(&keys, &mut inputs);
         Arc::new(inputs)
     };
-    let inputs = session.workers.run(tag).await;
+    let inputs = sub_run.workers.run(tag).await;
 
-    let hub = Hub::new(session, ring, Routes::to_last(session.sizes.len()));
-    let querier = Querier::query(session, hub, shapes.query, inputs, secrets).await?;
-    let (placed, values) = querier.values(session).await;
+    let hub = Hub::new(sub_run, ring, Routes::to_last(sub_run.sizes.len()));
+    let querier = Querier::query(sub_run, hub, shapes.query, inputs, secrets).await?;
+    let (placed, values) = querier.values(sub_run).await;
     Ok(Values {
         values,
         origins: placed.origins,

@@ -11,7 +11,7 @@ use crate::net::Ring;
 use crate::primitives::table::{Blocks, Table, TableShape, Unsolvable};
 use crate::progress::Phase;
 use crate::protocol::inputs::Items;
-use crate::protocol::session::Session;
+use crate::protocol::sub_run::SubRun;
 use crate::protocol::sum;
 
 pub struct Secrets {
@@ -24,19 +24,19 @@ pub struct Secrets {
 }
 
 pub async fn run(
-    session: &Session,
+    sub_run: &SubRun,
     ring: &mut Ring,
     shape: TableShape,
     items: Items,
     secrets: Secrets,
 ) -> Result<()> {
-    session.tracker.begin(Phase::Table, 0);
-    let table = Table::new(&session.scope, shape);
-    let masked = session
+    sub_run.tracker.begin(Phase::Table, 0);
+    let table = Table::new(&sub_run.scope, shape);
+    let masked = sub_run
         .workers
         .run(move || masked_table(&table, items, &secrets))
         .await?;
-    sum::add(session, ring, masked).await
+    sum::add(sub_run, ring, masked).await
 }
 
 fn masked_table(table: &Table, items: Items, secrets: &Secrets) -> Result<Blocks, Unsolvable> {

@@ -11,7 +11,7 @@ pub mod tags;
 use super::inputs::Items;
 use super::oprf::{holder, querier};
 use super::plan::Role;
-use super::session::Session;
+use super::sub_run::SubRun;
 use super::values::Values;
 use crate::crypto::hash::Label;
 use crate::crypto::{Seed, random};
@@ -38,7 +38,7 @@ impl Secrets {
 
 /// Gives the leader and the last values that agree just on the intersection. A middle gets none.
 pub async fn evaluate(
-    session: &Session,
+    sub_run: &SubRun,
     ring: &mut Ring,
     query: TableShape,
     table: Option<TableShape>,
@@ -46,27 +46,27 @@ pub async fn evaluate(
     secrets: Secrets,
 ) -> Result<Option<Values>> {
     let shapes = tags::Shapes { query, table };
-    match session.role() {
+    match sub_run.role() {
         Role::Leader => {
-            let tag_seeds = session.seeds_with_middles(Label::TagSeed);
-            leader::run(session, ring, shapes, items, tag_seeds, secrets.leader)
+            let tag_seeds = sub_run.seeds_with_middles(Label::TagSeed);
+            leader::run(sub_run, ring, shapes, items, tag_seeds, secrets.leader)
                 .await
                 .map(Some)
         }
         Role::Middle => {
             let table = table.expect("the accepted parameters of a ring with middles have a table");
             let secrets = middle::Secrets {
-                tag_seed: session.pair_seed(0, Label::TagSeed),
-                mask: session.pair_seed(session.plan.last(), Label::TableMask),
+                tag_seed: sub_run.pair_seed(0, Label::TagSeed),
+                mask: sub_run.pair_seed(sub_run.plan.last(), Label::TableMask),
                 free_cells: secrets.free_cells,
             };
-            middle::run(session, ring, table, items, secrets)
+            middle::run(sub_run, ring, table, items, secrets)
                 .await
                 .map(|()| None)
         }
         Role::Last => {
-            let masks = session.seeds_with_middles(Label::TableMask);
-            last::run(session, ring, shapes, items, masks, secrets.last)
+            let masks = sub_run.seeds_with_middles(Label::TableMask);
+            last::run(sub_run, ring, shapes, items, masks, secrets.last)
                 .await
                 .map(Some)
         }

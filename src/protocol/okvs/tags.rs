@@ -27,6 +27,7 @@ pub struct Binder {
     hasher: BatchHasher,
     compressor: Compressor,
     tag_bytes: usize,
+    tag_mask: u128,
 }
 
 impl Binder {
@@ -34,7 +35,8 @@ impl Binder {
         Self {
             hasher: scope.hasher(Label::TaggedItem),
             compressor: Compressor::new(&scope.within(Label::TaggedOprf, &[])),
-            tag_bytes: table.map_or(0, |table| table.cell_bytes),
+            tag_bytes: table.map_or(0, |table| table.cell_bits.div_ceil(8)),
+            tag_mask: table.map_or(0, |table| table.cell_mask()),
         }
     }
 
@@ -43,7 +45,7 @@ impl Binder {
         let (mut messages, mut hashes) = ([[[0; 16]; 2]; TILE], [[0; 32]; TILE]);
         for (items, tags) in items.chunks_mut(TILE).zip(tags.chunks(TILE)) {
             for (message, (item, tag)) in messages.iter_mut().zip(items.iter().zip(tags)) {
-                *message = [*item, tag.to_le_bytes()];
+                *message = [*item, (tag & self.tag_mask).to_le_bytes()];
             }
             let hashes = &mut hashes[..items.len()];
             let messages = messages

@@ -22,10 +22,11 @@ pub struct Function {
 
 impl Function {
     pub fn new(run: &Scope, shape: TableShape) -> Self {
+        let vole = VoleShape::for_table(&shape);
         Self {
             table: Table::new(&run.within(Label::QueryTable, &[]), shape),
-            vole: VoleShape::for_table(&shape),
-            code: Code::new(run, VoleShape::for_table(&shape)),
+            vole,
+            code: Code::new(run, vole),
             run: *run,
             target: [public_cipher(run, Label::TargetKey, 0)],
         }

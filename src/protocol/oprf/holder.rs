@@ -14,7 +14,7 @@ use crate::primitives::table::{Blocks, TableShape};
 pub use crate::primitives::vole::sender::Secrets;
 use crate::primitives::vole::{Cheated, Share, sender};
 use crate::progress::Phase;
-use crate::protocol::session::Session;
+use crate::protocol::sub_run::SubRun;
 
 pub struct Holder {
     function: Function,
@@ -29,15 +29,15 @@ impl Holder {
     /// Runs the set-up, and receives A' whole. Nothing here depends on this party's keys, so neither
     /// does the pace at which it answers and relays.
     pub async fn receive_key(
-        session: &Session,
+        sub_run: &SubRun,
         mut spoke: Spoke<'_>,
         query: TableShape,
         secrets: Secrets,
     ) -> Result<Self> {
-        let function = Function::new(&session.scope, query);
-        let (scope, shape) = (function.scope_of(session.plan.position), function.vole);
-        let (workers, rounds, delta) = (&session.workers, shape.rounds(), secrets.delta.clone());
-        let blame = |Cheated(deed)| Error::misbehaved(&session.plan.parties[0], deed);
+        let function = Function::new(&sub_run.scope, query);
+        let (scope, shape) = (function.scope_of(sub_run.plan.position), function.vole);
+        let (workers, rounds, delta) = (&sub_run.workers, shape.rounds(), secrets.delta.clone());
+        let blame = |Cheated(deed)| Error::misbehaved(&sub_run.plan.parties[0], deed);
 
         let offer = spoke.receive(rounds[0][0]).await?;
         let answering = workers.run(move || sender::answer(scope, shape, secrets, &offer));
@@ -60,8 +60,8 @@ impl Holder {
             share
         };
 
-        session.tracker.begin(Phase::Matrix, query.blocks);
-        let shifted = spoke.receive_broadcast(query, &session.tracker).await?;
+        sub_run.tracker.begin(Phase::Matrix, query.blocks);
+        let shifted = spoke.receive_broadcast(query, &sub_run.tracker).await?;
         Ok(Self {
             function,
             delta,

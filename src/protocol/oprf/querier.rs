@@ -13,10 +13,10 @@ use crate::memory;
 use crate::primitives::buckets::Buckets;
 use crate::primitives::table::{Blocks, TableShape, Unsolvable};
 use crate::primitives::vole::receiver::{self, Challenged, Extended, Offered};
-use crate::primitives::vole::{Cheated, Noise, Share};
+use crate::primitives::vole::{Cheated, MOST_AT_ONCE, Noise, Share};
 use crate::progress::Phase;
 use crate::protocol::inputs::Items;
-use crate::protocol::session::Session;
+use crate::protocol::sub_run::SubRun;
 
 pub struct Secrets {
     /// The same for every assistant.
@@ -45,7 +45,7 @@ pub struct Querier {
 impl Querier {
     /// Runs the set-up, and sends A'.
     pub async fn query(
-        session: &Session,
+        sub_run: &SubRun,
         mut hub: Hub<'_>,
         shape: TableShape,
         items: Items,
@@ -56,7 +56,7 @@ impl Querier {
             free_cells,
             set_ups,
         } = secrets;
-        let function = Function::new(&session.scope, shape);
+        let function = Function::new(&sub_run.scope, shape);
         let noise = Arc::new(Noise::new(function.vole, &noise));
         let own_noise = noise.clone();
         let encode = move || {
@@ -65,12 +65,12 @@ impl Querier {
             shifted(&function, &placed, &own_noise, &free_cells)
                 .map(|shifted| (function, placed, shifted))
         };
-        let (function, placed, shifted) = session.workers.run(encode).await?;
+        let (function, placed, shifted) = sub_run.workers.run(encode).await?;
 
         // Every check comes before A', so that no assistant can probe the noise that pads it.
-        let shares = set_up(session, &mut hub, &function, noise, set_ups).await?;
-        session.tracker.begin(Phase::Matrix, shape.blocks);
-        hub.broadcast(shifted, &session.tracker).await?;
+        let shares = set_up(sub_run, &mut hub, &function, noise, set_ups).await?;
+        sub_run.tracker.begin(Phase::Matrix, shape.blocks);
+        hub.broadcast(shifted, &sub_run.tracker).await?;
         Ok(Self {
             function,
             placed,
@@ -79,11 +79,12 @@ impl Querier {
     }
 
     /// The placed items, and for each the XOR of every assistant's F.
-    pub async fn values(self, session: &Session) -> (Buckets, Vec<Block>) {
+    pub async fn values(self, sub_run: &SubRun) -> (Buckets, Vec<Block>) {
         // Whole batches for any number of threads up to `MOST_AT_ONCE`.
         const PER_STEP: usize = 6;
+        const { assert!(MOST_AT_ONCE <= 3) };
         let assistants = self.shares.len();
-        session
+        sub_run
             .tracker
             .begin(Phase::Matrix, assistants.div_ceil(PER_STEP));
         let (mut values, mut querier) = (memory::zeroed(self.placed.items.len()), self);
@@ -95,8 +96,8 @@ impl Querier {
                     .add_values(shares, &(), &querier.placed, &mut values);
                 (querier, values)
             };
-            (querier, values) = session.workers.run(add).await;
-            session.tracker.step();
+            (querier, values) = sub_run.workers.run(add).await;
+            sub_run.tracker.step();
         }
         (querier.placed, values)
     }
@@ -127,7 +128,7 @@ fn shifted(
 }
 
 async fn set_up(
-    session: &Session,
+    sub_run: &SubRun,
     hub: &mut Hub<'_>,
     function: &Function,
     noise: Arc<Noise>,
@@ -141,7 +142,7 @@ async fn set_up(
     let (offered, offers) = assistants.iter().zip(secrets).map(offer).unzip();
     let answers = hub.exchange(offers, rounds[0][1]).await?;
 
-    let extended = step(session, &assistants, offered, answers, Offered::extend).await?;
+    let extended = step(sub_run, &assistants, offered, answers, Offered::extend).await?;
     let (extended, extensions): (Vec<_>, _) = extended.into_iter().unzip();
     let trees = hub.exchange(extensions, rounds[1][1]).await?;
     if function.vole.is_direct() {
@@ -149,15 +150,15 @@ async fn set_up(
     }
 
     let challenge = |extended: Extended, trees: &[u8]| Ok(extended.challenge(trees));
-    let challenged = step(session, &assistants, extended, trees, challenge).await?;
+    let challenged = step(sub_run, &assistants, extended, trees, challenge).await?;
     let (challenged, challenges) = challenged.into_iter().unzip();
     let proofs = hub.exchange(challenges, rounds[2][1]).await?;
-    step(session, &assistants, challenged, proofs, Challenged::verify).await
+    step(sub_run, &assistants, challenged, proofs, Challenged::verify).await
 }
 
 /// Takes each assistant's state a step further with its answer.
 async fn step<S: Send + 'static, T: Send + 'static>(
-    session: &Session,
+    sub_run: &SubRun,
     assistants: &[usize],
     states: Vec<S>,
     answers: Vec<Vec<u8>>,
@@ -171,11 +172,11 @@ async fn step<S: Send + 'static, T: Send + 'static>(
                 .map(|(state, answer)| next(state, &answer)),
         )
     };
-    let outcomes = session.workers.run(all).await.into_iter().zip(assistants);
+    let outcomes = sub_run.workers.run(all).await.into_iter().zip(assistants);
     outcomes
         .map(|(outcome, &assistant)| {
             outcome
-                .map_err(|Cheated(deed)| Error::misbehaved(&session.plan.parties[assistant], deed))
+                .map_err(|Cheated(deed)| Error::misbehaved(&sub_run.plan.parties[assistant], deed))
         })
         .collect()
 }

@@ -12,7 +12,7 @@ use crate::net::{Link, Ring};
 use crate::primitives::table::{Blocks, TableShape};
 use crate::progress::Tracker;
 use crate::protocol::routes::Routes;
-use crate::protocol::session::Session;
+use crate::protocol::sub_run::SubRun;
 
 /// The leader's end.
 pub struct Hub<'a> {
@@ -28,13 +28,13 @@ struct Arm<'a> {
 }
 
 impl<'a> Hub<'a> {
-    pub fn new(session: &Session, ring: &'a mut Ring, Routes(arms): Routes) -> Self {
+    pub fn new(sub_run: &SubRun, ring: &'a mut Ring, Routes(arms): Routes) -> Self {
         let links = [&mut ring.successor, &mut ring.predecessor];
         let arm = |(link, members): (&'a mut Link, &Vec<usize>)| Arm {
             link,
             seals: members
                 .iter()
-                .map(|&member| Seal::with(session, member))
+                .map(|&member| Seal::with(sub_run, member))
                 .collect(),
         };
         let used = links
@@ -99,8 +99,8 @@ pub struct Spoke<'a> {
 }
 
 impl<'a> Spoke<'a> {
-    pub fn on(session: &Session, ring: &'a mut Ring, Routes([forward, backward]): Routes) -> Self {
-        let position = session.plan.position;
+    pub fn on(sub_run: &SubRun, ring: &'a mut Ring, Routes([forward, backward]): Routes) -> Self {
+        let position = sub_run.plan.position;
         let (arm, inward, outward) = if forward.contains(&position) {
             (forward, &mut ring.predecessor, &mut ring.successor)
         } else {
@@ -113,14 +113,14 @@ impl<'a> Spoke<'a> {
             .count();
         Self {
             outward: (beyond > 0).then_some((outward, beyond)),
-            ..Self::alone(session, inward)
+            ..Self::alone(sub_run, inward)
         }
     }
 
     /// For a neighbour of the leader's that relays to nobody.
-    pub fn alone(session: &Session, leader: &'a mut Link) -> Self {
+    pub fn alone(sub_run: &SubRun, leader: &'a mut Link) -> Self {
         Self {
-            seal: Seal::with(session, 0),
+            seal: Seal::with(sub_run, 0),
             inward: leader,
             outward: None,
         }

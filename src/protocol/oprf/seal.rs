@@ -6,7 +6,7 @@ use crate::crypto::hash::Label;
 use crate::error::{Error, Result};
 use crate::net::Link;
 use crate::net::frame::PIECE_LIMIT;
-use crate::protocol::session::Session;
+use crate::protocol::sub_run::SubRun;
 
 const TAG_BYTES: usize = 16;
 const CONTENT_LIMIT: usize = PIECE_LIMIT - TAG_BYTES;
@@ -31,9 +31,9 @@ impl Direction {
 }
 
 impl Seal {
-    pub fn with(session: &Session, peer: usize) -> Self {
+    pub fn with(sub_run: &SubRun, peer: usize) -> Self {
         let mut directions = [Label::SealToAssistant, Label::SealToLeader].map(|label| {
-            let key = UnboundKey::new(&AES_128_GCM, &*session.pair_seed(peer, label));
+            let key = UnboundKey::new(&AES_128_GCM, &*sub_run.pair_seed(peer, label));
             Direction {
                 key: LessSafeKey::new(key.expect("a seed is an AES-128 key")),
                 pieces: 0,
@@ -46,7 +46,7 @@ impl Seal {
         Self {
             sending,
             receiving,
-            peer: session.plan.parties[peer].clone(),
+            peer: sub_run.plan.parties[peer].clone(),
         }
     }
 

@@ -13,7 +13,7 @@ use crate::error::Result;
 use crate::net::Ring;
 use crate::primitives::buckets::Buckets;
 use crate::protocol::inputs::Items;
-use crate::protocol::session::Session;
+use crate::protocol::sub_run::SubRun;
 
 /// The matrix is not sized for the last's set, so one block can hold work for many threads.
 const SLOTS_PER_JOB: usize = 8192;
@@ -26,13 +26,13 @@ pub struct Last {
 
 impl Last {
     pub async fn set_up(
-        session: &Session,
+        sub_run: &SubRun,
         ring: &mut Ring,
         matrix: Matrix,
         items: Items,
         secrets: Secrets,
     ) -> Result<Self> {
-        let hop = session.plan.position - 1;
+        let hop = sub_run.plan.position - 1;
         let (seeds, items) = tokio::try_join!(
             ReceiverSeeds::agree(&matrix, &mut ring.predecessor, hop, secrets.incoming),
             matrix.place(items, secrets.dummies)

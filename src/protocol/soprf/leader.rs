@@ -13,7 +13,7 @@ use crate::error::Result;
 use crate::net::Ring;
 use crate::primitives::buckets::Buckets;
 use crate::protocol::inputs::Items;
-use crate::protocol::session::Session;
+use crate::protocol::sub_run::SubRun;
 
 pub struct Leader {
     pub matrix: Matrix,
@@ -25,7 +25,7 @@ pub struct Leader {
 
 impl Leader {
     pub async fn set_up(
-        session: &Session,
+        sub_run: &SubRun,
         ring: &mut Ring,
         matrix: Matrix,
         items: Items,
@@ -35,7 +35,7 @@ impl Leader {
             SenderSeeds::agree(&matrix, &mut ring.successor, 0, secrets.outgoing),
             matrix.place(items, secrets.dummies)
         )?;
-        let masks = session.seeds_with_middles(Label::MatrixMask);
+        let masks = sub_run.seeds_with_middles(Label::MatrixMask);
         Ok(Self {
             matrix,
             seeds,

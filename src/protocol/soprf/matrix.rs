@@ -11,7 +11,7 @@ use crate::error::{Error, Result};
 use crate::primitives::buckets::{Buckets, Unsorted};
 use crate::protocol::inputs::Items;
 use crate::protocol::matrix_shape::MatrixShape;
-use crate::protocol::session::Session;
+use crate::protocol::sub_run::SubRun;
 use crate::workers::Workers;
 
 /// Columns of a block that travel together. At the most rows, they fill a frame.
@@ -38,14 +38,17 @@ pub struct Group<'a> {
 }
 
 impl Matrix {
-    pub fn new(session: &Session, shape: MatrixShape) -> Self {
-        let scope = session.scope;
+    pub fn new(sub_run: &SubRun, shape: MatrixShape) -> Self {
+        let scope = sub_run.scope;
         let group_cipher = |group| public_cipher(&scope, Label::ColumnGroupKey, group);
         Self {
             shape,
             scope,
-            cap: shape.cap(session.own_size(), session.sizes.len()),
-            workers: session.workers.clone(),
+            cap: shape.cap(
+                sub_run.own_size(),
+                sub_run.sizes.len() * sub_run.shard.count,
+            ),
+            workers: sub_run.workers.clone(),
             groups: (0..shape.width.div_ceil(GROUP_COLUMNS))
                 .map(group_cipher)
                 .collect(),

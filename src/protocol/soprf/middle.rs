@@ -14,7 +14,7 @@ use crate::error::Result;
 use crate::net::Ring;
 use crate::primitives::buckets::Buckets;
 use crate::protocol::inputs::Items;
-use crate::protocol::session::Session;
+use crate::protocol::sub_run::SubRun;
 
 pub struct Middle {
     pub matrix: Matrix,
@@ -26,13 +26,13 @@ pub struct Middle {
 
 impl Middle {
     pub async fn set_up(
-        session: &Session,
+        sub_run: &SubRun,
         ring: &mut Ring,
         matrix: Matrix,
         items: Items,
         secrets: Secrets,
     ) -> Result<Self> {
-        let position = session.plan.position;
+        let position = sub_run.plan.position;
         let (incoming, outgoing, items) = tokio::try_join!(
             ReceiverSeeds::agree(
                 &matrix,
@@ -43,7 +43,7 @@ impl Middle {
             SenderSeeds::agree(&matrix, &mut ring.successor, position, secrets.outgoing),
             matrix.place(items, secrets.dummies)
         )?;
-        let mask = Prg::new(&session.pair_seed(0, Label::MatrixMask));
+        let mask = Prg::new(&sub_run.pair_seed(0, Label::MatrixMask));
         Ok(Self {
             matrix,
             incoming,

@@ -20,7 +20,7 @@ pub use secrets::Secrets;
 use super::inputs::Items;
 use super::matrix_shape::MatrixShape;
 use super::plan::Role;
-use super::session::Session;
+use super::sub_run::SubRun;
 use super::values::Values;
 use crate::error::Result;
 use crate::net::Ring;
@@ -32,25 +32,25 @@ use stream::stream;
 
 /// Runs the OPRF round the whole ring. A middle gets no values.
 pub async fn evaluate(
-    session: &Session,
+    sub_run: &SubRun,
     ring: &mut Ring,
     shape: MatrixShape,
     items: Items,
     secrets: Secrets,
 ) -> Result<Option<Values>> {
-    let matrix = Matrix::new(session, shape);
-    match session.role() {
+    let matrix = Matrix::new(sub_run, shape);
+    match sub_run.role() {
         Role::Leader => {
-            let leader = Leader::set_up(session, ring, matrix, items, secrets).await?;
-            stream(session, ring, Arc::new(leader)).await
+            let leader = Leader::set_up(sub_run, ring, matrix, items, secrets).await?;
+            stream(sub_run, ring, Arc::new(leader)).await
         }
         Role::Middle => {
-            let middle = Middle::set_up(session, ring, matrix, items, secrets).await?;
-            stream(session, ring, Arc::new(middle)).await
+            let middle = Middle::set_up(sub_run, ring, matrix, items, secrets).await?;
+            stream(sub_run, ring, Arc::new(middle)).await
         }
         Role::Last => {
-            let last = Last::set_up(session, ring, matrix, items, secrets).await?;
-            stream(session, ring, Arc::new(last)).await
+            let last = Last::set_up(sub_run, ring, matrix, items, secrets).await?;
+            stream(sub_run, ring, Arc::new(last)).await
         }
     }
 }

@@ -8,7 +8,7 @@ use crate::memory;
 use crate::net::Ring;
 use crate::primitives::buckets::Buckets;
 use crate::progress::Phase;
-use crate::protocol::session::Session;
+use crate::protocol::sub_run::SubRun;
 use crate::protocol::values::Values;
 
 pub trait Stage: Send + Sync + 'static {
@@ -33,16 +33,16 @@ pub struct Output {
 
 /// Several parts are computed side by side while others arrive and leave.
 pub async fn stream(
-    session: &Session,
+    sub_run: &SubRun,
     ring: &mut Ring,
     stage: Arc<impl Stage>,
 ) -> Result<Option<Values>> {
-    session.tracker.begin(Phase::Matrix, stage.parts());
+    sub_run.tracker.begin(Phase::Matrix, stage.parts());
     let Ring {
         predecessor,
         successor,
     } = ring;
-    let (jobs, mut results) = session.workers.pipeline();
+    let (jobs, mut results) = sub_run.workers.pipeline();
     let receive = async {
         let jobs = jobs;
         for part in 0..stage.parts() {
@@ -72,7 +72,7 @@ pub async fn stream(
                     .extend(values.into_iter().flatten().skip(bounds.spare.len()));
                 all.origins.extend_from_slice(&items.origins[bounds.filled]);
             }
-            session.tracker.step();
+            sub_run.tracker.step();
         }
         Ok(stage.evaluated().map(|_| all))
     };

@@ -13,7 +13,8 @@ use crate::protocol::compare::compare;
 use crate::protocol::hello::agreement::{Endorsements, Proposal, Roll};
 use crate::protocol::matrix_shape::{Demand, MatrixShape};
 use crate::protocol::okvs::tags::Shapes;
-use crate::protocol::{Hits, Inputs, Parameters, Protocol, Session, digest, intersect, okvs, sum};
+use crate::protocol::sub_run::SubRun;
+use crate::protocol::{Inputs, Parameters, Protocol, okvs, sum};
 
 /// Every party fails before any key is used, and none but the `cheat` is blamed.
 fn assert_stopped<T>(run: &Run<T>, cheat: &str, reason: &str) {
@@ -103,16 +104,16 @@ fn a_false_second_lap_is_refused_and_no_honest_party_is_blamed() {
         );
         refused(&|lap| lap.1.list.truncate(2), "wrong number of signatures");
         refused(
-            &|lap| lap.0.parameters = Parameters::choose(protocol, &[1; 4]),
+            &|lap| lap.0.parameters = Parameters::choose(protocol, whole(&[1; 4])),
             "unsafe",
         );
         refused(
-            &|lap| lap.0.parameters = Parameters::choose(protocol, &[9000; 4]),
+            &|lap| lap.0.parameters = Parameters::choose(protocol, whole(&[9000; 4])),
             "far dearer",
         );
         let other = PROTOCOLS[(protocol as usize + 1) % 3];
         refused(
-            &|lap| lap.0.parameters = Parameters::choose(other, &lap.0.sizes()),
+            &|lap| lap.0.parameters = Parameters::choose(other, whole(&lap.0.sizes())),
             "unsafe",
         );
     }
@@ -140,19 +141,19 @@ fn a_false_third_lap_stops_its_receiver_before_the_set_up() {
 
 /// P3 takes P2's public key, past the hello's refusal, and sends zeros in place of the sum.
 fn leaders_result_with_a_copied_key(seeds_hash_positions: bool) -> BTreeSet<u64> {
-    let work = async |session: &Session, ring: &mut Ring, inputs: Inputs| -> Result<Option<Hits>> {
+    let work = async |sub_run: &SubRun, ring: &mut Ring, inputs: Inputs| -> Result<Option<Hits>> {
         let ((query, table), position, keys) =
-            (shapes(session), session.plan.position, inputs.keys);
+            (shapes(sub_run), sub_run.plan.position, inputs.keys);
         let mut pairs = crate::crypto::pair::Pairs {
-            key: session.pairs.key.clone(),
+            key: sub_run.pairs.key.clone(),
             position,
-            public_keys: session.pairs.public_keys.clone(),
+            public_keys: sub_run.pairs.public_keys.clone(),
         };
         pairs.public_keys[2] = pairs.public_keys[1];
         let seeds = |label| -> Vec<Seed> {
             let middles = if seeds_hash_positions { [1, 2] } else { [1, 1] };
             middles
-                .map(|middle| pairs.seed(middle, &session.scope, label))
+                .map(|middle| pairs.seed(middle, &sub_run.scope, label))
                 .into()
         };
         let (shapes, secrets) = (
@@ -165,10 +166,10 @@ fn leaders_result_with_a_copied_key(seeds_hash_positions: bool) -> BTreeSet<u64>
         let values = match position {
             0 => {
                 okvs::leader::run(
-                    session,
+                    sub_run,
                     ring,
                     shapes,
-                    digest(session, inputs).await,
+                    digest(sub_run, inputs).await,
                     seeds(Label::TagSeed),
                     secrets.leader,
                 )
@@ -176,16 +177,16 @@ fn leaders_result_with_a_copied_key(seeds_hash_positions: bool) -> BTreeSet<u64>
             }
             3 => {
                 okvs::last::run(
-                    session,
+                    sub_run,
                     ring,
                     shapes,
-                    digest(session, inputs).await,
+                    digest(sub_run, inputs).await,
                     seeds(Label::TableMask),
                     secrets.last,
                 )
                 .await?
             }
-            1 => return intersect(session, ring, inputs).await,
+            1 => return intersect(sub_run, ring, inputs).await,
             _ => {
                 for block in sum::receive(&mut ring.predecessor, table).await? {
                     ring.successor.send_piece(vec![0; block.len()]).await?;
@@ -193,8 +194,8 @@ fn leaders_result_with_a_copied_key(seeds_hash_positions: bool) -> BTreeSet<u64>
                 return Ok(None);
             }
         };
-        let found = compare(session, ring, Some(values), value_bytes(session)).await?;
-        Ok(found.map(|found| Hits::known(found, keys)))
+        let found = compare(sub_run, ring, Some(values), value_bytes(sub_run)).await?;
+        Ok(found.map(|found| Hits::of(&found.verdict(keys))))
     };
     custom_ring(&terms(4, Protocol::Okvs), &four_sets(), &|_, _| {}, work)
         .result(0, &four_sets()[0])
@@ -205,11 +206,7 @@ fn a_copied_public_key_is_refused_and_would_cancel_nothing() {
     for protocol in PROTOCOLS {
         let mut seats = seats(&terms(4, protocol), &four_sets());
         seats[2].secrets.pair_key = seats[1].secrets.pair_key.clone();
-        assert_stopped(
-            &ring_of(&seats, &|_, _| {}, intersect),
-            "p3",
-            "the same public key",
-        );
+        assert_stopped(&whole_ring(&seats, &|_, _| {}), "p3", "the same public key");
     }
     assert_eq!(leaders_result_with_a_copied_key(true), BTreeSet::new());
     assert_eq!(
@@ -219,66 +216,28 @@ fn a_copied_public_key_is_refused_and_would_cancel_nothing() {
 }
 
 #[test]
-fn a_run_that_does_not_fit_is_refused_before_anything_is_allocated() {
-    for (protocol, keys, spare) in [
-        (Protocol::Soprf, 1 << 32, 32 << 20),
-        (Protocol::Okvs, 2_500_000_000, 12 << 30),
-        (Protocol::Vole, 2_500_000_000, 12 << 30),
-    ] {
-        let mut seats = seats(
-            &terms(4, protocol),
-            &[vec![1], vec![], (0..1000).collect(), vec![1]],
-        );
-        seats[1].announces = keys;
-        seats
-            .iter_mut()
-            .for_each(|seat| seat.limits.spare_memory = usize::MAX);
-        let only_hello = async |_: &Session, _: &mut Ring, _| Ok(());
-        assert!(
-            ring_of(&seats, &|_, _| {}, only_hello)
-                .parties
-                .iter()
-                .all(Result::is_ok)
-        );
-
-        seats[2].limits.spare_memory = spare;
-        let run = ring_of(&seats, &|_, _| {}, only_hello);
-        assert_eq!(run.error(2).kind(), ErrorKind::Config);
-        for position in 0..4 {
-            let error = run.error(position).to_string();
-            assert!(
-                error.contains(&format!("p2 announces {keys} keys calls for")),
-                "{error}"
-            );
-        }
-    }
-}
-
-#[test]
-fn a_safe_matrix_of_350_million_blocks_is_refused() {
-    let sizes = [1, 1 << 32, 1000, 1];
-    let matrix = MatrixShape::with_least_width(Demand::new(1 << 32, 1), 350_000_000, 128).unwrap();
-    let Parameters::Soprf { value_bytes, .. } = Parameters::choose(Protocol::Soprf, &sizes) else {
+fn a_safe_matrix_of_90_million_blocks_is_refused() {
+    let sizes = [1, 1 << 30, 1000, 1];
+    let matrix = MatrixShape::with_least_width(Demand::new(1 << 30, 1), 90_000_000, 128).unwrap();
+    let Parameters::Soprf { value_bytes, .. } = Parameters::choose(Protocol::Soprf, whole(&sizes))
+    else {
         unreachable!()
     };
     let parameters = Parameters::Soprf {
         matrix,
         value_bytes,
     };
-    assert!(parameters.memory(&sizes, 2) > 50 << 30);
+    assert!(parameters.memory(whole(&sizes), 2) > 12 << 30);
 
     let mut seats = seats(
         &terms(4, Protocol::Soprf),
         &[vec![1], vec![], (0..1000).collect(), vec![1]],
     );
     seats[1].announces = sizes[1];
-    seats
-        .iter_mut()
-        .for_each(|seat| seat.limits.spare_memory = usize::MAX);
-    let run = ring_of(
+    seats.iter_mut().for_each(|seat| seat.room = Some(1 << 50));
+    let run = whole_ring(
         &seats,
         &changing(1, |lap: &mut Proposal| lap.0.parameters = parameters),
-        intersect,
     );
     assert_stopped(&run, "p2", "far dearer");
 }
@@ -292,7 +251,7 @@ fn two_neighbours_cannot_play_the_rest_of_the_ring_to_a_party_with_the_roster() 
         for cheat in [0, 1, 3] {
             seats[cheat].terms.roster = None;
         }
-        let run = ring_of(&seats, &|_, _| {}, intersect);
+        let run = whole_ring(&seats, &|_, _| {});
         assert_eq!(run.error(2).kind(), ErrorKind::Identity);
         assert_stopped(&run, "nobody", "the hello gives p1 the fingerprint");
 
@@ -334,13 +293,13 @@ fn two_neighbours_cannot_play_the_rest_of_the_ring_to_a_party_with_the_roster() 
             }
         };
         assert_stopped(
-            &ring_of(&seats, &show_real_key, intersect),
+            &whole_ring(&seats, &show_real_key),
             "p2",
             "that p1 has not signed",
         );
 
         seats[2].terms.roster = None;
-        let run = ring_of(&seats, &|_, _| {}, intersect);
+        let run = whole_ring(&seats, &|_, _| {});
         assert_eq!(
             run.result(0, &four_sets()[0]),
             plain_intersection(&four_sets())

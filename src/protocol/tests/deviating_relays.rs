@@ -11,9 +11,11 @@ use crate::net::{Ring, codec};
 use crate::node;
 use crate::progress::{Phase, Progress};
 use crate::protocol::confirm::Complete;
-use crate::protocol::hits::Found;
-use crate::protocol::{Hits, Inputs, Protocol, Reveal, Session, digest, intersect, reveal};
+use crate::protocol::intersection::run_shard;
+use crate::protocol::reveal::Revealed;
+use crate::protocol::{Holdings, Inputs, Protocol, Reveal, Session, reveal};
 use crate::runner::{Runner, Task, Transport};
+use crate::store::{Store, Verdicts};
 
 /// P2 sends both neighbours an abort, as if `witness` had found `accused` at fault.
 fn after_forged_abort(accused: &str, witness: &str) -> Run<Option<Hits>> {
@@ -65,7 +67,14 @@ fn a_party_that_uses_more_keys_than_it_announced_does_not_get_the_leader_blamed(
     for protocol in [Protocol::Okvs, Protocol::Vole] {
         let mut seats = seats(&terms(4, protocol).reveal(Reveal::All), &four_sets());
         seats[2].announces = 1;
-        let run = ring_of(&seats, &|_, _| {}, intersect);
+        let run = ring_of_sessions(&seats, &|_, _| {}, async |session, ring, holdings| {
+            if session.plan.position != 2 {
+                return take_part(session, ring, holdings).await.map(drop);
+            }
+            let inputs = Inputs::new(hashes(&four_sets()[2]), 0);
+            run_shard(session.next_sub_run().unwrap(), ring, inputs).await?;
+            reveal::learn(session, ring, &holdings.ledger).await
+        });
         for error in (0..4).map(|position| run.error(position)) {
             assert_eq!(
                 (error.kind(), error.party()),
@@ -80,17 +89,17 @@ fn a_party_that_uses_more_keys_than_it_announced_does_not_get_the_leader_blamed(
 fn a_relay_cannot_forge_the_confirmation() {
     for protocol in PROTOCOLS {
         let seats = seats(&terms(4, protocol), &four_sets());
-        let run = ring_of(&seats, &|_, _| {}, intersect);
+        let run = whole_ring(&seats, &|_, _| {});
         let statement = run
             .session(1)
+            .agreed
             .scope
             .hash(crate::crypto::hash::Label::Confirmation, &[]);
         let signed_by = |forger: Option<usize>| {
             let signature = forger.and_then(|forger| run.session(forger).sign(&statement));
-            ring_of(
+            whole_ring(
                 &seats,
                 &changing(1, |word: &mut Complete| word.1 = signature),
-                intersect,
             )
         };
         for forger in [None, Some(1)] {
@@ -115,14 +124,14 @@ fn a_relay_cannot_rewrite_what_is_revealed() {
     let sets = [vec![1], vec![1], vec![1, 2], vec![1, 2]];
     for protocol in PROTOCOLS {
         let rewritten = |seats: &[Seat]| {
-            let honest = ring_of(seats, &|_, _| {}, intersect);
-            let digests = digests(honest.session(1), &[1, 2]);
+            let honest = whole_ring(seats, &|_, _| {});
+            let digests = revealed_digests(honest.session(1), &[1, 2]);
             let swap = |place: Place, frame: &mut Frame| {
                 if place.hop == 1 && frame.body == digests[0] {
                     frame.body = digests[1].to_vec();
                 }
             };
-            ring_of(seats, &swap, intersect)
+            whole_ring(seats, &swap)
         };
         let seats = seats(&terms(4, protocol).reveal(Reveal::All), &sets);
         let run = rewritten(&seats);
@@ -138,30 +147,36 @@ fn a_relay_cannot_rewrite_what_is_revealed() {
     }
 }
 
-/// The leader reveals key 7, which it holds, to see whether P3 does.
-fn probe(protocol: Protocol, third: u64, checks_at_once: bool) -> Run<Hits> {
-    let work = async |session: &Session, ring: &mut Ring, inputs: Inputs| {
-        let items = digest(session, inputs).await;
+/// The leader says that its one key is common.
+async fn reveal_own_key(
+    session: &Session,
+    ring: &mut Ring,
+    holdings: &Holdings<Store>,
+) -> Result<()> {
+    let (mut lie, blank) = (holdings.space.spool(), holdings.space.spool());
+    Verdicts::push(&mut lie, &vec![true].into())?;
+    let own = &mut *holdings.source.lock().await;
+    let revealed = Revealed::of(&session.agreed, own, &Verdicts::new(lie, 1), blank)?;
+    reveal::announce(session, &mut ring.successor, revealed).await
+}
+
+/// The leader reveals key 7, which it holds, to see whether P3 does. Gives each party's own check.
+fn probe(protocol: Protocol, third: u64, checks_at_once: bool) -> Run<Result<()>> {
+    let work = async |session: &mut Session, ring: &mut Ring, holdings: &Holdings<Store>| {
         if session.plan.position == 0 {
-            let lie = Hits::known(
-                Found {
-                    origins: vec![0],
-                    is_common: vec![true],
-                },
-                1,
-            );
-            return reveal::announce(session, &mut ring.successor, items, lie).await;
+            return reveal_own_key(session, ring, holdings).await.map(Ok);
         }
-        let hits = reveal::learn(session, ring, items, 1).await?;
+        reveal::learn(session, ring, &holdings.ledger).await?;
+        let check = Hits::after(session, holdings).await?.unwrap().check;
         if checks_at_once {
-            hits.check()?;
+            check.map(Ok)
+        } else {
+            Ok(check)
         }
-        Ok(hits)
     };
     let sets = [vec![7], vec![7], vec![third], vec![7]];
-    custom_ring(
-        &terms(4, protocol).reveal(Reveal::All),
-        &sets,
+    ring_of_sessions(
+        &seats(&terms(4, protocol).reveal(Reveal::All), &sets),
         &|_, _| {},
         work,
     )
@@ -169,7 +184,7 @@ fn probe(protocol: Protocol, third: u64, checks_at_once: bool) -> Run<Hits> {
 
 #[test]
 fn a_leader_that_lies_about_the_result_learns_nothing_by_it() {
-    let view = |run: &Run<Hits>| {
+    let view = |run: &Run<Result<()>>| {
         let frames = run
             .wires
             .iter()
@@ -182,8 +197,8 @@ fn a_leader_that_lies_about_the_result_learns_nothing_by_it() {
     for protocol in PROTOCOLS {
         let [held, lacked] = [7, 8].map(|third| probe(protocol, third, false));
         assert_eq!(view(&held), view(&lacked));
-        assert!(held.party(2).result.check().is_ok() && lacked.party(3).result.check().is_ok());
-        let refusal = lacked.party(2).result.check().unwrap_err();
+        assert!(held.party(2).result.is_ok() && lacked.party(3).result.is_ok());
+        let refusal = lacked.party(2).result.clone().unwrap_err();
         assert_eq!(
             (refusal.kind(), refusal.party()),
             (ErrorKind::Misbehaved, Some("p1"))
@@ -214,24 +229,13 @@ fn a_whole_party_refuses_a_foreign_key_only_after_the_confirmation_and_writes_no
         let observer = move |progress: Progress| seen.lock().unwrap().push(progress.phase);
 
         let leader = async {
-            let lie = async |session: &Session, ring: &mut Ring| {
-                crate::protocol::find_common(session, ring, digests(session, &[7]).into()).await?;
-                let lie = Hits::known(
-                    Found {
-                        origins: vec![0],
-                        is_common: vec![true],
-                    },
-                    1,
-                );
-                reveal::announce(
-                    session,
-                    &mut ring.successor,
-                    digests(session, &[7]).into(),
-                    lie,
-                )
-                .await
-            };
             let runner = Runner::new("p1", terms.clone(), Limits::default(), None)?;
+            let holdings = holdings_of(&runner, &[7])?;
+            let lie = async |session: &mut Session, ring: &mut Ring| {
+                let inputs = Inputs::new(hashes(&[7]), 1);
+                run_shard(session.next_sub_run().unwrap(), ring, inputs).await?;
+                reveal_own_key(session, ring, &holdings).await
+            };
             let (joined, ()) = runner
                 .join(&mut over(a_in, a_out), Task::Intersect, async { Ok(()) })
                 .await?;
@@ -252,7 +256,7 @@ fn a_whole_party_refuses_a_foreign_key_only_after_the_confirmation_and_writes_no
                 Limits::default(),
                 Some(Arc::new(observer)),
             )?;
-            let keys = node::Keys::read(&runner, &input, &Default::default()).await?;
+            let keys = node::Keys::read(&runner, &input, &Default::default(), false).await?;
             node::run(
                 &runner,
                 &mut over(b_in, b_out),
@@ -284,7 +288,7 @@ fn a_whole_party_refuses_a_foreign_key_only_after_the_confirmation_and_writes_no
 fn a_relay_that_alters_the_leaders_table_or_the_sum_can_only_drop_keys() {
     let sets = [30_000, 20_000, 15_000, 25_000].map(|size| Set::from_iter(0..size));
     let seats = seats(&terms(4, Protocol::Vole), &sets);
-    let (query, table) = shapes(ring_of(&seats, &|_, _| {}, intersect).session(0));
+    let (query, table) = shapes(whole_ring(&seats, &|_, _| {}).sub_run(0));
     for length in [query.block_bytes(), table.block_bytes()] {
         let spoil = |place: Place, frame: &mut Frame| {
             if place.hop == 1 && frame.body.len() == length {
@@ -292,7 +296,7 @@ fn a_relay_that_alters_the_leaders_table_or_the_sum_can_only_drop_keys() {
             }
         };
         let (found, right) = (
-            ring_of(&seats, &spoil, intersect).result(0, &sets[0]),
+            whole_ring(&seats, &spoil).result(0, &sets[0]),
             plain_intersection(&sets),
         );
         assert!(found.is_subset(&right) && (10_000..right.len()).contains(&found.len()));

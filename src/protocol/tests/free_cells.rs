@@ -8,7 +8,8 @@ use crate::error::Result;
 use crate::net::Ring;
 use crate::primitives::table::Table;
 use crate::protocol::oprf::holder;
-use crate::protocol::{Inputs, Protocol, Session, digest, intersect, okvs, vole};
+use crate::protocol::sub_run::SubRun;
+use crate::protocol::{Inputs, Protocol, okvs, vole};
 
 /// P2 has so few keys that most cells, and whole blocks, are free.
 fn seats_with_few_keys_at_p2(protocol: Protocol) -> Vec<Seat> {
@@ -19,22 +20,24 @@ fn seats_with_few_keys_at_p2(protocol: Protocol) -> Vec<Seat> {
 }
 
 /// The cells of P2's table, less the mask of `okvs`. With a `filler`, P2 takes its free cells from that.
-fn cells_of_p2(seats: &[Seat], filler: Option<&dyn Fn(&Session) -> Seed>) -> Vec<Vec<u128>> {
-    let work = async |session: &Session, ring: &mut Ring, inputs: Inputs| -> Result<()> {
-        let Some(filler) = filler.filter(|_| session.plan.position == 1) else {
-            return intersect(session, ring, inputs).await.map(drop);
+fn cells_of_p2(seats: &[Seat], filler: Option<&dyn Fn(&SubRun) -> Seed>) -> Vec<Vec<u128>> {
+    let work = async |sub_run: &SubRun, ring: &mut Ring, inputs: Inputs| -> Result<()> {
+        // Without fillers, so that an emptied set takes no cells.
+        let inputs = Inputs::new(inputs.hashes[..inputs.keys].to_vec(), 0);
+        let Some(filler) = filler.filter(|_| sub_run.plan.position == 1) else {
+            return intersect(sub_run, ring, inputs).await.map(drop);
         };
         let (items, (query, table), free_cells) = (
-            digest(session, inputs).await,
-            shapes(session),
-            filler(session),
+            digest(sub_run, inputs).await,
+            shapes(sub_run),
+            filler(sub_run),
         );
-        if session.plan.protocol == Protocol::Okvs {
+        if sub_run.plan.protocol == Protocol::Okvs {
             let secrets = okvs::Secrets {
                 free_cells,
                 ..okvs::Secrets::draw()
             };
-            return okvs::evaluate(session, ring, query, Some(table), items, secrets)
+            return okvs::evaluate(sub_run, ring, query, Some(table), items, secrets)
                 .await
                 .map(drop);
         }
@@ -42,12 +45,12 @@ fn cells_of_p2(seats: &[Seat], filler: Option<&dyn Fn(&Session) -> Seed>) -> Vec
             oprf: holder::Secrets::draw(),
             free_cells,
         };
-        vole::intersect(session, ring, query, table, items, secrets)
+        vole::intersect(sub_run, ring, query, table, items, secrets)
             .await
             .map(drop)
     };
     let run = ring_of(seats, &|_, _| {}, work);
-    let last = run.session(3);
+    let last = run.sub_run(3);
     let (table, mask) = (
         Table::new(&last.scope, shapes(last).1),
         Prg::new(&last.pair_seed(1, Label::TableMask)),
@@ -77,10 +80,10 @@ fn differing(one: &[Vec<u128>], other: &[Vec<u128>]) -> usize {
 /// derives from those. The cells that it gets wrong are those that P2's keys took.
 #[test]
 fn nothing_that_other_parties_know_predicts_the_free_cells() {
-    let from_run_id = |session: &Session| session.scope.seed(Label::TableRowKey, &[]);
-    let from_pair_seed = |session: &Session| session.pair_seed(0, Label::TableRowKey);
+    let from_run_id = |sub_run: &SubRun| sub_run.scope.seed(Label::TableRowKey, &[]);
+    let from_pair_seed = |sub_run: &SubRun| sub_run.pair_seed(0, Label::TableRowKey);
     let secret: Seed = random::secret();
-    let handed_over = |_: &Session| secret.clone();
+    let handed_over = |_: &SubRun| secret.clone();
     for protocol in [Protocol::Okvs, Protocol::Vole] {
         let seats = seats_with_few_keys_at_p2(protocol);
         let mut replayed = seats.clone();
@@ -94,7 +97,7 @@ fn nothing_that_other_parties_know_predicts_the_free_cells() {
         );
 
         for filler in [
-            &from_run_id as &dyn Fn(&Session) -> Seed,
+            &from_run_id as &dyn Fn(&SubRun) -> Seed,
             &from_pair_seed,
             &handed_over,
         ] {

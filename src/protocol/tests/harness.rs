@@ -8,11 +8,16 @@ use crate::config::{Limits, Terms};
 use crate::crypto::hash::{Hash, hash_keys};
 use crate::crypto::prf::{Compressor, Digest};
 use crate::error::{Error, Result};
+use crate::memory::Budget;
 use crate::net::frame::{Frame, Kind};
 use crate::net::{Identity, Message, Ring, Stream, Window, codec};
 use crate::primitives::table::{Blocks, Table, TableShape};
-use crate::protocol::{Hits, Inputs, Parameters, Protocol, Session, hello, intersect};
+use crate::protocol::inputs::Items;
+use crate::protocol::parameters::Sizes;
+use crate::protocol::sub_run::SubRun;
+use crate::protocol::{Holdings, Inputs, Parameters, Protocol, Session, hello, intersection};
 use crate::runner::{Completed, Runner, Task, Transport};
+use crate::store::{Resident, Shard, Store};
 
 pub const PROTOCOLS: [Protocol; 3] = [Protocol::Soprf, Protocol::Okvs, Protocol::Vole];
 
@@ -42,11 +47,22 @@ pub struct Seat {
     pub secrets: hello::Secrets,
     pub limits: Limits,
     pub window: Window,
+    /// For a shard, in place of what the limits give.
+    pub room: Option<usize>,
 }
 
 pub struct Run<T> {
     pub parties: Vec<Result<Completed<T>>>,
     pub wires: Vec<Wire>,
+    /// The first of each party that completed.
+    sub_runs: Vec<Option<SubRun>>,
+}
+
+/// What a party learnt.
+pub struct Hits {
+    /// Indices into its set.
+    pub keys: Vec<usize>,
+    pub check: Result<()>,
 }
 
 impl<T> Run<T> {
@@ -56,6 +72,11 @@ impl<T> Run<T> {
 
     pub fn session(&self, position: usize) -> &Session {
         &self.party(position).session
+    }
+
+    pub fn sub_run(&self, position: usize) -> &SubRun {
+        self.party(position);
+        self.sub_runs[position].as_ref().unwrap()
     }
 
     pub fn error(&self, position: usize) -> &Error {
@@ -68,7 +89,7 @@ impl<T> Run<T> {
     /// The sum of the tables as it left the party at `hop`, in a run that reveals nothing.
     pub fn sum_leaving(&self, hop: usize) -> Blocks {
         let pieces = self.pieces(hop);
-        let blocks = &pieces[pieces.len() - shapes(self.session(0)).1.blocks..];
+        let blocks = &pieces[pieces.len() - shapes(self.sub_run(0)).1.blocks..];
         blocks.iter().map(|block| block.to_vec()).collect()
     }
 
@@ -85,16 +106,13 @@ impl<T> Run<T> {
 impl Run<Option<Hits>> {
     pub fn result(&self, position: usize, set: &[u64]) -> BTreeSet<u64> {
         let hits = self.party(position).result.as_ref().unwrap();
-        hits.keys()
-            .into_iter()
-            .map(|key| set[key as usize])
-            .collect()
+        hits.keys.iter().map(|&key| set[key]).collect()
     }
 }
 
 /// The leader's table, and the one that is summed.
-pub fn shapes(session: &Session) -> (TableShape, TableShape) {
-    match session.parameters {
+pub fn shapes(sub_run: &SubRun) -> (TableShape, TableShape) {
+    match sub_run.parameters {
         Parameters::Okvs {
             query,
             table: Some(table),
@@ -105,18 +123,18 @@ pub fn shapes(session: &Session) -> (TableShape, TableShape) {
     }
 }
 
-pub fn value_bytes(session: &Session) -> usize {
-    match session.parameters {
+pub fn value_bytes(sub_run: &SubRun) -> usize {
+    match sub_run.parameters {
         Parameters::Soprf { value_bytes, .. } | Parameters::Okvs { value_bytes, .. } => value_bytes,
-        Parameters::Vole { table, .. } => table.cell_bytes,
+        Parameters::Vole { table, .. } => table.cell_bits / 8,
     }
 }
 
-pub fn matrix(session: &Session) -> crate::protocol::soprf::matrix::Matrix {
-    let Parameters::Soprf { matrix, .. } = session.parameters else {
+pub fn matrix(sub_run: &SubRun) -> crate::protocol::soprf::matrix::Matrix {
+    let Parameters::Soprf { matrix, .. } = sub_run.parameters else {
         panic!("this run has no matrix")
     };
-    crate::protocol::soprf::matrix::Matrix::new(session, matrix)
+    crate::protocol::soprf::matrix::Matrix::new(sub_run, matrix)
 }
 
 pub fn rewrite<M: Message>(frame: &mut Frame, change: impl FnOnce(&mut M)) {
@@ -174,8 +192,76 @@ pub fn hashes(set: &[u64]) -> Vec<Hash> {
     hashes
 }
 
-pub fn digests(session: &Session, set: &[u64]) -> Vec<Digest> {
-    Compressor::new(&session.scope).compress_all(hashes(set))
+pub fn digests(sub_run: &SubRun, set: &[u64]) -> Vec<Digest> {
+    Compressor::new(&sub_run.scope).compress_all(hashes(set))
+}
+
+/// The digests under which keys are revealed, in a run of one shard.
+pub fn revealed_digests(session: &Session, set: &[u64]) -> Vec<Digest> {
+    Compressor::new(&session.agreed.scope).compress_all(hashes(set))
+}
+
+pub fn whole(caps: &[usize]) -> Sizes<'_> {
+    Sizes { caps, shards: 1 }
+}
+
+pub async fn digest(sub_run: &SubRun, inputs: Inputs) -> Items {
+    intersection::digest(sub_run, inputs.hashes).await
+}
+
+/// An honest party's part in one shard.
+pub async fn intersect(sub_run: &SubRun, ring: &mut Ring, inputs: Inputs) -> Result<Option<Hits>> {
+    let again = SubRun {
+        plan: sub_run.plan.clone(),
+        sizes: sub_run.sizes.clone(),
+        workers: sub_run.workers.clone(),
+        tracker: sub_run.tracker.clone(),
+        pairs: sub_run.pairs.clone(),
+        ..*sub_run
+    };
+    let verdict = intersection::run_shard(again, ring, inputs).await?;
+    Ok(verdict.map(|verdict| Hits::of(&verdict)))
+}
+
+impl Hits {
+    pub fn of(verdict: &arrow_buffer::BooleanBuffer) -> Self {
+        Self {
+            keys: verdict.set_indices().collect(),
+            check: Ok(()),
+        }
+    }
+
+    pub async fn after(session: &Session, holdings: &Holdings<Store>) -> Result<Option<Self>> {
+        let Some(hits) = holdings
+            .hits(&session.plan, &session.agreed, &session.workers)
+            .await?
+        else {
+            return Ok(None);
+        };
+        let marks = holdings
+            .source
+            .lock()
+            .await
+            .marks(&hits.verdicts, 0..holdings.keys as u64)?;
+        Ok(Some(Self {
+            check: hits.check(),
+            ..Self::of(&marks.is_common)
+        }))
+    }
+}
+
+/// An honest party's part in a whole run.
+pub async fn take_part(
+    session: &mut Session,
+    ring: &mut Ring,
+    holdings: &Holdings<Store>,
+) -> Result<Option<Hits>> {
+    intersection::intersect(session, ring, holdings).await?;
+    Hits::after(session, holdings).await
+}
+
+pub fn whole_ring(seats: &[Seat], tamper: &dyn Fn(Place, &mut Frame)) -> Run<Option<Hits>> {
+    ring_of_sessions(seats, tamper, take_part)
 }
 
 pub fn plain_intersection(sets: &[Set]) -> BTreeSet<u64> {
@@ -194,7 +280,7 @@ pub fn tampered_ring(
     sets: &[Set],
     tamper: &dyn Fn(Place, &mut Frame),
 ) -> Run<Option<Hits>> {
-    custom_ring(terms, sets, tamper, intersect)
+    whole_ring(&seats(terms, sets), tamper)
 }
 
 /// Parties with identities and the roster.
@@ -214,8 +300,18 @@ pub fn seats(terms: &Terms, sets: &[Set]) -> Vec<Seat> {
             ..Limits::default()
         },
         window: Window::STANDARD,
+        room: None,
     };
     sets.iter().zip(identities).map(seat).collect()
+}
+
+/// Seats that ask for `shards` shards, however small the sets.
+pub fn seats_with_shards(terms: &Terms, sets: &[Set], shards: usize) -> Vec<Seat> {
+    let mut seats = seats(terms, sets);
+    seats
+        .iter_mut()
+        .for_each(|seat| seat.limits.least_shards = shards);
+    seats
 }
 
 pub fn without_identities(mut seats: Vec<Seat>) -> Vec<Seat> {
@@ -229,16 +325,33 @@ pub fn custom_ring<T>(
     terms: &Terms,
     sets: &[Set],
     tamper: &dyn Fn(Place, &mut Frame),
-    work: impl AsyncFn(&Session, &mut Ring, Inputs) -> Result<T>,
+    work: impl AsyncFn(&SubRun, &mut Ring, Inputs) -> Result<T>,
 ) -> Run<T> {
     ring_of(&seats(terms, sets), tamper, work)
 }
 
-/// Runs `work` at every party, between the real hello and the real confirmation.
+/// Runs `work` at every party, in a run of one shard.
 pub fn ring_of<T>(
     seats: &[Seat],
     tamper: &dyn Fn(Place, &mut Frame),
-    work: impl AsyncFn(&Session, &mut Ring, Inputs) -> Result<T>,
+    work: impl AsyncFn(&SubRun, &mut Ring, Inputs) -> Result<T>,
+) -> Run<T> {
+    ring_of_sessions(seats, tamper, async |session, ring, holdings| {
+        let sub_run = session.next_sub_run().unwrap();
+        work(
+            &sub_run,
+            ring,
+            holdings.load(Shard::WHOLE, sub_run.own_size()).await?,
+        )
+        .await
+    })
+}
+
+/// Runs `work` at every party, between the real hello and the real confirmation.
+pub fn ring_of_sessions<T>(
+    seats: &[Seat],
+    tamper: &dyn Fn(Place, &mut Frame),
+    work: impl AsyncFn(&mut Session, &mut Ring, &Holdings<Store>) -> Result<T>,
 ) -> Run<T> {
     let (mut starts, mut ends, mut taps) = (Vec::new(), Vec::new(), Vec::new());
     for hop in 0..seats.len() {
@@ -259,17 +372,27 @@ pub fn ring_of<T>(
             secrets,
             limits,
             window,
+            room,
         } = seats[position].clone();
         let mut runner = Runner::new(&terms.parties[position].clone(), terms, limits, None)?;
         runner.window = window;
-        let reading = async { Ok(runner.fill_up(hashes(&set)).await) };
+        runner.budget = room.map_or(runner.budget, |room| {
+            Budget::new(runner.budget.total_for(room), 2)
+        });
+        let reading = async {
+            let holdings = holdings_of(&runner, &set)?;
+            holdings.get_ready(&runner.plan).await.map(|()| holdings)
+        };
         let mut transport = Transport::over(streams, identity);
-        let (mut joined, inputs) = runner
+        let (mut joined, holdings) = runner
             .join(&mut transport, Task::Intersect, reading)
             .await?;
         let steps = async {
-            let session = joined.hello(announces, secrets).await?;
-            Ok((work(&session, &mut joined.ring, inputs).await?, session))
+            let mut session = joined.hello(announces, secrets).await?;
+            Ok((
+                work(&mut session, &mut joined.ring, &holdings).await?,
+                session,
+            ))
         };
         let outcome = runner.alarm.guard(steps).await;
         joined.finish(outcome).await
@@ -279,7 +402,21 @@ pub fn ring_of<T>(
         links.map(|(position, (end, start))| party(position, [Box::new(end), Box::new(start)]));
     let (parties, wires) =
         crate::testing::block_on(async { tokio::join!(join_all(parties), join_all(taps)) });
-    Run { parties, wires }
+    let first = |party: &Result<Completed<T>>| Some(party.as_ref().ok()?.session.sub_run_again(0));
+    Run {
+        sub_runs: parties.iter().map(first).collect(),
+        parties,
+        wires,
+    }
+}
+
+pub fn holdings_of(runner: &Runner, set: &[u64]) -> Result<Holdings<Store>> {
+    let keys = Resident::new(
+        hashes(set),
+        (0..set.len() as u32).collect(),
+        runner.terms.salt(),
+    );
+    runner.holdings(Store::Resident(keys))
 }
 
 async fn tap(

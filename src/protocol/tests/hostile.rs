@@ -43,7 +43,7 @@ fn assert_refused(protocol: Protocol, place: Place, damage: &dyn Fn(&mut Frame),
     assert_eq!(error.kind(), ErrorKind::Misbehaved, "{error}");
     assert!(error.to_string().contains(reason), "{error}");
     for party in run.parties.iter().flatten() {
-        assert_eq!(party.result.as_ref().unwrap().keys().len(), 5);
+        assert_eq!(party.result.as_ref().unwrap().keys.len(), 5);
     }
 }
 

@@ -13,22 +13,23 @@ use crate::protocol::soprf::Secrets;
 use crate::protocol::soprf::cells::Cells;
 use crate::protocol::soprf::leader::Leader;
 use crate::protocol::soprf::stream::stream;
-use crate::protocol::{Inputs, Protocol, Session, digest, intersect};
+use crate::protocol::sub_run::SubRun;
+use crate::protocol::{Inputs, Protocol};
 use crate::testing::block_on;
 
 async fn keep_leader(
-    session: &Session,
+    sub_run: &SubRun,
     ring: &mut Ring,
     inputs: Inputs,
 ) -> Result<Option<Arc<Leader>>> {
-    if session.plan.position > 0 {
-        return intersect(session, ring, inputs).await.map(|_| None);
+    if sub_run.plan.position > 0 {
+        return intersect(sub_run, ring, inputs).await.map(|_| None);
     }
-    let items = digest(session, inputs).await;
+    let items = digest(sub_run, inputs).await;
     let leader =
-        Arc::new(Leader::set_up(session, ring, matrix(session), items, Secrets::draw()).await?);
-    let values = stream(session, ring, leader.clone()).await?;
-    compare(session, ring, values, value_bytes(session)).await?;
+        Arc::new(Leader::set_up(sub_run, ring, matrix(sub_run), items, Secrets::draw()).await?);
+    let values = stream(sub_run, ring, leader.clone()).await?;
+    compare(sub_run, ring, values, value_bytes(sub_run)).await?;
     Ok(Some(leader))
 }
 
@@ -45,10 +46,10 @@ fn guesses_outside_the_leaders_set_are_not_in_psi() {
             &|_, _| {},
             keep_leader,
         );
-        let (session, leader) = (run.session(0), run.party(0).result.as_ref().unwrap());
+        let (sub_run, leader) = (run.sub_run(0), run.party(0).result.as_ref().unwrap());
         let (matrix, width, sent) = (
             &leader.matrix,
-            value_bytes(session),
+            value_bytes(sub_run),
             run.pieces(parties - 1).concat(),
         );
         let psi = BTreeSet::from_iter(sent.chunks(width));
@@ -56,7 +57,7 @@ fn guesses_outside_the_leaders_set_are_not_in_psi() {
         let mut found = BTreeSet::new();
         for guesses in [own.clone(), (1000..2000).collect()] {
             let placed =
-                block_on(matrix.place(Arc::new(digests(session, &guesses)), random::secret()))
+                block_on(matrix.place(Arc::new(digests(sub_run, &guesses)), random::secret()))
                     .unwrap();
             for block in 0..matrix.shape.blocks {
                 let mut cells = Cells::blank(matrix, placed.filled(block).len());

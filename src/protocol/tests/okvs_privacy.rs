@@ -8,7 +8,7 @@ use crate::crypto::hash::Label;
 use crate::crypto::prg::{Prg, Stream};
 use crate::crypto::{Seed, xor};
 use crate::primitives::table::{Blocks, Table};
-use crate::protocol::{Hits, Protocol};
+use crate::protocol::Protocol;
 
 const LEADER: usize = 0;
 const HONEST: usize = 2;
@@ -31,7 +31,7 @@ impl Observed {
     }
 
     fn seed(&self, holder: usize, other: usize, label: Label) -> Seed {
-        self.0.session(holder).pair_seed(other, label)
+        self.0.sub_run(holder).pair_seed(other, label)
     }
 
     /// Every seed that the `holders` can derive, with anyone and for either use.
@@ -65,9 +65,9 @@ impl Observed {
 
     /// What each candidate decodes to, XORed with its PRF value under `tag_key`.
     fn residues(&self, table: &Blocks, tag_key: Option<&Seed>) -> Vec<u128> {
-        let (session, candidates) = (self.0.session(LEADER), Vec::from_iter(0..CANDIDATES));
-        let table_of_run = Table::new(&session.scope, shapes(session).1);
-        let items = digests(session, &candidates);
+        let (sub_run, candidates) = (self.0.sub_run(LEADER), Vec::from_iter(0..CANDIDATES));
+        let table_of_run = Table::new(&sub_run.scope, shapes(sub_run).1);
+        let items = digests(sub_run, &candidates);
         let mut tags = vec![[0; 16]; items.len()];
         if let Some(key) = tag_key {
             tags.copy_from_slice(&items);

@@ -9,18 +9,17 @@ use crate::net::Window;
 use crate::primitives::table::{TableDemand, TableShape};
 use crate::primitives::vole::VoleShape;
 use crate::protocol::matrix_shape::{Demand, MatrixShape};
-use crate::protocol::{Inputs, Parameters, Protocol, Reveal, intersect};
+use crate::protocol::{Inputs, Parameters, Protocol, Reveal};
 use crate::testing::seeded;
 
 fn assert_exact(terms: &Terms, sets: &[Set]) {
-    let run = honest_ring(terms, sets);
+    assert_found_exactly(&honest_ring(terms, sets), terms, sets);
+}
+
+pub fn assert_found_exactly(run: &Run<Option<Hits>>, terms: &Terms, sets: &[Set]) {
     for (position, set) in sets.iter().enumerate() {
         let found = run.party(position).result.as_ref().map(|hits| {
-            let mut keys: Set = hits
-                .keys()
-                .into_iter()
-                .map(|key| set[key as usize])
-                .collect();
+            let mut keys = Set::from_iter(hits.keys.iter().map(|&key| set[key]));
             keys.sort();
             keys
         });
@@ -30,12 +29,12 @@ fn assert_exact(terms: &Terms, sets: &[Set]) {
             learns.then(|| Vec::from_iter(plain_intersection(sets))),
             "party {position}"
         );
-        assert_eq!(run.session(position).scope, run.session(0).scope);
+        assert_eq!(run.sub_run(position).scope, run.sub_run(0).scope);
     }
 }
 
 /// Sets with `common` keys in all, `near` keys that only each one party lacks, and keys of their own.
-fn sets(common: u64, near: u64, own: &[u64]) -> Vec<Set> {
+pub fn sets(common: u64, near: u64, own: &[u64]) -> Vec<Set> {
     let parties = own.len() as u64;
     let keys = |kind: u64, count: u64| (0..count).map(move |key| kind << 32 | key);
     let set = |party: u64| {
@@ -115,7 +114,7 @@ fn a_leader_with_two_instances_of_noise_works() {
         (0..2_000_000).step_by(500).collect(),
     ];
     let run = honest_ring(&terms(2, Protocol::Vole), &sets);
-    assert_eq!(VoleShape::for_table(&shapes(run.session(0)).0).instances, 2);
+    assert_eq!(VoleShape::for_table(&shapes(run.sub_run(0)).0).instances, 2);
     assert_eq!(
         run.result(0, &sets[0]),
         BTreeSet::from_iter((0..1_850_000).step_by(500))
@@ -132,7 +131,7 @@ fn no_window_is_too_small() {
         let sets = sets(9000, 1, &vec![1; parties]);
         let mut seats = seats(&terms(parties, protocol).reveal(Reveal::All), &sets);
         seats.iter_mut().for_each(|seat| seat.window = Window(16));
-        let run = ring_of(&seats, &|_, _| {}, intersect);
+        let run = whole_ring(&seats, &|_, _| {});
         assert_eq!(
             run.result(parties - 1, &sets[parties - 1]),
             plain_intersection(&sets)
@@ -147,7 +146,10 @@ fn traffic_follows_the_formula() {
             &terms(4, protocol),
             &sets(0, 0, &[30_000, 20_000, 40_000, 50_000]),
         );
-        let expected = run.session(0).parameters.traffic(&run.session(0).sizes);
+        let expected = run
+            .sub_run(0)
+            .parameters
+            .traffic(whole(&run.sub_run(0).sizes));
         for (position, expected) in expected.into_iter().enumerate() {
             let set_up = run.party(position).traffic.sent - expected;
             assert!(
@@ -187,7 +189,7 @@ fn psi_is_sorted_with_its_fillers_mixed_in() {
             &terms(3, protocol).pad_to(40_000),
             &sets(100, 0, &[0, 0, 9000]),
         );
-        let width = value_bytes(run.session(0));
+        let width = value_bytes(run.sub_run(0));
         let sent = run.pieces(2).concat();
         let psi: Vec<&[u8]> = sent[sent.len() - 40_000 * width..].chunks(width).collect();
         assert!(psi.is_sorted());
@@ -216,11 +218,11 @@ fn an_overfull_block_or_an_unsolvable_table_aborts_everywhere() {
             &terms(3, protocol),
             &sets(0, 0, &[10, 50_000, 10]),
             &|_, _| {},
-            async |session, ring, mut inputs| {
-                if session.plan.position == 1 {
+            async |sub_run, ring, mut inputs| {
+                if sub_run.plan.position == 1 {
                     inputs.hashes.fill([7; 32]);
                 }
-                intersect(session, ring, inputs).await
+                intersect(sub_run, ring, inputs).await
             },
         );
         for party in run.parties {
@@ -233,7 +235,7 @@ fn an_overfull_block_or_an_unsolvable_table_aborts_everywhere() {
 
 #[test]
 fn fillers_are_fresh_and_follow_the_keys() {
-    let [one, other] = [(); 2].map(|()| Inputs::new(hashes(&[1, 2]), Some(100)).hashes);
+    let [one, other] = [(); 2].map(|()| Inputs::new(hashes(&[1, 2]), 100).hashes);
     assert_eq!((&one[..2], one.len()), (&hashes(&[1, 2])[..], 100));
     assert_eq!(
         BTreeSet::from_iter(one.iter().chain(&other)).len(),
@@ -243,12 +245,12 @@ fn fillers_are_fresh_and_follow_the_keys() {
 
 #[test]
 fn each_set_enters_the_parameters_where_it_should() {
-    let choose = |protocol| Parameters::choose(protocol, &[3000, 1 << 25, 700, 1 << 22]);
-    let shape = |keys, tables, cell_bytes| {
+    let choose = |protocol| Parameters::choose(protocol, whole(&[3000, 1 << 25, 700, 1 << 22]));
+    let shape = |keys, tables, cell_bits| {
         TableShape::choose(TableDemand {
             keys,
             tables,
-            cell_bytes,
+            cell_bits,
         })
     };
     let Parameters::Soprf {
@@ -266,16 +268,16 @@ fn each_set_enters_the_parameters_where_it_should() {
     assert_eq!(
         choose(Protocol::Okvs),
         Parameters::Okvs {
-            query: shape(3000, 1, 8),
-            table: Some(shape(1 << 25, 2, 8)),
+            query: shape(3000, 1, 64),
+            table: Some(shape(1 << 25, 2, 64)),
             value_bytes
         }
     );
     assert_eq!(
         choose(Protocol::Vole),
         Parameters::Vole {
-            query: shape(3000, 1, 9),
-            table: shape(1 << 25, 3, 7)
+            query: shape(3000, 1, 65),
+            table: shape(1 << 25, 3, 56)
         }
     );
 }

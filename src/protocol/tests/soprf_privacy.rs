@@ -18,7 +18,8 @@ use crate::protocol::soprf::matrix::Matrix;
 use crate::protocol::soprf::middle::Middle;
 use crate::protocol::soprf::stream::stream;
 use crate::protocol::soprf::transfer::ReceiverSeeds;
-use crate::protocol::{Inputs, Protocol, Session, digest, intersect};
+use crate::protocol::sub_run::SubRun;
+use crate::protocol::{Inputs, Protocol};
 use crate::testing::block_on;
 
 /// A matrix by block. Each block is its columns, one after the other.
@@ -32,27 +33,27 @@ enum Kept {
 
 /// P2 and P4 follow the protocol too, but keep their secrets afterwards. Nobody adds fillers, so
 /// that the tests know each whole set.
-async fn keep_secrets(session: &Session, ring: &mut Ring, inputs: Inputs) -> Result<Kept> {
-    let inputs = Inputs::new(inputs.hashes[..inputs.keys].to_vec(), None);
-    let position = session.plan.position;
+async fn keep_secrets(sub_run: &SubRun, ring: &mut Ring, inputs: Inputs) -> Result<Kept> {
+    let inputs = Inputs::new(inputs.hashes[..inputs.keys].to_vec(), 0);
+    let position = sub_run.plan.position;
     if position.is_multiple_of(2) {
-        return intersect(session, ring, inputs)
+        return intersect(sub_run, ring, inputs)
             .await
             .map(|_| Kept::Nothing);
     }
     let (matrix, items, secrets) = (
-        matrix(session),
-        digest(session, inputs).await,
+        matrix(sub_run),
+        digest(sub_run, inputs).await,
         Secrets::draw(),
     );
     if position == 1 {
-        let middle = Arc::new(Middle::set_up(session, ring, matrix, items, secrets).await?);
-        stream(session, ring, middle.clone()).await?;
+        let middle = Arc::new(Middle::set_up(sub_run, ring, matrix, items, secrets).await?);
+        stream(sub_run, ring, middle.clone()).await?;
         return Ok(Kept::Second(middle));
     }
-    let last = Arc::new(Last::set_up(session, ring, matrix, items, secrets).await?);
-    let values = stream(session, ring, last.clone()).await?;
-    compare(session, ring, values, value_bytes(session)).await?;
+    let last = Arc::new(Last::set_up(sub_run, ring, matrix, items, secrets).await?);
+    let values = stream(sub_run, ring, last.clone()).await?;
+    compare(sub_run, ring, values, value_bytes(sub_run)).await?;
     Ok(Kept::Fourth(last))
 }
 
@@ -112,7 +113,7 @@ impl Coalition {
 
     /// C4 ^ C2 ^ M2, which is s3·D2 ^ s4·D3 ^ M3, and that without M3 if they are handed it.
     fn difference(&self, handed_mask: bool) -> Blocks {
-        let third_mask = Prg::new(&self.run.session(2).pair_seed(0, Label::MatrixMask));
+        let third_mask = Prg::new(&self.run.sub_run(2).pair_seed(0, Label::MatrixMask));
         let mut difference = self.opened(2, &self.fourth.seeds);
         for (block, (difference, second)) in difference
             .iter_mut()
@@ -131,7 +132,7 @@ impl Coalition {
 
     fn place(&self, set: &[u64]) -> Buckets {
         block_on(self.matrix().place(
-            Arc::new(digests(self.run.session(1), set)),
+            Arc::new(digests(self.run.sub_run(1), set)),
             random::secret(),
         ))
         .unwrap()

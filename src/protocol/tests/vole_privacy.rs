@@ -15,7 +15,8 @@ use crate::protocol::oprf::function::{Correction, Function};
 use crate::protocol::oprf::querier::Querier;
 use crate::protocol::oprf::relay::Hub;
 use crate::protocol::routes::Routes;
-use crate::protocol::{Inputs, Protocol, Session, digest, sum, vole};
+use crate::protocol::sub_run::SubRun;
+use crate::protocol::{Inputs, Protocol, sum, vole};
 use crate::testing::in_order;
 
 /// Every party follows the protocol, and keeps its secrets.
@@ -29,13 +30,13 @@ enum Kept {
     },
 }
 
-async fn keep_secrets(session: &Session, ring: &mut Ring, inputs: Inputs) -> Result<Kept> {
-    let (items, (query, table)) = (digest(session, inputs).await, shapes(session));
-    match vole::Secrets::draw(&session.plan) {
+async fn keep_secrets(sub_run: &SubRun, ring: &mut Ring, inputs: Inputs) -> Result<Kept> {
+    let (items, (query, table)) = (digest(sub_run, inputs).await, shapes(sub_run));
+    match vole::Secrets::draw(&sub_run.plan) {
         vole::Secrets::Leader(secrets) => {
             let free_cells = secrets.free_cells.clone();
-            let hub = Hub::new(session, ring, Routes::shortest(session.sizes.len()));
-            let querier = Querier::query(session, hub, query, items, secrets)
+            let hub = Hub::new(sub_run, ring, Routes::shortest(sub_run.sizes.len()));
+            let querier = Querier::query(sub_run, hub, query, items, secrets)
                 .await?
                 .into();
             sum::receive(&mut ring.predecessor, table).await?;
@@ -47,7 +48,7 @@ async fn keep_secrets(session: &Session, ring: &mut Ring, inputs: Inputs) -> Res
         vole::Secrets::Assistant { oprf, free_cells } => {
             let delta = word(&*oprf.delta);
             vole::intersect(
-                session,
+                sub_run,
                 ring,
                 query,
                 table,
@@ -100,11 +101,11 @@ impl Observed {
     }
 
     fn items(&self, keys: &[u64]) -> Vec<Digest> {
-        digests(self.0.session(0), keys)
+        digests(self.0.sub_run(0), keys)
     }
 
     fn tag_mask(&self) -> u128 {
-        shapes(self.0.session(0)).1.cell_mask()
+        shapes(self.0.sub_run(0)).1.cell_mask()
     }
 
     /// The leader's F at any `keys`, from its share with the assistant at this `index` of its routes.
@@ -136,9 +137,9 @@ impl Observed {
 
     /// What P2's table, which P3 receives, decodes to.
     fn p2s_values(&self, keys: &[u64]) -> Vec<u128> {
-        let session = self.0.session(0);
+        let sub_run = self.0.sub_run(0);
         decode(
-            &Table::new(&session.scope, shapes(session).1),
+            &Table::new(&sub_run.scope, shapes(sub_run).1),
             &self.0.sum_leaving(1),
             &self.items(keys),
         )
@@ -259,7 +260,7 @@ fn the_leader_and_p3_read_their_overlap_with_p2_only_if_handed_p4s_share() {
     let seed = |holder: usize, other| {
         observed
             .0
-            .session(holder)
+            .sub_run(holder)
             .pair_seed(other, Label::ZeroShare)
     };
     assert_eq!(observed.matches(&sets[0], &[], &()), BTreeSet::new());
@@ -286,7 +287,7 @@ fn the_leader_and_p3_read_their_overlap_with_p2_only_if_handed_p4s_share() {
 #[test]
 fn the_leader_and_p3_read_what_the_leader_shares_with_all_other_assistants() {
     let observed = Observed::after_run(&[multiples(2), multiples(3), vec![]]);
-    let seed = observed.0.session(2).pair_seed(1, Label::ZeroShare);
+    let seed = observed.0.sub_run(2).pair_seed(1, Label::ZeroShare);
     assert_eq!(
         observed.matches(&multiples(2), &[seed], &()),
         BTreeSet::from_iter(multiples(6))

@@ -8,7 +8,8 @@ use super::harness::*;
 use crate::crypto::hash::Label;
 use crate::error::ErrorKind;
 use crate::net::frame::{Frame, Kind};
-use crate::protocol::{Protocol, Session, intersect};
+use crate::protocol::Protocol;
+use crate::protocol::sub_run::SubRun;
 use crate::testing::words;
 
 /// On the link from P2 to P3, three frames of the hello come first.
@@ -26,8 +27,8 @@ fn sets(leader: u64) -> Vec<Set> {
 struct Key(LessSafeKey);
 
 impl Key {
-    fn of(session: &Session, other: usize, outward: bool) -> Self {
-        let seed = session.pair_seed(
+    fn of(sub_run: &SubRun, other: usize, outward: bool) -> Self {
+        let seed = sub_run.pair_seed(
             other,
             if outward {
                 Label::SealToAssistant
@@ -91,21 +92,21 @@ fn only_its_two_ends_can_open_a_message_and_only_in_its_place() {
     let other_run = honest_ring(&terms(4, Protocol::Vole), &sets(3000));
     for (round, outward) in messages() {
         let piece = sealed(&run, round, outward).unwrap();
-        let opens = |session, other, outward, round| {
-            Key::of(session, other, outward)
+        let opens = |sub_run, other, outward, round| {
+            Key::of(sub_run, other, outward)
                 .open(round, piece)
                 .is_some()
         };
         assert!(
-            opens(run.session(0), 2, outward, round) && opens(run.session(2), 0, outward, round)
+            opens(run.sub_run(0), 2, outward, round) && opens(run.sub_run(2), 0, outward, round)
         );
         assert!(
-            !opens(run.session(0), 2, !outward, round)
-                && !opens(run.session(0), 2, outward, round + 1)
+            !opens(run.sub_run(0), 2, !outward, round)
+                && !opens(run.sub_run(0), 2, outward, round + 1)
         );
-        assert!(!opens(other_run.session(0), 2, outward, round));
+        assert!(!opens(other_run.sub_run(0), 2, outward, round));
         assert!((0..4).all(|other| [1, 3].iter().all(|&relay| !opens(
-            run.session(relay),
+            run.sub_run(relay),
             other,
             outward,
             round
@@ -139,12 +140,12 @@ fn no_word_of_a_set_up_or_of_the_shifted_table_repeats() {
         HashSet::new(),
     );
     for _ in 0..2 {
-        let run = ring_of(&seats, &|_, _| {}, intersect);
+        let run = whole_ring(&seats, &|_, _| {});
         for (round, outward) in messages() {
-            let of_p3 = Key::of(run.session(0), 2, outward)
+            let of_p3 = Key::of(run.sub_run(0), 2, outward)
                 .open(round, sealed(&run, round, outward).unwrap());
             // The last is the leader's neighbour on the other arm.
-            let (wire, key) = (&run.wires[3], Key::of(run.session(0), 3, outward));
+            let (wire, key) = (&run.wires[3], Key::of(run.sub_run(0), 3, outward));
             let mut frames = if outward {
                 wire.backward.iter()
             } else {
@@ -176,11 +177,11 @@ fn a_flipped_bit_aborts_before_anything_depends_on_it_or_does_no_harm() {
     for (leader, rounds) in [(30, 2), (2500, 3)] {
         let (sets, mut caught) = (sets(leader), HashSet::new());
         let seats = seats(&terms(4, Protocol::Vole), &sets);
-        let honest = ring_of(&seats, &|_, _| {}, intersect);
-        let shifted_bytes = shapes(honest.session(0)).0.block_bytes();
+        let honest = whole_ring(&seats, &|_, _| {});
+        let shifted_bytes = shapes(honest.sub_run(0)).0.block_bytes();
         for (round, outward) in messages().take(2 * rounds) {
             let (key, length) = (
-                Key::of(honest.session(0), 2, outward),
+                Key::of(honest.sub_run(0), 2, outward),
                 sealed(&honest, round, outward).unwrap().len() - 16,
             );
             let sampled = words(round as u64, 3).into_iter().map(|word| word as usize);
@@ -196,7 +197,7 @@ fn a_flipped_bit_aborts_before_anything_depends_on_it_or_does_no_harm() {
                         frame.body = key.seal(round, message);
                     }
                 };
-                let run = ring_of(&seats, &flip, intersect);
+                let run = whole_ring(&seats, &flip);
                 if run.parties[0].is_ok() {
                     assert_eq!(run.result(0, &sets[0]), plain_intersection(&sets));
                     continue;

@@ -4,7 +4,7 @@
 
 use std::sync::Arc;
 
-use super::harness::{decode, digests, hashes, honest_ring, terms};
+use super::harness::{decode, digests, hashes, honest_ring, revealed_digests, terms};
 use crate::config::{Limits, Terms};
 use crate::crypto::backend::{Aes, Backend};
 use crate::crypto::hash::{Label, Scope};
@@ -17,14 +17,17 @@ use crate::progress::Phase;
 use crate::protocol::hello::agreement::{
     Agreement, Endorsement, Endorsements, Proposal, Roll, commitment,
 };
+use crate::protocol::intersection::NextShard;
 use crate::protocol::matrix_shape::MatrixShape;
 use crate::protocol::okvs::tags::Binder;
 use crate::protocol::oprf::function::Function;
 use crate::protocol::soprf::cells::Cells;
 use crate::protocol::soprf::matrix::Matrix;
-use crate::protocol::{Parameters, Protocol, Reveal, Session};
+use crate::protocol::sub_run::SubRun;
+use crate::protocol::{Parameters, Protocol, Reveal};
 use crate::records::Rule;
 use crate::runner::{Runner, Task};
+use crate::store::{Salt, Shard};
 use crate::testing::block_on;
 
 const GREETING: &str = "\
@@ -37,14 +40,18 @@ const TERMS: &str = "\
     00000000000000000005010000000000000000";
 
 const AGREEMENT: &str = "\
-    03000000000000000100000000000000610a0000000000000000e2f2ae0a6abc4e71a884a961c500515f58e30b6a\
-    a582dd8db6a65945e08d2d76f21f3a236ec1df8fb36ff7f0ac2fdb04360997b829264fc2d4d08ae6583e42da0100\
-    00000000000062140000000000000000e2f2ae0a6abc4e71a884a961c500515f58e30b6aa582dd8db6a65945e08d\
-    2d768e01ebdd06692da3af84bc08805018f9ae7ad5b1c3ff65947c28ac4365135ab00100000000000000631e0000\
-    000000000000e2f2ae0a6abc4e71a884a961c500515f58e30b6aa582dd8db6a65945e08d2d764a2afddd5cb9b246\
-    556cf499d6e797284e8aaaa5f2fc0fd8f970cb164e4b2dc201000000010000000000000000010000000000000001\
-    00000000000008000000000000000102000000000000002c01000000000000000100000000000006000000000000\
-    000700000000000000";
+    03000000000000000100000000000000610a00000000000000e803000000000000f687bb18ca7b4f9e458844606a\
+    e5bd8fe721a895c99647076cd7ca04ff14ddbf00e2f2ae0a6abc4e71a884a961c500515f58e30b6aa582dd8db6a6\
+    5945e08d2d76f21f3a236ec1df8fb36ff7f0ac2fdb04360997b829264fc2d4d08ae6583e42da0100000000000000\
+    621400000000000000e803000000000000f687bb18ca7b4f9e458844606ae5bd8fe721a895c99647076cd7ca04ff\
+    14ddbf00e2f2ae0a6abc4e71a884a961c500515f58e30b6aa582dd8db6a65945e08d2d768e01ebdd06692da3af84\
+    bc08805018f9ae7ad5b1c3ff65947c28ac4365135ab00100000000000000631e00000000000000e8030000000000\
+    00f687bb18ca7b4f9e458844606ae5bd8fe721a895c99647076cd7ca04ff14ddbf00e2f2ae0a6abc4e71a884a961\
+    c500515f58e30b6aa582dd8db6a65945e08d2d764a2afddd5cb9b246556cf499d6e797284e8aaaa5f2fc0fd8f970\
+    cb164e4b2dc2020000000000000003000000000000000a0000000000000014000000000000001e00000000000000\
+    01050505050505050505050505050505050505050505050505050505050505050501000000000000000100000001\
+    000000000000000001000000000000000100000000000040000000000000000102000000000000002c0100000000\
+    0000000100000000000030000000000000000700000000000000";
 
 /// Any run id will do for what derives from one.
 const RUN_ID: &str = "e92f4a6524db6a60c94f050eb127863fa9536bb103338c14c91b058fac9d2526";
@@ -53,7 +60,7 @@ const TABLE: TableShape = TableShape {
     blocks: 2,
     cells: 300,
     band: 256,
-    cell_bytes: 6,
+    cell_bits: 48,
 };
 
 const SEED: [u8; 16] = [9; 16];
@@ -69,27 +76,26 @@ fn agreement() -> Agreement {
     codec::decode(&hex::decode(AGREEMENT).unwrap()).unwrap()
 }
 
-fn session() -> Session {
+fn sub_run() -> SubRun {
     let Runner {
         plan,
         workers,
         tracker,
         ..
     } = runner();
-    Session {
+    SubRun {
         plan,
         scope: Scope::from_bytes(hex::decode(RUN_ID).unwrap().try_into().unwrap()),
         sizes: agreement().sizes(),
         parameters: agreement().parameters,
         workers,
         tracker,
-        pairs: Pairs {
+        shard: Shard::WHOLE,
+        pairs: Arc::new(Pairs {
             key: PairKey::generate(),
             position: 0,
             public_keys: Vec::new(),
-        },
-        identity: None,
-        leaders_key: None,
+        }),
     }
 }
 
@@ -124,17 +130,26 @@ fn the_greeting_and_the_abort() {
 #[test]
 fn the_hello_and_its_run_id() {
     let (agreement, terms) = (agreement(), hex::decode(TERMS).unwrap());
-    assert_eq!([Roll::TAG, Proposal::TAG, Endorsements::TAG], [1, 2, 6]);
+    assert_eq!(
+        [Roll::TAG, Proposal::TAG, Endorsements::TAG, NextShard::TAG],
+        [1, 2, 6, 8]
+    );
     let member = &agreement.members[1];
     assert_eq!(
         (member.name.as_str(), member.size, member.commitment),
         ("b", 20, commitment(&[2; 32]))
     );
+    assert_eq!((member.room, member.salt), (1000, Salt::new(b"terms")));
+    let sharding = &agreement.sharding;
+    assert_eq!(
+        (sharding.count, &sharding.caps[..], sharding.first()),
+        (2, &[10, 20, 30][..], 1)
+    );
     let query = TableShape {
         blocks: 1,
         cells: 256,
         band: 256,
-        cell_bytes: 8,
+        cell_bits: 64,
     };
     assert_eq!(
         agreement.parameters,
@@ -157,11 +172,11 @@ fn the_hello_and_its_run_id() {
     };
     assert_eq!(
         hex::encode(endorsements.statement(1)),
-        "cc51e5dc4b5ce9e122f3dde79064251325311ea48218d3daea0c15ca5a90ba24"
+        "be214b21fc762266076f575f97d6301fc3d19c7383903660e7fb208a5f3497ae"
     );
     assert_eq!(
         hex::encode(endorsements.scope().as_bytes()),
-        "91cb37f0cb0009fab6f550d0ec9b4753606b813a95f8cf966eb275096c4b728a"
+        "a0abce462d88c0f27c45a61df36d7c9ca1b3cffa9539fd62225142774be4b3b4"
     );
 }
 
@@ -225,8 +240,10 @@ fn the_labels() {
         TargetKey,
         VoleValue,
         ZeroShare,
+        Salt,
+        Shard,
     ];
-    assert!(labels.into_iter().map(|label| label as u8).eq(1..=37));
+    assert!(labels.into_iter().map(|label| label as u8).eq(1..=39));
 }
 
 #[test]
@@ -236,7 +253,7 @@ fn the_hash_the_digest_and_the_prg() {
         "fe499aa85342823df8147b7afaa4e4efafdfb133a90d8830bc04f069b51c8a43"
     );
     assert_eq!(
-        hex::encode(digests(&session(), &[7])[0]),
+        hex::encode(digests(&sub_run(), &[7])[0]),
         "e981fdf4666501a47b85542bbe789f1e"
     );
     let mut stream = [0; 20];
@@ -254,18 +271,28 @@ fn the_hash_the_digest_and_the_prg() {
 }
 
 #[test]
+fn the_salted_hash() {
+    let mut hash = hashes(&[7]);
+    Salt::new(b"terms").toggle(&mut hash);
+    assert_eq!(
+        hex::encode(hash[0]),
+        "b6a8460cd8dc2960feb8f64782727640afdfb133a90d8830bc04f069b51c8a43"
+    );
+}
+
+#[test]
 fn an_items_block_cells_and_value() {
-    let (session, block) = (session(), 2);
+    let (sub_run, block) = (sub_run(), 2);
     let (matrix, item) = (
         Matrix::new(
-            &session,
+            &sub_run,
             MatrixShape {
                 blocks: 3,
                 rows: 256,
                 width: 141,
             },
         ),
-        digests(&session, &[7]),
+        digests(&sub_run, &[7]),
     );
     assert_eq!(
         block_on(matrix.place(Arc::new(item.clone()), SEED.into()))
@@ -292,20 +319,20 @@ fn an_items_block_cells_and_value() {
 
 #[test]
 fn an_items_table_row_and_tagged_input() {
-    let session = session();
-    let table = Table::new(&session.scope, TABLE);
-    let (mut item, mut cells) = (digests(&session, &[7]), vec![0; TABLE.block_bytes()]);
+    let sub_run = sub_run();
+    let table = Table::new(&sub_run.scope, TABLE);
+    let (mut item, mut cells) = (digests(&sub_run, &[7]), vec![0; TABLE.block_bytes()]);
     Prg::new(&SEED).xor_into(Stream::default(), &mut cells);
     assert_eq!(
         decode(&table, &vec![vec![0; cells.len()], cells], &item),
         [0x494d_f15d_d3ca]
     );
     assert_eq!(
-        Function::new(&session.scope, TABLE).targets(&item),
+        Function::new(&sub_run.scope, TABLE).targets(&item),
         [0x9fc3388ad976]
     );
 
-    Binder::new(&session.scope, Some(TABLE)).bind_under(&[Aes::new(&SEED)], &mut item);
+    Binder::new(&sub_run.scope, Some(TABLE)).bind_under(&[Aes::new(&SEED)], &mut item);
     assert_eq!(hex::encode(item[0]), "8901903eeffd02885e8088d62b40f611");
 }
 
@@ -315,7 +342,7 @@ fn the_reveal_and_the_confirmation() {
         &terms(2, Protocol::Soprf).reveal(Reveal::All),
         &[vec![7], vec![7]],
     );
-    let run_id = &run.session(0).scope.as_bytes()[..];
+    let run_id = &run.session(0).agreed.scope.as_bytes()[..];
     let closing = |hop: usize, count| {
         let frames = &run.wires[hop].forward;
         Vec::from_iter(
@@ -326,16 +353,19 @@ fn the_reveal_and_the_confirmation() {
     };
     let (count, digest) = (
         vec![3, 1, 0, 0, 0, 0, 0, 0, 0],
-        digests(run.session(0), &[7]).concat(),
+        revealed_digests(run.session(0), &[7]).concat(),
     );
     let signed = |tag: u8, before: &[u8], label, parts: &[&[u8]]| {
         let signature = run
             .session(0)
-            .sign(&run.session(0).scope.hash(label, parts));
+            .sign(&run.session(0).agreed.scope.hash(label, parts));
         [&[tag], before, &codec::encode(&signature)].concat()
     };
+    let scope = run.session(0).agreed.scope;
+    assert_eq!(run.sub_run(0).scope, scope.within(Label::Shard, &[0; 8]));
+    let of_count = scope.hash(Label::Revealed, &[&count[1..]]);
     let (vouched, complete) = (
-        signed(7, &[], Label::Revealed, &[&digest]),
+        signed(7, &[], Label::Revealed, &[&of_count, &digest]),
         signed(5, run_id, Label::Confirmation, &[]),
     );
     assert_eq!((vouched.len(), complete.len()), (66, 98));

@@ -12,7 +12,7 @@ use crate::protocol::inputs::Items;
 use crate::protocol::oprf::holder::{self, Holder};
 use crate::protocol::oprf::relay::Spoke;
 use crate::protocol::routes::Routes;
-use crate::protocol::session::Session;
+use crate::protocol::sub_run::SubRun;
 use crate::protocol::sum;
 
 pub struct Secrets {
@@ -24,7 +24,7 @@ pub struct Secrets {
 }
 
 pub async fn run(
-    session: &Session,
+    sub_run: &SubRun,
     ring: &mut Ring,
     query: TableShape,
     shape: TableShape,
@@ -36,11 +36,11 @@ pub async fn run(
         share_seeds,
         free_cells,
     } = secrets;
-    let spoke = Spoke::on(session, ring, Routes::shortest(session.sizes.len()));
-    let holder = Holder::receive_key(session, spoke, query, oprf).await?;
+    let spoke = Spoke::on(sub_run, ring, Routes::shortest(sub_run.sizes.len()));
+    let holder = Holder::receive_key(sub_run, spoke, query, oprf).await?;
 
-    session.tracker.begin(Phase::Table, 0);
-    let table = Table::new(&session.scope, shape);
+    sub_run.tracker.begin(Phase::Table, 0);
+    let table = Table::new(&sub_run.scope, shape);
     let encode = move || {
         let mut queried = holder.place(&items);
         // An assistant never needs to know which key an item was.
@@ -59,6 +59,6 @@ pub async fn run(
         drop(queried);
         table.encode(&placed, shared_values, &Prg::new(&free_cells))
     };
-    let encoded = session.workers.run(encode).await?;
-    sum::add(session, ring, encoded).await
+    let encoded = sub_run.workers.run(encode).await?;
+    sum::add(sub_run, ring, encoded).await
 }

@@ -11,30 +11,30 @@ use crate::protocol::inputs::Items;
 use crate::protocol::oprf::querier::{Querier, Secrets};
 use crate::protocol::oprf::relay::Hub;
 use crate::protocol::routes::Routes;
-use crate::protocol::session::Session;
+use crate::protocol::sub_run::SubRun;
 use crate::protocol::sum;
 
 pub async fn run(
-    session: &Session,
+    sub_run: &SubRun,
     ring: &mut Ring,
     query: TableShape,
     shape: TableShape,
     items: Items,
     secrets: Secrets,
 ) -> Result<Found> {
-    let hub = Hub::new(session, ring, Routes::shortest(session.sizes.len()));
-    let querier = Querier::query(session, hub, query, items, secrets).await?;
+    let hub = Hub::new(sub_run, ring, Routes::shortest(sub_run.sizes.len()));
+    let querier = Querier::query(sub_run, hub, query, items, secrets).await?;
     let evaluate = async {
-        let values = querier.values(session).await;
-        session.tracker.begin(Phase::Table, 0);
+        let values = querier.values(sub_run).await;
+        sub_run.tracker.begin(Phase::Table, 0);
         Ok(values)
     };
     let ((queried, expected), sum) =
         tokio::try_join!(evaluate, sum::receive(&mut ring.predecessor, shape))?;
 
-    session.tracker.begin(Phase::Compare, 0);
-    let table = Table::new(&session.scope, shape);
-    Ok(session
+    sub_run.tracker.begin(Phase::Compare, 0);
+    let table = Table::new(&sub_run.scope, shape);
+    Ok(sub_run
         .workers
         .run(move || compare(&table, &sum, queried, &expected))
         .await)

@@ -11,7 +11,7 @@ use super::hits::Found;
 use super::inputs::Items;
 use super::oprf::{holder, querier};
 use super::plan::{Plan, Role};
-use super::session::Session;
+use super::sub_run::SubRun;
 use crate::crypto::hash::Label;
 use crate::crypto::{Seed, random};
 use crate::error::Result;
@@ -41,7 +41,7 @@ impl Secrets {
 
 /// Only the leader finds anything.
 pub async fn intersect(
-    session: &Session,
+    sub_run: &SubRun,
     ring: &mut Ring,
     query: TableShape,
     table: TableShape,
@@ -49,20 +49,20 @@ pub async fn intersect(
     secrets: Secrets,
 ) -> Result<Option<Found>> {
     match secrets {
-        Secrets::Leader(secrets) => leader::run(session, ring, query, table, items, secrets)
+        Secrets::Leader(secrets) => leader::run(sub_run, ring, query, table, items, secrets)
             .await
             .map(Some),
         Secrets::Assistant { oprf, free_cells } => {
-            let others = (1..session.sizes.len()).filter(|&other| other != session.plan.position);
+            let others = (1..sub_run.sizes.len()).filter(|&other| other != sub_run.plan.position);
             let share_seeds = others
-                .map(|other| session.pair_seed(other, Label::ZeroShare))
+                .map(|other| sub_run.pair_seed(other, Label::ZeroShare))
                 .collect();
             let secrets = assistant::Secrets {
                 oprf,
                 share_seeds,
                 free_cells,
             };
-            assistant::run(session, ring, query, table, items, secrets)
+            assistant::run(sub_run, ring, query, table, items, secrets)
                 .await
                 .map(|()| None)
         }

@@ -119,7 +119,7 @@ impl Error {
 
     pub fn too_many_keys() -> Self {
         Self::new(
-            "the number of keys is past the limit of 2^32",
+            "the number of keys is past the limit of 2^40",
             "Split the input",
         )
     }
@@ -196,6 +196,13 @@ impl fmt::Display for Error {
 }
 
 impl std::error::Error for Error {}
+
+impl From<crate::disk::Error> for Error {
+    fn from(crate::disk::Error { cause, fix, .. }: crate::disk::Error) -> Self {
+        let (first, rest) = fix.split_at(1);
+        Self::new(cause, first.to_uppercase() + rest)
+    }
+}
 
 thread_local! {
     static PANIC_IS_CONTAINED: Cell<bool> = const { Cell::new(false) };

@@ -8,6 +8,7 @@ pub mod marks;
 mod options;
 #[cfg(feature = "parquet")]
 pub mod parquet_schema;
+pub mod row_mask;
 mod rule;
 pub mod scratch;
 pub mod spelling;
@@ -19,6 +20,7 @@ pub use cell::Kind;
 pub use error::{Error, Origin, Result};
 pub use format::Format;
 pub use options::{Duplicates, ReadOptions, Rows};
+pub use row_mask::RowMask;
 pub use rule::Rule;
 pub use spelling::{Style, Texts};
 pub use summary::Summary;

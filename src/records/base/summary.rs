@@ -2,12 +2,13 @@
 
 use std::fmt;
 
+use serde::{Deserialize, Serialize};
 use tracing::{info, warn};
 
 use super::error::{Origin, counted};
 
 /// How an input was read, and what it holds.
-#[derive(Clone, Debug, Default)]
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub struct Summary {
     /// Data rows, not counting the header, comments or blank rows.
     pub rows: u64,
@@ -21,6 +22,8 @@ pub struct Summary {
     pub repeated: u64,
     /// The warnings that were logged.
     pub warnings: Vec<String>,
+    /// The SHA-256 of the hashes of all rows' keys, if it was asked for.
+    pub keys_digest: Option<[u8; 32]>,
     /// What was detected, such as the format and the encoding.
     pub(in crate::records) traits: Vec<String>,
     /// The key's columns with their rules.

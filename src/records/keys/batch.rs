@@ -149,17 +149,38 @@ impl<'a> KeyBatch<'a> {
         }
     }
 
+    /// Empties the batch.
+    pub fn take_hashes_by_row(&mut self) -> Vec<Option<KeyHash>> {
+        self.hash();
+        let mut by_row = vec![None; self.rows];
+        for (key, hash) in self.keys.iter().zip(&self.hashes) {
+            by_row[key.row as usize] = Some(*hash);
+        }
+        self.clear();
+        by_row
+    }
+
     pub fn is_full(&self) -> bool {
         self.rows >= 4096 || self.bytes.len() >= 1 << 20
     }
 
-    /// A key as messages show it.
-    pub(super) fn describe(&self, key: usize) -> String {
+    /// The error for the key of this `row`, which an earlier row has too.
+    pub fn refuse_repeat(&self, row: usize) -> Error {
+        let Ok(key) = self.keys.binary_search_by_key(&row, |key| key.row as usize) else {
+            return Error::changed();
+        };
         let encoded = &self.bytes[self.start_of(key)..self.start_of(key + 1)];
         let parts = encoded
             .split(|&byte| byte == 0)
             .map(|part| quoted(&String::from_utf8_lossy(part)));
-        parts.collect::<Vec<_>>().join(", ")
+        Error::new(
+            format!(
+                "the key {} is a duplicate of an earlier one",
+                Vec::from_iter(parts).join(", ")
+            ),
+            "Remove repeated keys, or allow them with --duplicates keep or --duplicates first",
+        )
+        .at(self.keys[key].line)
     }
 
     pub(super) fn clear(&mut self) {

@@ -48,9 +48,10 @@ impl DistinctHashes {
         }
     }
 
-    pub fn into_hashes(mut self) -> Vec<KeyHash> {
-        self.hashes.shrink_to_fit();
-        self.hashes
+    pub fn take_hashes(&mut self) -> Vec<KeyHash> {
+        let mut hashes = std::mem::take(self).hashes;
+        hashes.shrink_to_fit();
+        hashes
     }
 
     #[inline]

@@ -17,5 +17,5 @@ pub use batch::KeyBatch;
 pub use encoder::{KeyEncoder, table_versions};
 pub use finding::Finding;
 pub use findings::Findings;
-pub use set::{KeySet, RowKeys, Selection};
+pub use set::KeySet;
 pub use suspects::is_placeholder;

@@ -1,44 +1,54 @@
-//! All of an input's keys, and the way back from a key to its rows.
+//! All of an input's keys as they are read: in memory while they fit, and then on disk.
 
-use arrow_buffer::BooleanBuffer;
+use sha2::{Digest, Sha256};
 
 use super::batch::KeyBatch;
 use super::distinct::DistinctHashes;
 use super::encoder::KeyEncoder;
 use super::findings::Findings;
-use crate::records::base::{Duplicates, Error, KeyHash, Origin, Result, Rows, Summary};
-
-/// Marks a row that has no key, and so never matches.
-const NO_KEY: u32 = u32::MAX;
-
-/// Marks a row that repeats a key under `first`, and so is never written.
-const DROPPED: u32 = u32::MAX - 1;
+use crate::records::base::{Duplicates, Error, Origin, Result, Summary};
+use crate::store::{Resident, Source, Space, Spiller, Store};
 
 pub struct KeySet {
-    duplicates: Duplicates,
+    refuses_repeats: bool,
+    space: Space,
     distinct: DistinctHashes,
     key_of_row: Vec<u32>,
+    /// Once there is one, it has all keys.
+    spiller: Option<Spiller>,
     findings: Findings,
-    repeated: u64,
+    digest: Option<Sha256>,
+    rows: u64,
+    keyed_rows: u64,
+    expected_rows: u64,
     indices: Vec<u32>,
 }
 
 impl KeySet {
-    pub fn new(duplicates: Duplicates) -> Self {
+    pub fn new(duplicates: Duplicates, space: &Space) -> Self {
         Self {
-            duplicates,
+            refuses_repeats: duplicates == Duplicates::Error,
+            space: space.clone(),
             distinct: DistinctHashes::default(),
             key_of_row: Vec::new(),
+            spiller: space.kept.is_some().then(|| Spiller::new(space)),
             findings: Findings::default(),
-            repeated: 0,
+            digest: space.digests_keys.then(Sha256::new),
+            rows: 0,
+            keyed_rows: 0,
+            expected_rows: 0,
             indices: Vec::new(),
         }
     }
 
     /// Saves growing step by step, given a guess at the number of rows before any has come.
     pub fn expect(&mut self, rows: usize) {
-        if self.key_of_row.is_empty() && rows > 0 {
-            self.distinct.expect(rows);
+        if self.rows == 0 && rows > 0 {
+            self.expected_rows = rows as u64;
+            if self.spiller.is_none() {
+                self.distinct
+                    .expect(rows.min(self.space.room / Resident::memory(1, 1)));
+            }
         }
     }
 
@@ -50,35 +60,31 @@ impl KeySet {
         lines_before: u64,
     ) -> Result<()> {
         batch.hash();
-        let mut next_new = self.distinct.len();
-        if next_new + batch.hashes.len() > DROPPED as usize {
-            return Err(Error::too_many_keys());
+        if let Some(digest) = &mut self.digest {
+            digest.update(batch.hashes.as_flattened());
         }
-        self.indices.clear();
-        self.distinct.extend(&batch.hashes, &mut self.indices);
-
-        let first_row = self.key_of_row.len();
-        self.key_of_row.resize(first_row + batch.rows, NO_KEY);
-        for (position, (key, mut index)) in batch
-            .keys
-            .iter()
-            .zip(self.indices.iter().copied())
-            .enumerate()
-        {
-            if index as usize == next_new {
-                next_new += 1;
-            } else {
-                self.repeated += 1;
-                match self.duplicates {
-                    Duplicates::Keep => {}
-                    Duplicates::First => index = DROPPED,
-                    Duplicates::Error => {
-                        return Err(repeated(&batch.describe(position)).at(key.line));
-                    }
-                }
-            }
-            self.key_of_row[first_row + key.row as usize] = index;
+        let (first_row, keys) = (self.rows, self.distinct.len() + batch.hashes.len());
+        self.rows += batch.rows as u64;
+        self.keyed_rows += batch.keys.len() as u64;
+        let fits = keys < Resident::NO_KEY as usize
+            && Resident::memory(keys, self.rows as usize) <= self.space.room;
+        let rows_in_all = self.expected_rows.max(self.rows);
+        if self.spiller.is_none() && fits {
+            self.hold(batch)?;
+        } else {
+            self.space
+                .work_dir
+                .expect(rows_in_all.saturating_mul(Spiller::BYTES_PER_ROW));
+            let rows = batch.keys.iter().map(|key| first_row + u64::from(key.row));
+            self.spiller()?.extend(&mut batch.hashes, rows)?;
         }
+        if self.expected_rows > 0 {
+            // Spilled rows take a second step, in the merge.
+            let spills = self.spiller.is_some()
+                || Resident::memory(1, 1).saturating_mul(rows_in_all as usize) > self.space.room;
+            self.space.gauge.expect(rows_in_all << u32::from(spills));
+        }
+        self.space.gauge.advance(batch.rows as u64);
         self.findings
             .absorb(std::mem::take(&mut batch.findings), part, lines_before);
         batch.clear();
@@ -86,22 +92,30 @@ impl KeySet {
     }
 
     /// Adds counts and warnings to the summary. Fails if most keys were unreadable.
+    ///
+    /// On disk, a repeat that is to be refused shows only now. `refuse_repeat` gets its row.
     pub fn finish(
         mut self,
-        encoder: &KeyEncoder,
-        origin: &Origin,
+        (encoder, origin): (&KeyEncoder, &Origin),
         summary: &mut Summary,
-    ) -> Result<(RowKeys, Vec<KeyHash>)> {
-        summary.rows = self.key_of_row.len() as u64;
-        summary.keys = self.distinct.len() as u64;
-        summary.repeated = self.repeated;
+        refuse_repeat: impl FnOnce(u64) -> Error,
+    ) -> Result<Store> {
+        summary.rows = self.rows;
+        summary.keys_digest = self.digest.take().map(|digest| digest.finalize().into());
         summary.skipped = self.findings.empty();
         summary.unreadable = self.findings.unreadable();
-        if summary.unreadable > summary.keys + summary.repeated
+        if summary.unreadable > self.keyed_rows
             && let Some((cause, fix)) = self.findings.worst_unreadable(origin.unit, encoder)
         {
             return Err(Error::new(cause, fix).within(origin));
         }
+        let store = match self.spiller.take().map(Spiller::finish).transpose()? {
+            Some((_, Some(row))) if self.refuses_repeats => return Err(refuse_repeat(row)),
+            Some((spilled, _)) => Store::Spilled(spilled),
+            None => Store::Resident(self.take_resident()),
+        };
+        summary.keys = store.keys() as u64;
+        summary.repeated = self.keyed_rows - summary.keys;
         summary
             .warnings
             .extend(self.findings.warnings(origin.unit, encoder));
@@ -110,62 +124,35 @@ impl KeySet {
                 .warnings
                 .push("no keys were found, so the set and the intersection are empty.".into());
         }
-        self.key_of_row.shrink_to_fit();
-        let row_keys = RowKeys {
-            key_of_row: self.key_of_row,
-            keys: self.distinct.len(),
+        Ok(store)
+    }
+
+    fn hold(&mut self, batch: &KeyBatch) -> Result<()> {
+        let (first_new, first_row) = (self.distinct.len() as u32, self.key_of_row.len());
+        self.indices.clear();
+        self.distinct.extend(&batch.hashes, &mut self.indices);
+        self.key_of_row
+            .resize(first_row + batch.rows, Resident::NO_KEY);
+        for ((key, &index), if_new) in batch.keys.iter().zip(&self.indices).zip(first_new..) {
+            if self.refuses_repeats && index != if_new {
+                return Err(batch.refuse_repeat(key.row as usize));
+            }
+            self.key_of_row[first_row + key.row as usize] = index;
+        }
+        Ok(())
+    }
+
+    fn take_resident(&mut self) -> Resident {
+        let mut key_of_row = std::mem::take(&mut self.key_of_row);
+        key_of_row.shrink_to_fit();
+        Resident::new(self.distinct.take_hashes(), key_of_row, self.space.salt)
+    }
+
+    fn spiller(&mut self) -> Result<&mut Spiller> {
+        let spiller = match self.spiller.take() {
+            Some(spiller) => spiller,
+            None => Spiller::taking_over(self.take_resident(), &self.space)?,
         };
-        Ok((row_keys, self.distinct.into_hashes()))
+        Ok(self.spiller.insert(spiller))
     }
-}
-
-fn repeated(key: &str) -> Error {
-    Error::new(
-        format!("the key {key} is a duplicate of an earlier one"),
-        "Remove repeated keys, or allow them with --duplicates keep or --duplicates first",
-    )
-}
-
-/// Which distinct key each row has.
-#[derive(Debug)]
-pub struct RowKeys {
-    key_of_row: Vec<u32>,
-    keys: usize,
-}
-
-impl RowKeys {
-    /// The positions, in ascending order, of the rows whose key is among the `matching`.
-    pub fn rows_of(&self, matching: &[u32]) -> Vec<usize> {
-        let selection = self.select(matching, Rows::Matched);
-        selection.written.set_indices().collect()
-    }
-
-    pub(in crate::records) fn select(&self, matching: &[u32], rows: Rows) -> Selection {
-        let mut common = vec![0_u64; self.keys.div_ceil(64)];
-        for &key in matching {
-            common[key as usize / 64] |= 1 << (key % 64);
-        }
-        let keys = &self.key_of_row;
-        let matched = BooleanBuffer::collect_bool(keys.len(), |row| {
-            keys[row] < DROPPED && common[keys[row] as usize / 64] >> (keys[row] % 64) & 1 == 1
-        });
-        let kept = || BooleanBuffer::collect_bool(keys.len(), |row| keys[row] != DROPPED);
-        Selection {
-            written: match rows {
-                Rows::Matched => matched.clone(),
-                Rows::Unmatched => &kept() ^ &matched,
-                Rows::All => kept(),
-            },
-            matched,
-            keys: common.iter().map(|word| word.count_ones() as usize).sum(),
-        }
-    }
-}
-
-/// Two bits for each row of the input.
-pub struct Selection {
-    pub written: BooleanBuffer,
-    pub matched: BooleanBuffer,
-    /// The number of distinct matching keys.
-    pub keys: usize,
 }

@@ -6,7 +6,6 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 
 use arrow_array::{ArrayRef, StringArray, new_null_array};
-use arrow_buffer::BooleanBuffer;
 use arrow_schema::{DataType, Field, Schema};
 
 use super::file::open_file;
@@ -17,7 +16,7 @@ use super::source::Source;
 use super::table::positions_of;
 use crate::records::base::error::{counted, quoted, quoted_list};
 use crate::records::base::marks::{Mark, value_type};
-use crate::records::base::{Error, Origin, ReadOptions, Result, Style, Texts};
+use crate::records::base::{Error, Origin, ReadOptions, Result, RowMask, Style, Texts};
 
 /// Deeper than any partitioning, so that only a loop of links gets here.
 const MAX_DEPTH: usize = 32;
@@ -319,7 +318,7 @@ impl Folder {
         &'a self,
         part: &'a Part,
         columns: &[usize],
-        rows: Option<BooleanBuffer>,
+        rows: Result<Option<RowMask>>,
     ) -> Chunks<'a> {
         let stored = columns
             .iter()
@@ -327,7 +326,7 @@ impl Folder {
                 Place::Stored(at) => Some(at),
                 _ => None,
             });
-        let chunks = part.table.reader.scan(&stored.collect::<Vec<_>>(), rows);
+        let chunks = rows.and_then(|rows| part.table.reader.scan(&Vec::from_iter(stored), rows));
         let chunks =
             chunks.unwrap_or_else(|error| Box::new(std::iter::once(Chunk::new(|| Err(error)))));
         let shared = Arc::new((columns.to_vec(), AtomicUsize::new(0)));
@@ -336,6 +335,7 @@ impl Folder {
             let decode = move || {
                 let ((columns, seen), mut batch) = (&*shared, (chunk.decode)()?);
                 let rows = batch.rows();
+                batch.expected_rows = batch.expected_rows.saturating_mul(self.parts.len());
                 part.rows
                     .fetch_max(seen.fetch_add(rows, Relaxed) + rows, Relaxed);
                 let mut stored = std::mem::take(&mut batch.columns).into_iter();
@@ -364,14 +364,11 @@ impl Folder {
 }
 
 impl Reader for Folder {
-    fn scan(&self, columns: &[usize], rows: Option<BooleanBuffer>) -> Result<Chunks<'_>> {
-        let (columns, mut next_row) = (columns.to_vec(), 0);
+    fn scan(&self, columns: &[usize], mut rows: Option<RowMask>) -> Result<Chunks<'_>> {
+        let columns = columns.to_vec();
         Ok(Box::new(self.parts.iter().flat_map(move |part| {
             let count = part.rows.load(Relaxed);
-            next_row += count;
-            let rows = rows
-                .as_ref()
-                .map(|rows| rows.slice(next_row - count, count));
+            let rows = rows.as_mut().map(|rows| rows.take(count)).transpose();
             self.scan_part(part, &columns, rows)
         })))
     }

@@ -4,7 +4,6 @@ use std::io::BufReader;
 use std::sync::Arc;
 
 use arrow_array::RecordBatchReader;
-use arrow_buffer::BooleanBuffer;
 use arrow_ipc::reader::{FileReader, StreamReader};
 
 use super::pandas;
@@ -12,7 +11,7 @@ use super::reader::{Chunks, Projection, Reader, Table, in_sequence, record_batch
 use super::request::Request;
 use super::source::Source;
 use crate::records::base::error::contain_panic;
-use crate::records::base::{Error, Result};
+use crate::records::base::{Error, Result, RowMask};
 
 const WHAT: &str = "Arrow IPC file";
 
@@ -46,7 +45,7 @@ impl IpcFile {
 }
 
 impl Reader for IpcFile {
-    fn scan(&self, columns: &[usize], rows: Option<BooleanBuffer>) -> Result<Chunks<'_>> {
+    fn scan(&self, columns: &[usize], rows: Option<RowMask>) -> Result<Chunks<'_>> {
         let projection = Projection::new(columns);
         let batches = self.batches(Some(projection.stored.clone()))?;
         Ok(in_sequence(record_batches(batches, projection, WHAT), rows))

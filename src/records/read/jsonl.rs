@@ -5,7 +5,6 @@ use std::collections::HashMap;
 use std::fmt;
 use std::sync::Arc;
 
-use arrow_buffer::BooleanBuffer;
 use arrow_schema::Schema;
 use serde::de::{Deserialize, Deserializer, MapAccess, Visitor};
 use serde_json::value::RawValue;
@@ -20,7 +19,7 @@ use super::text::{Charset, LineBlocks};
 use crate::records::base::error::{counted, quoted};
 use crate::records::base::marks::mixed_field;
 use crate::records::base::unicode::trim;
-use crate::records::base::{Error, Result};
+use crate::records::base::{Error, Result, RowMask};
 
 /// Beyond this many, the names are data and not columns.
 const MAX_COLUMNS: usize = 1 << 14;
@@ -91,7 +90,7 @@ pub fn open(source: &Arc<Source>, request: &Request) -> Result<Table> {
 }
 
 impl Reader for JsonLines {
-    fn scan(&self, columns: &[usize], rows: Option<BooleanBuffer>) -> Result<Chunks<'_>> {
+    fn scan(&self, columns: &[usize], rows: Option<RowMask>) -> Result<Chunks<'_>> {
         let (mut blocks, columns) = (
             LineBlocks::open(&self.source, self.charset)?,
             columns.to_vec(),

@@ -6,7 +6,6 @@
 use std::sync::Arc;
 
 use arrow_array::Int64Array;
-use arrow_buffer::BooleanBuffer;
 use arrow_schema::{DataType, Field, Schema};
 use serde::Deserialize;
 use serde_json::{Value, json};
@@ -14,8 +13,8 @@ use serde_json::{Value, json};
 use super::layout::Layout;
 use super::reader::{Chunks, Reader, Table, in_sequence};
 use super::request::Request;
-use crate::records::base::Result;
 use crate::records::base::error::counted;
+use crate::records::base::{Error, Result, RowMask};
 
 const KEY: &str = "pandas";
 
@@ -107,24 +106,22 @@ impl RangeIndex {
 }
 
 impl<R: Reader> Reader for WithIndex<R> {
-    fn scan(&self, columns: &[usize], rows: Option<BooleanBuffer>) -> Result<Chunks<'_>> {
+    fn scan(&self, columns: &[usize], rows: Option<RowMask>) -> Result<Chunks<'_>> {
         let (places, stored): (Vec<_>, Vec<_>) =
             (columns.iter().copied().enumerate()).partition(|&(_, column)| column == self.column);
         let stored: Vec<_> = stored.into_iter().map(|(_, column)| column).collect();
         let chunks = self.stored.scan(&stored, rows.clone())?;
-        let is_read = move |&row: &usize| {
-            rows.as_ref()
-                .is_none_or(|rows| row >= rows.len() || rows.value(row))
+        let mut numbers: Box<dyn Iterator<Item = Result<usize>> + Send> = match rows {
+            Some(rows) => Box::new(rows.set_rows()),
+            None => Box::new((0..).map(Ok)),
         };
         let RangeIndex { start, step, .. } = self.index;
-        let mut labels = (0..)
-            .filter(is_read)
-            .map(move |row| start.wrapping_add(step.wrapping_mul(row as i64)));
+        let label_of = move |row: usize| start.wrapping_add(step.wrapping_mul(row as i64));
         let batches = chunks.map(move |chunk| {
             let mut batch = (chunk.decode)()?;
-            let labels = Arc::new(Int64Array::from_iter_values(
-                labels.by_ref().take(batch.rows()).collect::<Vec<_>>(),
-            ));
+            let labels =
+                (0..batch.rows()).map(|_| numbers.next().ok_or_else(Error::changed)?.map(label_of));
+            let labels = Arc::new(Int64Array::from(labels.collect::<Result<Vec<_>>>()?));
             for &(place, _) in &places {
                 batch.columns.insert(place, labels.clone());
             }

@@ -10,7 +10,8 @@ use arrow_select::filter::FilterBuilder;
 use super::layout::Layout;
 use super::source::Source;
 use crate::records::base::error::contain_panic;
-use crate::records::base::{Error, Origin, Result};
+use crate::records::base::row_mask::next_chosen;
+use crate::records::base::{Error, Origin, Result, RowMask};
 use crate::records::keys::Findings;
 
 /// Few enough for a batch, its keys and their hashes to stay in a core's cache.
@@ -42,7 +43,7 @@ impl Table {
 pub trait Reader: Send + Sync {
     /// The given `columns`, in that order, of all rows or of those that have a bit in `rows`.
     /// Rows may be chosen only after a whole scan.
-    fn scan(&self, columns: &[usize], rows: Option<BooleanBuffer>) -> Result<Chunks<'_>>;
+    fn scan(&self, columns: &[usize], rows: Option<RowMask>) -> Result<Chunks<'_>>;
 }
 
 pub type Chunks<'a> = Box<dyn Iterator<Item = Chunk<'a>> + Send + 'a>;
@@ -71,7 +72,7 @@ pub struct Batch {
     pub lines: Vec<u64>,
     pub span: u64,
     pub findings: Findings,
-    /// A guess at the rows of the whole file, or 0.
+    /// A guess at the rows of the whole input, or 0.
     pub expected_rows: usize,
 }
 
@@ -127,20 +128,16 @@ impl Batch {
 /// The scan of a format that decodes its batches one after the other, and keeps only `rows` of them.
 pub fn in_sequence<'a>(
     batches: impl Iterator<Item = Result<Batch>> + Send + 'a,
-    rows: Option<BooleanBuffer>,
+    mut rows: Option<RowMask>,
 ) -> Chunks<'a> {
-    let (mut next_row, mut has_failed) = (0, false);
-    let mut batches = batches.fuse();
+    let (mut batches, mut has_failed) = (batches.fuse(), false);
     Box::new(std::iter::from_fn(move || {
         // A library is in no state to go on after an error.
         let batch = if has_failed { None } else { batches.next() }?;
         has_failed = batch.is_err();
-        let count = batch.as_ref().map_or(0, Batch::rows);
-        next_row += count;
-        let keep = (rows.as_ref())
-            .map(|rows| (next_row <= rows.len()).then(|| rows.slice(next_row - count, count)));
-        Some(Chunk::new(move || match keep {
-            Some(keep) => batch?.filter(keep.ok_or_else(Error::changed)?),
+        let keep = next_chosen(&mut rows, batch.as_ref().map_or(0, Batch::rows));
+        Some(Chunk::new(move || match keep? {
+            Some(keep) => batch?.filter(keep),
             None => batch,
         }))
     }))
@@ -162,7 +159,10 @@ pub fn record_batches<'a>(
         }
         // Columns of nulls take no room, so a small file can claim any number of rows.
         if rest.num_rows() as u64 > 1 << 32 {
-            return Err(Error::too_many_keys());
+            return Err(Error::damaged(
+                what,
+                "a batch has an impossible number of rows",
+            ));
         }
         let count = BATCH_ROWS.min(rest.num_rows());
         let columns = projection.arrange(rest.slice(0, count).columns());

@@ -163,6 +163,22 @@ impl Source {
         }
     }
 
+    /// What tells a regular file from any other version of it, in another process too.
+    pub fn edition(&self) -> Option<[i64; 5]> {
+        let found = self
+            .stamp
+            .as_ref()
+            .and(self.file().and_then(|file| file.metadata()).ok())?;
+        // Unlike the time of modification, that of the last change cannot be set back.
+        Some([
+            found.len() as i64,
+            found.mtime(),
+            found.mtime_nsec(),
+            found.ctime(),
+            found.ctime_nsec(),
+        ])
+    }
+
     pub fn path(&self) -> &Path {
         &self.path
     }

@@ -1,13 +1,12 @@
 //! A stream of record batches that can be read only once.
 
 use arrow_array::RecordBatchReader;
-use arrow_buffer::BooleanBuffer;
 
 use super::pandas;
 use super::reader::{Chunks, Projection, Reader, Table, in_sequence, record_batches};
 use super::recording::{Recorder, Recording};
 use super::request::Request;
-use crate::records::base::{Error, Result};
+use crate::records::base::{Error, Result, RowMask};
 
 struct Stream(Recording);
 
@@ -30,7 +29,7 @@ pub fn open_stream(
 }
 
 impl Reader for Stream {
-    fn scan(&self, columns: &[usize], rows: Option<BooleanBuffer>) -> Result<Chunks<'_>> {
+    fn scan(&self, columns: &[usize], rows: Option<RowMask>) -> Result<Chunks<'_>> {
         let projection = Projection::new(columns);
         let stored = projection.stored.clone();
         let batches = self.0.replay()?.map(move |batch| batch?.project(&stored));

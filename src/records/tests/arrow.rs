@@ -11,8 +11,8 @@ use arrow_ipc::reader::FileReader;
 use arrow_ipc::writer::{FileWriter, StreamWriter};
 use arrow_schema::{Field, Schema};
 
-use super::{Case, assert_mentions, csv, file, sha256};
-use crate::records::gather::{Held, slices};
+use super::{Case, assert_mentions, collect, csv, file, roomy, sha256};
+use crate::records::gather::{Held, SLICE_BYTES, slices};
 use crate::records::{Destination, Input, ReadOptions, Rows, Rule};
 
 pub(super) fn batch<'a>(columns: impl IntoIterator<Item = (&'a str, ArrayRef)>) -> RecordBatch {
@@ -311,15 +311,17 @@ fn a_stream_is_read_once_whether_or_not_it_fits_in_memory() {
     for room in [0, 50_000, usize::MAX] {
         let stream =
             RecordBatchIterator::new([20_000, 10_000, 30_000].map(part).map(Ok), part(0).schema());
-        let (input, hashes) = Input::read_stream(
+        let read = Input::read_stream(
             (stream, room),
             &ReadOptions::default(),
             &[Rule::Text],
-            sha256,
+            (sha256, &roomy()),
         )
         .unwrap();
-        assert_eq!(hashes.len(), 15_000);
-        let matches = input.collect(&[0, 9999, 14_999], Rows::Matched).unwrap();
+        assert_eq!(read.0.summary().keys, 15_000);
+        let mut keys = 0..;
+        let is_common = |_: &_| [0, 9999, 14_999].contains(&keys.next().unwrap());
+        let matches = collect(read, is_common, Rows::Matched, &roomy()).unwrap();
         assert_eq!(csv("").write(&matches, "out"), b"id\n10000\n24999\n30000\n");
     }
 }
@@ -333,7 +335,7 @@ fn long_values_leave_their_dictionary_a_few_rows_at_a_time() {
     ));
     let held = [Held::new(vec![notes.clone()])];
     assert!(
-        slices(&held, (0..2000).map(|row| (0, row)))
+        slices(&held, (0..2000).map(|row| (0, row)), SLICE_BYTES)
             .all(|slice| slice.len() * long.len() < 4 << 20)
     );
 

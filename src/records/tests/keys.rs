@@ -4,8 +4,8 @@ use std::collections::{BTreeMap, HashSet};
 
 use proptest::prelude::*;
 
-use super::{assert_mentions, csv, list, sha256};
-use crate::records::{Duplicates, ReadOptions, Rule, keys_in_memory};
+use super::{assert_mentions, csv, hashes_of, list, roomy, sha256};
+use crate::records::{Duplicates, ReadOptions, Rule, hashes_in_memory, keys_in_memory};
 use crate::testing::seeded;
 
 fn rows(rows: &[&[&str]]) -> Vec<Vec<String>> {
@@ -24,9 +24,15 @@ fn the_parts_of_a_key_cannot_run_together() {
         &["a\0", "b"],
         &["a", "\0b"],
     ]);
-    let (_, hashes) =
-        keys_in_memory(&rows, &ReadOptions::default(), &[Rule::Exact; 2], sha256).unwrap();
-    assert_eq!(hashes.len(), 6);
+    let (mut store, _) = keys_in_memory(
+        &rows,
+        &ReadOptions::default(),
+        &[Rule::Exact; 2],
+        sha256,
+        &roomy(),
+    )
+    .unwrap();
+    assert_eq!(hashes_of(&mut store).len(), 6);
 }
 
 #[test]
@@ -41,11 +47,27 @@ fn keys_in_memory_are_those_of_a_file() {
         &["a@x.org", "1"],
         &["b@x.org", "3"],
     ]);
-    let (row_keys, hashes) = keys_in_memory(&rows, &case.options, &case.rules, sha256).unwrap();
+    let (mut store, _) =
+        keys_in_memory(&rows, &case.options, &case.rules, sha256, &roomy()).unwrap();
+    let hashes = hashes_of(&mut store);
     assert_eq!(hashes, case.read().unwrap().1);
-    assert_eq!(row_keys.rows_of(&[1, 0]), [0, 2, 3]);
+    let verdicts = store.judge(|_| true);
+    assert!(
+        store
+            .marks(&verdicts, 0..4)
+            .unwrap()
+            .is_common
+            .set_indices()
+            .eq([0, 2, 3])
+    );
+    assert_eq!(
+        hashes_in_memory(&rows, &case.options, &case.rules, sha256).unwrap(),
+        [Some(hashes[0]), None, Some(hashes[0]), Some(hashes[1])]
+    );
 
-    let error = keys_in_memory(&rows, &case.options, &[Rule::Text], sha256).unwrap_err();
+    let error = keys_in_memory(&rows, &case.options, &[Rule::Text], sha256, &roomy())
+        .err()
+        .unwrap();
     assert_mentions(&error.to_string(), &["row 1", "2 parts"]);
 }
 

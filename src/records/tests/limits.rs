@@ -7,7 +7,7 @@ use std::thread;
 use proptest::prelude::*;
 use rustix::fs::{CWD, Mode};
 
-use super::{Case, assert_mentions, csv, file, gzip, list};
+use super::{Case, assert_mentions, collect, csv, file, gzip, list, roomy};
 use crate::records::Rows;
 use crate::records::base::{MAX_KEY_BYTES, MAX_ROW_BYTES};
 use crate::testing::seeded;
@@ -53,7 +53,8 @@ fn an_endless_line_is_refused_even_if_compressed() {
                 let mut pipe = File::create(&case.path).unwrap();
                 while pipe.write_all(&zeros).is_ok() {}
             });
-            case.assert_refused(&["line 1", limit]);
+            let refusal = case.read_into(&roomy()).err().unwrap();
+            assert_mentions(&refusal.to_string(), &["line 1", limit]);
         });
     }
 }
@@ -65,21 +66,22 @@ fn a_pipe_is_read_twice_from_a_copy() {
     let content = format!("id\n{content}");
     thread::scope(|scope| {
         scope.spawn(|| fs::write(&case.path, &content).unwrap());
-        assert!(case.result() == content);
+        let read = case.read_into(&roomy()).unwrap();
+        let matches = collect(read, |_| true, Rows::Matched, &roomy()).unwrap();
+        assert!(case.write(&matches, "out") == content.as_bytes());
     });
 }
 
 /// Changes the content of a file that has been read, but not its size or its time.
 pub(super) fn assert_notices_overwriting(case: &Case, other_content: &[u8]) {
-    let input = case.input();
+    let (input, store) = case.read_into(&roomy()).unwrap();
     let modified = fs::metadata(&case.path).unwrap().modified().unwrap();
     let mut file = File::options().write(true).open(&case.path).unwrap();
     file.write_all(other_content).unwrap();
     file.set_modified(modified).unwrap();
     input.verify_unchanged().unwrap();
     assert_mentions(
-        &input
-            .collect(&[0], Rows::Matched)
+        &collect((input, store), |_| true, Rows::Matched, &roomy())
             .err()
             .unwrap()
             .to_string(),
@@ -95,14 +97,14 @@ fn an_input_that_changed_is_an_error() {
     assert_notices_overwriting(&file("in.jsonl", "{\"id\":1}\n"), b"{\"id\":2}");
 
     let case = list("a\n");
-    let input = case.input();
+    let (input, store) = case.read_into(&roomy()).unwrap();
     fs::write(&case.path, "a\nb\n").unwrap();
     assert_mentions(
         &input.verify_unchanged().unwrap_err().to_string(),
         &["in.txt", "changed"],
     );
     fs::remove_file(&case.path).unwrap();
-    assert!(input.collect(&[], Rows::Matched).is_err());
+    assert!(collect((input, store), |_| false, Rows::Matched, &roomy()).is_err());
 }
 
 proptest! {

@@ -1,4 +1,6 @@
 //! Tests of the layer through its own interface: bytes in, result out.
+//!
+//! Every case is read and written twice, in memory and over the disk, and the two must agree.
 
 mod arrow;
 mod containers;
@@ -12,12 +14,14 @@ mod output;
 mod parquet;
 mod rows;
 mod rules;
+mod spilling;
 mod tables;
 #[cfg(feature = "xlsx")]
 mod workbooks;
 #[cfg(feature = "xlsx")]
 mod xlsx;
 
+use std::collections::HashSet;
 use std::fs;
 use std::io::Write;
 use std::path::PathBuf;
@@ -27,6 +31,7 @@ use tempfile::TempDir;
 
 use super::base::{KeyHash, Result};
 use super::{Destination, Input, Matches, ReadOptions, Rows, Rule};
+use crate::store::{Shard, Source, Space, Store};
 
 fn sha256(keys: &[&[u8]], hashes: &mut [KeyHash]) {
     for (key, hash) in keys.iter().zip(hashes) {
@@ -56,6 +61,28 @@ fn assert_mentions(message: &str, parts: &[&str]) {
     for part in parts {
         assert!(message.contains(part), "{part:?} is not in {message:?}");
     }
+}
+
+fn roomy() -> Space {
+    Space::with_room(usize::MAX)
+}
+
+fn cramped() -> Space {
+    Space::with_room(0)
+}
+
+fn hashes_of(store: &mut Store) -> Vec<KeyHash> {
+    store.load(Shard::WHOLE, store.keys()).unwrap()
+}
+
+fn collect(
+    (input, mut store): (Input, Store),
+    is_common: impl FnMut(&KeyHash) -> bool,
+    rows: Rows,
+    space: &Space,
+) -> Result<Matches> {
+    let verdicts = store.judge(is_common);
+    input.collect((&store, &verdicts), rows, space)
 }
 
 /// A file in a directory of its own, and how to read it.
@@ -110,8 +137,26 @@ impl Case {
         self
     }
 
+    fn read_into(&self, space: &Space) -> Result<(Input, Store)> {
+        Input::read(&self.path, &self.options, &self.rules, (sha256, space))
+    }
+
+    #[track_caller]
     fn read(&self) -> Result<(Input, Vec<KeyHash>)> {
-        Input::read(&self.path, &self.options, &self.rules, sha256)
+        let [held, spilled] = [roomy(), cramped()].map(|space| {
+            let (input, mut store) = self.read_into(&space)?;
+            Ok((input, hashes_of(&mut store)))
+        });
+        let [one, other] =
+            [&held, &spilled].map(|read: &Result<(Input, Vec<KeyHash>)>| match read {
+                Ok((input, hashes)) => (
+                    format!("{:?}", input.summary()),
+                    HashSet::<KeyHash>::from_iter(hashes.clone()),
+                ),
+                Err(error) => (error.to_string(), HashSet::new()),
+            });
+        assert!(one == other, "{} in memory, but {} on disk", one.0, other.0);
+        held
     }
 
     #[track_caller]
@@ -149,13 +194,31 @@ impl Case {
 
     /// The rows of the distinct keys at the positions that `is_common` picks.
     #[track_caller]
-    fn matches(&self, is_common: impl Fn(u32) -> bool) -> Matches {
-        let (input, hashes) = self.read().unwrap();
-        let matching: Vec<u32> = (0..hashes.len() as u32)
-            .rev()
-            .filter(|&key| is_common(key))
+    fn matches_in(&self, space: &Space, is_common: impl Fn(u32) -> bool) -> Matches {
+        let hashes = (0..).zip(hashes_of(&mut self.read_into(&roomy()).unwrap().1));
+        let common: HashSet<_> = hashes
+            .filter_map(|(key, hash)| is_common(key).then_some(hash))
             .collect();
-        input.collect(&matching, self.rows).unwrap()
+        collect(
+            self.read_into(space).unwrap(),
+            |hash| common.contains(hash),
+            self.rows,
+            space,
+        )
+        .unwrap()
+    }
+
+    #[track_caller]
+    fn matches(&self, is_common: impl Fn(u32) -> bool) -> Matches {
+        self.matches_in(&roomy(), is_common)
+    }
+
+    #[track_caller]
+    fn written(&self, is_common: impl Fn(u32) -> bool, name: &str) -> Vec<u8> {
+        let [held, spilled] = [roomy(), cramped()].map(|space| self.matches_in(&space, &is_common));
+        let [held, spilled] = [self.write(&held, name), self.write(&spilled, name)];
+        assert!(held == spilled, "{name} has other bytes over the disk");
+        held
     }
 
     #[track_caller]
@@ -173,7 +236,7 @@ impl Case {
     /// The result when every key matches.
     #[track_caller]
     fn result_as(&self, name: &str) -> Vec<u8> {
-        self.write(&self.matches(|_| true), name)
+        self.written(|_| true, name)
     }
 
     /// That result as an input, to be read with the same options.
@@ -193,6 +256,6 @@ impl Case {
 
     #[track_caller]
     fn result_of(&self, is_common: impl Fn(u32) -> bool) -> String {
-        String::from_utf8(self.write(&self.matches(is_common), "out")).unwrap()
+        String::from_utf8(self.written(is_common, "out")).unwrap()
     }
 }

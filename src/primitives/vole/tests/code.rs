@@ -21,7 +21,7 @@ fn known_answers_for_a_tree_and_the_code() {
         ]
     );
 
-    let shape = shape_of(9, 4761, 8);
+    let shape = shape_of(9, 4761, 64);
     let cube = |tree: usize, leaves: &mut [u128]| {
         let first = (tree << shape.depth) as u128;
         (first..)
@@ -57,7 +57,7 @@ fn the_fold_has_the_spectrum_of_the_reed_muller_code() {
 
 #[test]
 fn rows_of_the_code_weigh_about_half_its_length() {
-    let shape = shape_of(1, 4760, 8);
+    let shape = shape_of(1, 4760, 64);
     let mut weights = vec![0; 4760];
     for first in (0..shape.leaves()).step_by(128) {
         let unit_vectors = |tree: usize, leaves: &mut [u128]| {
@@ -83,7 +83,7 @@ fn rows_of_the_code_weigh_about_half_its_length() {
 
 #[test]
 fn the_permutations_differ_from_each_other_and_between_runs() {
-    let shape = shape_of(1, 4760, 8);
+    let shape = shape_of(1, 4760, 64);
     let order = |(run, round): (&[u8; 3], usize)| {
         let mut random = vec![[0; 8]; shape.leaves()];
         Code::new(&Scope::of_run(run), shape).shuffles[round]
@@ -126,7 +126,7 @@ fn shapes_equal_the_reference_table() {
         (256, 4760, (1, 11, 1190), [184_432, 442_048]),
         (4096, 4760, (10, 11, 1906), [2_864_752, 7_018_208]),
     ] {
-        let shape = shape_of(blocks, cells, 8);
+        let shape = shape_of(blocks, cells, 64);
         assert_eq!((shape.instances, shape.depth, shape.trees), expected);
         assert_eq!(
             [0, 1].map(|way| shape.rounds().iter().map(|round| round[way]).sum::<usize>()),
@@ -140,13 +140,13 @@ fn every_size_has_enough_noise_and_twice_the_leaves_of_its_cells() {
     let largest = TableShape::choose(TableDemand {
         keys: 1 << 32,
         tables: 1,
-        cell_bytes: 9,
+        cell_bits: 72,
     });
     let tables = (2049..8192)
         .map(|cells| (1, cells))
         .chain((2..2000).flat_map(|blocks| [(blocks, 2500), (blocks, 4761)]));
     for (blocks, cells) in tables.chain([(largest.blocks, largest.cells)]) {
-        let shape = shape_of(blocks, cells, 8);
+        let shape = shape_of(blocks, cells, 64);
         assert!(
             shape.trees >= 1024 && shape.leaves() >= 1 << 14 && shape.leaves().is_multiple_of(32)
         );

@@ -9,12 +9,12 @@ fn scope() -> Scope {
     Scope::of_run(b"run")
 }
 
-fn shape_of(blocks: usize, cells: usize, cell_bytes: usize) -> VoleShape {
+fn shape_of(blocks: usize, cells: usize, cell_bits: usize) -> VoleShape {
     VoleShape::for_table(&TableShape {
         blocks,
         cells,
         band: 256,
-        cell_bytes,
+        cell_bits,
     })
 }
 

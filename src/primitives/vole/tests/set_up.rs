@@ -66,11 +66,11 @@ fn set_up(noise: &Arc<Noise>) -> SetUp {
 #[test]
 fn c_is_b_plus_a_times_delta() {
     for shape in [
-        shape_of(1, 321, 8),
-        shape_of(1, 2048, 16),
-        shape_of(1, 2049, 9),
-        shape_of(7, 4761, 16),
-        shape_of(441, 4760, 8),
+        shape_of(1, 321, 64),
+        shape_of(1, 2048, 128),
+        shape_of(1, 2049, 67),
+        shape_of(7, 4761, 128),
+        shape_of(441, 4760, 64),
     ] {
         let noise = fresh_noise(shape);
         let SetUp {
@@ -96,13 +96,13 @@ fn c_is_b_plus_a_times_delta() {
 
 #[test]
 fn noise_covers_its_range_and_is_new_for_each_instance_and_run() {
-    let small = fresh_noise(shape_of(1, 4760, 8));
+    let small = fresh_noise(shape_of(1, 4760, 64));
     assert_eq!(
         HashSet::from_iter(small.points.iter().copied()),
         HashSet::<_>::from_iter(0..16)
     );
 
-    let shape = shape_of(4096, 4760, 8);
+    let shape = shape_of(4096, 4760, 64);
     let [one, other] = [(); 2].map(|()| fresh_noise(shape));
     assert_eq!(
         rank(&Vec::from_iter(
@@ -158,7 +158,7 @@ fn every_secret_is_fresh_in_every_bit() {
 
 #[test]
 fn each_secret_enters_the_message_that_it_protects() {
-    let noise = fresh_noise(shape_of(1, 4760, 8));
+    let noise = fresh_noise(shape_of(1, 4760, 64));
     let messages = |changed: usize| {
         let mut secrets = drawn();
         for (index, secret) in each_secret(&mut secrets).into_iter().enumerate() {
@@ -181,7 +181,7 @@ fn each_secret_enters_the_message_that_it_protects() {
 
 #[test]
 fn the_choices_are_padded_in_every_group() {
-    let (noise, secrets) = (fresh_noise(shape_of(1, 4760, 8)), drawn());
+    let (noise, secrets) = (fresh_noise(shape_of(1, 4760, 64)), drawn());
     let choices = noise.choices(word(&*secrets.0.mask), &secrets.0.padding);
     let extension = &set_up_with(&noise, secrets, |_, _| {}).unwrap().messages[2];
     let groups = extension.chunks_exact(GROUP_HEAD + 16 * choices.len());
@@ -199,7 +199,7 @@ fn the_choices_are_padded_in_every_group() {
 
 #[test]
 fn the_receiver_learns_all_leaves_but_those_at_its_noise() {
-    let noise = fresh_noise(shape_of(16, 4760, 8));
+    let noise = fresh_noise(shape_of(16, 4760, 64));
     let (
         shape,
         SetUp {
@@ -252,7 +252,7 @@ fn an_opened_tree_is_right_at_every_point() {
 
 #[test]
 fn each_check_catches_its_cheat() {
-    let noise = fresh_noise(shape_of(1, 4760, 8));
+    let noise = fresh_noise(shape_of(1, 4760, 64));
     let verdict = |message, bytes: &[usize]| {
         let cheat = |number, sent: &mut [u8]| {
             bytes

@@ -19,7 +19,8 @@ use super::reader::{
 use super::request::Request;
 use super::source::Source;
 use crate::records::base::error::contain_panic;
-use crate::records::base::{Error, MAX_ROW_BYTES, Result};
+use crate::records::base::row_mask::next_chosen;
+use crate::records::base::{Error, MAX_ROW_BYTES, Result, RowMask};
 
 const WHAT: &str = "Parquet file";
 
@@ -38,7 +39,7 @@ pub fn open(source: &Arc<Source>, request: &Request) -> Result<Table> {
         || types::load(&file).map_err(damaged),
         |cause| damaged(cause),
     )?;
-    if metadata.metadata().file_metadata().num_rows() > 1 << 32 {
+    if metadata.metadata().file_metadata().num_rows() > 1 << 40 {
         return Err(Error::too_many_keys());
     }
     let (source, schema) = (source.clone(), metadata.schema().clone());
@@ -115,9 +116,8 @@ impl ParquetFile {
 }
 
 impl Reader for ParquetFile {
-    fn scan(&self, columns: &[usize], rows: Option<BooleanBuffer>) -> Result<Chunks<'_>> {
-        let (projection, metadata, mut next_row) =
-            (Projection::new(columns), self.metadata.metadata(), 0);
+    fn scan(&self, columns: &[usize], mut rows: Option<RowMask>) -> Result<Chunks<'_>> {
+        let (projection, metadata) = (Projection::new(columns), self.metadata.metadata());
         let expected_rows = usize::try_from(metadata.file_metadata().num_rows()).unwrap_or(0);
         let groups = metadata
             .row_groups()
@@ -125,12 +125,12 @@ impl Reader for ParquetFile {
             .enumerate()
             .filter_map(move |(index, group)| {
                 let count = group.num_rows() as usize;
-                next_row += count;
-                let rows = rows
-                    .as_ref()
-                    .map(|rows| rows.slice(next_row - count, count));
-                let due = rows.as_ref().map_or(count, BooleanBuffer::count_set_bits);
-                let open = || self.read_group(index, &projection, rows);
+                let rows = next_chosen(&mut rows, count);
+                let due = match &rows {
+                    Ok(Some(rows)) => rows.count_set_bits(),
+                    _ => count,
+                };
+                let open = || self.read_group(index, &projection, rows?);
                 (due > 0).then(|| exactly(due, contain_panic(open, |cause| damaged(cause))))
             });
         let batches = groups.flatten().map(move |batch| {

@@ -6,11 +6,10 @@ use arrow_array::builder::{ArrayBuilder, StringBuilder, UInt16Builder, UInt64Bui
 use arrow_array::cast::AsArray;
 use arrow_array::types::{UInt16Type, UInt64Type};
 use arrow_array::{ArrayRef, RecordBatch};
-use arrow_buffer::BooleanBuffer;
 
 use super::row::Row;
-use crate::records::base::Result;
 use crate::records::base::scratch::scratch_failure;
+use crate::records::base::{Result, RowMask};
 use crate::records::read::mixed::MixedRows;
 use crate::records::read::reader::{Batch, Chunks, Reader, in_sequence};
 use crate::records::read::recording::{Recorder, Recording};
@@ -69,7 +68,7 @@ impl CellRecorder {
 }
 
 impl Reader for Cells {
-    fn scan(&self, columns: &[usize], rows: Option<BooleanBuffer>) -> Result<Chunks<'_>> {
+    fn scan(&self, columns: &[usize], rows: Option<RowMask>) -> Result<Chunks<'_>> {
         let columns = columns.to_vec();
         let batches = self
             .0

@@ -29,7 +29,7 @@ use super::layout::{Layout, text_field};
 use super::reader::{Batch, Chunk, Chunks, Reader, Table};
 use super::request::Request;
 use super::source::Source;
-use crate::records::base::{Error, Format, Result};
+use crate::records::base::{Error, Format, Result, RowMask};
 
 struct TextFile {
     source: Arc<Source>,
@@ -91,23 +91,22 @@ pub fn open(source: &Arc<Source>, request: &Request) -> Result<Table> {
 }
 
 impl Reader for TextFile {
-    fn scan(&self, columns: &[usize], rows: Option<BooleanBuffer>) -> Result<Chunks<'_>> {
+    fn scan(&self, columns: &[usize], mut rows: Option<RowMask>) -> Result<Chunks<'_>> {
         let reader = self.charset.reader(&self.source)?;
         let mut blocks = Blocks::new(reader, self.shape.dialect.clone(), self.shape.body_offset);
         let scan = Arc::new(Scan {
             columns: columns.to_vec(),
             spare: Mutex::default(),
         });
-        let (mut seen, mut next_row) = (lock(&self.seen).clone().into_iter().flatten(), 0);
+        let mut numbers = 0..;
         Ok(Box::new(std::iter::from_fn(move || {
             if blocks.is_finished() {
                 return None;
             }
-            let chosen = match &rows {
+            let chosen = match &mut rows {
                 Some(rows) => {
-                    let before = seen.next()?;
-                    next_row += before.rows;
-                    Some((before, rows.slice(next_row - before.rows, before.rows)))
+                    let before = (*lock(&self.seen).get(numbers.next()?)?)?;
+                    Some((before, rows.take(before.rows)))
                 }
                 None => None,
             };
@@ -119,7 +118,7 @@ impl Reader for TextFile {
             Some(Chunk::new(move || {
                 let batch = filled.and_then(|()| match chosen {
                     Some((before, chosen)) => {
-                        self.decode_again(&block, &scan.columns, before, &chosen)
+                        self.decode_again(&block, &scan.columns, before, &chosen?.load()?)
                     }
                     None => self.decode_whole(&block, &scan.columns),
                 });

@@ -57,7 +57,7 @@ fn read_plain(
                 builder.push(Some(value));
                 batch.lines.push(line);
             }
-            Result::Ok(())
+            Result::<()>::Ok(())
         },
     )?;
     Ok(())

@@ -1,10 +1,15 @@
 //! Where a run stands, and how long each phase took.
 
+mod course;
+
 use std::fmt;
+use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::time::{Duration, Instant};
 
 use serde::{Deserialize, Serialize};
+
+use course::Course;
 
 /// A stage of a run. A party skips those that its role or the ring's terms do not call for.
 // The order of the variants is part of the wire version.
@@ -49,6 +54,33 @@ pub struct Progress {
     pub done: u64,
     /// Steps in this phase, or zero if it is not counted in steps.
     pub total: u64,
+    /// The part of the whole run that is done, reading and writing included: from 0 to 1, and never falling.
+    pub fraction: f64,
+    /// The time left at the pace so far. `None` while the party waits for the ring, or has no pace yet.
+    pub remaining: Option<Duration>,
+    /// The shard under way, from 0.
+    pub shard: usize,
+    /// The run's shards. It is 1 until the hello is over.
+    pub shards: usize,
+}
+
+/// Counts the steps of work on other threads, for a [`Tracker`] to follow.
+#[derive(Clone, Default)]
+pub struct Gauge(Arc<[AtomicU64; 2]>);
+
+impl Gauge {
+    pub fn advance(&self, steps: u64) {
+        self.0[0].fetch_add(steps, Relaxed);
+    }
+
+    /// Gives the best guess so far at all steps.
+    pub fn expect(&self, steps: u64) {
+        self.0[1].store(steps, Relaxed);
+    }
+
+    pub fn reset(&self) {
+        self.0.iter().for_each(|count| count.store(0, Relaxed));
+    }
 }
 
 pub type Observer = Arc<dyn Fn(Progress) + Send + Sync>;
@@ -58,10 +90,12 @@ pub type Observer = Arc<dyn Fn(Progress) + Send + Sync>;
 pub struct Tracker {
     state: Arc<Mutex<State>>,
     observer: Option<Observer>,
+    pub gauge: Gauge,
 }
 
 struct State {
     progress: Progress,
+    course: Course,
     since: Instant,
     spent: Vec<(Phase, Duration)>,
 }
@@ -86,36 +120,88 @@ impl Tracker {
             phase: Phase::Read,
             done: 0,
             total: 0,
+            fraction: 0.0,
+            remaining: None,
+            shard: 0,
+            shards: 1,
         };
         let state = State {
             progress,
+            course: Course::new(false),
             since: Instant::now(),
             spent: Vec::new(),
         };
         Self {
             state: Arc::new(Mutex::new(state)),
             observer,
+            gauge: Gauge::default(),
         }
+    }
+
+    /// Says that the run will end with a result to write.
+    pub fn expect_writing(&self) {
+        self.state().course = Course::new(true);
     }
 
     pub fn begin(&self, phase: Phase, steps: usize) {
         tracing::debug!("{phase} phase");
         self.update(|state| {
             state.book_time();
+            state.course.leave(&state.progress, phase);
             state.progress = Progress {
                 phase,
                 done: 0,
                 total: steps as u64,
+                ..state.progress
             };
         });
+    }
+
+    /// Starts on a shard, which has at most `counted_phases` that are counted in steps.
+    pub fn begin_shard(&self, shard: usize, shards: usize, counted_phases: usize) {
+        self.update(|state| {
+            state.book_time();
+            state.course.leave(&state.progress, Phase::Setup);
+            state
+                .course
+                .begin_shard(shard as f64 / shards as f64, counted_phases);
+            state.progress = Progress {
+                phase: Phase::Setup,
+                done: 0,
+                total: 0,
+                shard,
+                shards,
+                ..state.progress
+            };
+        });
+    }
+
+    /// Shows the gauge as this phase's steps until `work` is done.
+    pub async fn follow<T>(&self, work: impl Future<Output = T>) -> T {
+        let (mut work, phase) = (std::pin::pin!(work), self.phase());
+        loop {
+            if let Ok(done) = tokio::time::timeout(Duration::from_millis(100), &mut work).await {
+                return done;
+            }
+            let [done, total] = [0, 1].map(|count| self.gauge.0[count].load(Relaxed));
+            self.update(|State { progress, .. }| {
+                if progress.phase == phase {
+                    (progress.done, progress.total) = (done.min(total), total);
+                }
+            });
+        }
     }
 
     pub fn step(&self) {
         self.update(|state| state.progress.done += 1);
     }
 
+    pub fn progress(&self) -> Progress {
+        self.state().progress
+    }
+
     pub fn phase(&self) -> Phase {
-        self.state().progress.phase
+        self.progress().phase
     }
 
     /// The time spent so far in each phase, in the order in which they began.
@@ -129,6 +215,9 @@ impl Tracker {
         let progress = {
             let mut state = self.state();
             change(&mut state);
+            let (fraction, remaining) = state.course.estimate(&state.progress, Instant::now());
+            state.progress.fraction = state.progress.fraction.max(fraction);
+            state.progress.remaining = remaining;
             state.progress
         };
         if let Some(observer) = &self.observer {

@@ -1,0 +1,101 @@
+//! A party's input, read and hashed by this process or by an earlier one.
+
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+
+use super::input_hash::{hash_input, is_plain_file};
+use crate::crypto::hash::hash_keys;
+use crate::error::{Error, Result};
+use crate::protocol::Holdings;
+use crate::records::{Input, ReadOptions, Rule};
+use crate::runner::{Runner, Storage};
+use crate::store::{Ledger, Source, Space, Store};
+
+#[derive(Clone)]
+pub struct Keys {
+    pub input: Arc<Input>,
+    pub holdings: Holdings<Store>,
+}
+
+impl AsRef<Holdings<Store>> for Keys {
+    fn as_ref(&self) -> &Holdings<Store> {
+        &self.holdings
+    }
+}
+
+impl Keys {
+    /// With `records_hash`, it puts a hash of the input on the run's record, which takes another pass over a file.
+    pub async fn read(
+        runner: &Runner,
+        path: &Path,
+        options: &ReadOptions,
+        records_hash: bool,
+    ) -> Result<Self> {
+        let Storage { mut space, ledger } = runner.storage()?;
+        space.digests_keys = (records_hash || space.kept.is_some()) && !is_plain_file(path);
+        let (reading, mut ledger) = (
+            Reading {
+                path: path.to_owned(),
+                options: options.clone(),
+                rules: runner.terms.normalize.clone(),
+                space,
+            },
+            ledger.lock().await,
+        );
+        let read = move || {
+            let (input, store) = reading.read_or_take_up(&mut ledger)?;
+            let hash = records_hash
+                .then(|| hash_input(&reading.path, input.summary()))
+                .transpose()?;
+            input.verify_unchanged().map_err(Error::input)?;
+            Ok((input, store, hash))
+        };
+        let reading = runner.tracker.follow(runner.workers.run(read));
+        let (input, store, hash) = runner.alarm.guard(reading).await?;
+        runner.record.note(|facts| facts.input = hash);
+        runner.terms.check_size(store.keys(), path.display())?;
+        Ok(Self {
+            input: Arc::new(input),
+            holdings: runner.holdings(store)?,
+        })
+    }
+}
+
+struct Reading {
+    path: PathBuf,
+    options: ReadOptions,
+    rules: Vec<Rule>,
+    space: Space,
+}
+
+impl Reading {
+    fn read_or_take_up(&self, ledger: &mut Ledger) -> Result<(Input, Store)> {
+        let Self {
+            path,
+            options,
+            rules,
+            space,
+        } = self;
+        if let Some((memo, spilled)) = ledger.input()?.zip(ledger.spill()?) {
+            let input = Input::reopen(path, options, rules, memo).map_err(Error::input)?;
+            let input = input.ok_or_else(|| {
+                ledger.unusable("is that of another input, or of other reading options")
+            })?;
+            tracing::info!("taking up the saved progress, without reading the keys again");
+            return Ok((input, Store::Spilled(spilled)));
+        }
+        if space.kept.is_some()
+            && (path == Path::new("-") || path.exists() && !path.is_file() && !path.is_dir())
+        {
+            let fault =
+                Error::config("a pipe cannot be read a second time, so a run on one cannot resume");
+            return Err(fault.with_hint("save the input to a file, or leave out --resume"));
+        }
+        let (input, store) =
+            Input::read(path, options, rules, (hash_keys, space)).map_err(Error::input)?;
+        if let Store::Spilled(spilled) = &store {
+            ledger.record_input(input.memo(), Some(spilled))?;
+        }
+        Ok((input, store))
+    }
+}

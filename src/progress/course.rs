@@ -1,0 +1,152 @@
+//! From a phase and its steps to a part of the whole run, and the time that is left.
+
+use std::time::{Duration, Instant};
+
+use super::{Phase, Progress};
+
+/// What reading, the ring and writing usually take of a run.
+const SHARES: [f64; 3] = [0.25, 0.6, 0.15];
+
+/// A pace from less of a stretch than this is noise.
+const LEAST_FOR_A_PACE: f64 = 0.005;
+
+/// The three long stretches of a run.
+#[derive(Clone, Copy, PartialEq)]
+enum Stretch {
+    Reading,
+    Ring,
+    Writing,
+}
+
+impl Stretch {
+    /// `None` while a party only waits for the others.
+    fn of(phase: Phase) -> Option<Self> {
+        match phase {
+            Phase::Read => Some(Self::Reading),
+            Phase::Connect | Phase::Hello | Phase::Confirm => None,
+            Phase::Write => Some(Self::Writing),
+            _ => Some(Self::Ring),
+        }
+    }
+}
+
+pub struct Course {
+    shares: [f64; 3],
+    /// When this stretch was taken up, and how much of it was done by then.
+    start: (Instant, Option<f64>),
+    reading: Duration,
+    /// What earlier phases have done of this shard, and what one that is counted in steps adds.
+    of_shard: (f64, f64),
+}
+
+impl Course {
+    pub fn new(writes: bool) -> Self {
+        let shares = [SHARES[0], SHARES[1], if writes { SHARES[2] } else { 0.0 }];
+        Self {
+            shares: shares.map(|share| share / shares.iter().sum::<f64>()),
+            start: (Instant::now(), None),
+            reading: Duration::ZERO,
+            of_shard: (0.0, 0.0),
+        }
+    }
+
+    /// Ends the phase that stands at `progress`, for the `next`.
+    pub fn leave(&mut self, progress: &Progress, next: Phase) {
+        let stretch = Stretch::of(progress.phase);
+        if stretch == Some(Stretch::Ring) && progress.total > 0 {
+            self.of_shard.0 += self.of_shard.1;
+        }
+        if stretch != Stretch::of(next) {
+            let (since, _) = std::mem::replace(&mut self.start, (Instant::now(), None));
+            if stretch == Some(Stretch::Reading) {
+                self.reading += since.elapsed();
+            }
+        }
+    }
+
+    /// Starts on a shard, with this much of the ring's work `done`.
+    pub fn begin_shard(&mut self, done: f64, counted_phases: usize) {
+        self.start.1.get_or_insert(done);
+        self.of_shard = (0.0, 0.95 / counted_phases as f64);
+    }
+
+    pub fn estimate(&self, progress: &Progress, now: Instant) -> (f64, Option<Duration>) {
+        let Some(stretch) = Stretch::of(progress.phase) else {
+            return (0.0, None);
+        };
+        let mut done = progress.done as f64 / progress.total.max(1) as f64;
+        if stretch == Stretch::Ring {
+            let of_shard = (self.of_shard.0 + done * self.of_shard.1).min(1.0);
+            done = (progress.shard as f64 + of_shard) / progress.shards as f64;
+        }
+        let (earlier, rest) = self.shares.split_at(stretch as usize);
+        let fraction = (earlier.iter().sum::<f64>() + done * rest[0]).min(1.0);
+
+        let (since, done_before) = self.start;
+        let gained = done - done_before.unwrap_or(0.0);
+        let remaining = (gained >= LEAST_FOR_A_PACE && done < 1.0).then(|| {
+            let whole_stretch = (now - since).div_f64(gained);
+            let later = match stretch {
+                Stretch::Reading => whole_stretch.mul_f64((1.0 - rest[0]) / rest[0]),
+                Stretch::Ring => self.reading.mul_f64(rest[1] / earlier[0]),
+                Stretch::Writing => Duration::ZERO,
+            };
+            whole_stretch.mul_f64(1.0 - done) + later
+        });
+        (fraction, remaining)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn at(phase: Phase, steps: (u64, u64), shard: usize) -> Progress {
+        Progress {
+            phase,
+            done: steps.0,
+            total: steps.1,
+            fraction: 0.0,
+            remaining: None,
+            shard,
+            shards: 100,
+        }
+    }
+
+    fn after_a_minute(course: &Course, progress: Progress) -> (u64, Option<u64>) {
+        let (fraction, left) = course.estimate(&progress, course.start.0 + Duration::from_secs(60));
+        let seconds = left.map(|left| left.as_secs_f64().round() as u64);
+        ((100.0 * fraction).round() as u64, seconds)
+    }
+
+    #[test]
+    fn the_time_left_while_reading_covers_the_whole_run() {
+        let estimate = after_a_minute(&Course::new(true), at(Phase::Read, (4, 5), 0));
+        assert_eq!(estimate, (20, Some(240)));
+    }
+
+    #[test]
+    fn a_party_that_waits_has_no_time_left_to_show() {
+        let mut course = Course::new(true);
+        assert_eq!(
+            after_a_minute(&course, at(Phase::Connect, (0, 0), 0)).1,
+            None
+        );
+        course.begin_shard(0.0, 1);
+        assert_eq!(
+            after_a_minute(&course, at(Phase::Compare, (0, 9), 0)),
+            (25, None)
+        );
+    }
+
+    #[test]
+    fn the_pace_of_a_resumed_run_leaves_out_earlier_shards() {
+        let mut course = Course::new(true);
+        course.begin_shard(0.5, 1);
+        course.begin_shard(0.6, 1);
+        assert_eq!(
+            after_a_minute(&course, at(Phase::Setup, (0, 0), 60)),
+            (61, Some(240))
+        );
+    }
+}

@@ -1,0 +1,178 @@
+//! A run, shard by shard: each is a sub-run of the agreed protocol, with secrets of its own.
+
+use std::sync::Arc;
+
+use arrow_buffer::BooleanBuffer;
+use serde::{Deserialize, Serialize};
+
+use super::hits::Found;
+use super::holdings::Holdings;
+use super::inputs::{Inputs, Items};
+use super::parameters::Parameters;
+use super::plan::{Protocol, Reveal, Role};
+use super::session::Session;
+use super::sub_run::SubRun;
+use super::values::Values;
+use super::{compare, okvs, reveal, soprf, vole};
+use crate::crypto::hash::Hash;
+use crate::crypto::prf::Compressor;
+use crate::error::Result;
+use crate::net::{Message, Ring};
+use crate::progress::Phase;
+use crate::store::{Job, Shard, Source};
+
+/// The leader has recorded every shard before this one. No assistant runs ahead of that word, so at
+/// most one shard is ever under way.
+#[derive(Serialize, Deserialize)]
+pub struct NextShard(pub usize);
+
+impl Message for NextShard {
+    const TAG: u8 = 8;
+    const NAME: &'static str = "the call for the next shard";
+}
+
+/// Finds the keys that all parties hold, and leaves in the ledger what this party learns of them.
+pub async fn intersect<S: Source>(
+    session: &mut Session,
+    ring: &mut Ring,
+    holdings: &Holdings<S>,
+) -> Result<()> {
+    let (is_leader, mut loaded) = (session.role() == Role::Leader, None);
+    while let Some(sub_run) = session.next_sub_run() {
+        let (shard, cap) = (sub_run.shard, sub_run.own_size());
+        let counted_phases = if session.plan.protocol == Protocol::Soprf {
+            1
+        } else {
+            3
+        };
+        session
+            .tracker
+            .begin_shard(shard.index, shard.count, counted_phases);
+        let inputs = match loaded.take() {
+            Some(inputs) => {
+                pass_call(session.role(), ring, shard).await?;
+                inputs
+            }
+            None => holdings.load(shard, cap).await?,
+        };
+        if !is_leader {
+            record(session, holdings, shard, None).await?;
+        }
+        // The next shard is loaded meanwhile, so that no pause shows its load.
+        let load_next = async {
+            match shard.next() {
+                Some(next) => holdings.load(next, cap).await.map(Some),
+                None => Ok(None),
+            }
+        };
+        let verdict;
+        (verdict, loaded) = tokio::try_join!(run_shard(sub_run, ring, inputs), load_next)?;
+        if is_leader {
+            record(session, holdings, shard, verdict).await?;
+        }
+    }
+    match (session.plan.reveal, is_leader) {
+        (Reveal::Leader, _) => Ok(()),
+        (Reveal::All, true) => {
+            session.tracker.begin(Phase::Reveal, 0);
+            let revealed = holdings
+                .to_reveal(&session.agreed, &session.workers)
+                .await?;
+            reveal::announce(session, &mut ring.successor, revealed).await
+        }
+        (Reveal::All, false) => reveal::learn(session, ring, &holdings.ledger).await,
+    }
+}
+
+/// Runs only the sequential OPRF, in a run of one shard. Returns `None` at a middle.
+pub async fn sequential_oprf(
+    session: &mut Session,
+    ring: &mut Ring,
+    inputs: Inputs,
+) -> Result<Option<Values>> {
+    let sub_run = session.next_sub_run().expect("the session is fresh");
+    let Parameters::Soprf { matrix, .. } = sub_run.parameters else {
+        unreachable!("the OPRF alone is offered only under soprf")
+    };
+    session.tracker.begin_shard(0, 1, 1);
+    let items = digest(&sub_run, inputs.hashes).await;
+    soprf::evaluate(&sub_run, ring, matrix, items, soprf::Secrets::draw()).await
+}
+
+async fn pass_call(role: Role, ring: &mut Ring, shard: Shard) -> Result<()> {
+    if role != Role::Leader {
+        let NextShard(index) = ring.predecessor.receive().await?;
+        if index != shard.index {
+            return Err(ring.predecessor.blame("called for a shard out of turn"));
+        }
+    }
+    if role != Role::Last {
+        ring.successor.send(&NextShard(shard.index)).await?;
+    }
+    Ok(())
+}
+
+async fn record<S: Source>(
+    Session { agreed, .. }: &Session,
+    holdings: &Holdings<S>,
+    shard: Shard,
+    verdict: Option<BooleanBuffer>,
+) -> Result<()> {
+    let job = Job {
+        id: (agreed.sharding.resumed).map_or(*agreed.scope.as_bytes(), |resumed| resumed.job),
+        sizes: agreed.sizes.clone(),
+        shards: shard.count,
+        reached: shard.index + 1,
+    };
+    (holdings.ledger)
+        .aside(move |ledger| Ok(ledger.record_shard(job, verdict.as_ref())?))
+        .await
+}
+
+/// Only the leader gets a verdict.
+pub(super) async fn run_shard(
+    sub_run: SubRun,
+    ring: &mut Ring,
+    Inputs { hashes, keys }: Inputs,
+) -> Result<Option<BooleanBuffer>> {
+    let items = digest(&sub_run, hashes).await;
+    Ok(match find_common(&sub_run, ring, items).await? {
+        Some(found) => Some(sub_run.workers.run(move || found.verdict(keys)).await),
+        None => None,
+    })
+}
+
+/// Draws this party's secrets, and runs the agreed protocol.
+async fn find_common(sub_run: &SubRun, ring: &mut Ring, items: Items) -> Result<Option<Found>> {
+    match sub_run.parameters {
+        Parameters::Soprf {
+            matrix,
+            value_bytes,
+        } => {
+            let values =
+                soprf::evaluate(sub_run, ring, matrix, items, soprf::Secrets::draw()).await?;
+            compare::compare(sub_run, ring, values, value_bytes).await
+        }
+        Parameters::Okvs {
+            query,
+            table,
+            value_bytes,
+        } => {
+            let values =
+                okvs::evaluate(sub_run, ring, query, table, items, okvs::Secrets::draw()).await?;
+            compare::compare(sub_run, ring, values, value_bytes).await
+        }
+        Parameters::Vole { query, table } => {
+            let secrets = vole::Secrets::draw(&sub_run.plan);
+            vole::intersect(sub_run, ring, query, table, items, secrets).await
+        }
+    }
+}
+
+pub(super) async fn digest(sub_run: &SubRun, hashes: Vec<Hash>) -> Items {
+    let compressor = Compressor::new(&sub_run.scope);
+    sub_run
+        .workers
+        .run(move || Arc::new(compressor.compress_all(hashes)))
+        .await
+}

@@ -1,0 +1,184 @@
+//! Into how many shards a run is cut, how large each party's are, and where it starts.
+
+use serde::{Deserialize, Serialize};
+
+use super::parameters::{BYTES_PER_KEY, Parameters, Sizes};
+use super::plan::{MOST_KEYS, Plan, Protocol};
+use crate::bounds::{TARGET, TOLERATED, cap};
+use crate::crypto::hash::Hash;
+use crate::error::{Error, ErrorKind, Result};
+use crate::store::Job;
+
+/// Within a shard, keys are numbered in 32 bits.
+const LARGEST_CAP: usize = 1 << 31;
+
+/// A leader that cheats can ask about some keys beyond its cap in every shard. That adds up to little
+/// only while the largest party has at least this many keys in each.
+const LEAST_LOAD: usize = 1 << 14;
+
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Sharding {
+    /// S, a power of two.
+    pub count: usize,
+    /// To which each party fills every shard. The leader announces them, as floating point goes into them.
+    pub caps: Vec<usize>,
+    pub resumed: Option<Resumed>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Resumed {
+    pub job: Hash,
+    /// The first shard that the leader has not finished.
+    pub first: usize,
+}
+
+/// Into how many shards a party lets a run be cut.
+#[derive(Clone, Copy)]
+pub enum Fineness {
+    Whole,
+    /// As many as memory calls for, or else this many, however small the sets.
+    AtLeast(usize),
+}
+
+impl Fineness {
+    /// The fewest shards, and the most.
+    fn counts(self, sizes: &[usize]) -> (usize, usize) {
+        let largest = sizes.iter().copied().fold(LEAST_LOAD, usize::max);
+        match self {
+            Self::Whole => (1, 1),
+            Self::AtLeast(count) => (count, count.max(1 << (largest / LEAST_LOAD).ilog2())),
+        }
+    }
+}
+
+impl Sharding {
+    pub fn new(sizes: &[usize], count: usize) -> Self {
+        Self {
+            count,
+            caps: caps(sizes, count, TARGET),
+            resumed: None,
+        }
+    }
+
+    /// The fewest shards for which each party has its `rooms`, or failing that the most that are allowed.
+    pub fn choose(
+        protocol: Protocol,
+        sizes: &[usize],
+        rooms: &[usize],
+        fineness: Fineness,
+    ) -> (Self, Parameters) {
+        let (mut count, most) = fineness.counts(sizes);
+        let may_fit = |count: usize| {
+            let most_keys = |room: &usize| (room / BYTES_PER_KEY).min(LARGEST_CAP / 2);
+            sizes
+                .iter()
+                .zip(rooms)
+                .all(|(size, room)| size / count <= most_keys(room))
+        };
+        loop {
+            if count == most || may_fit(count) {
+                let sharding = Self::new(sizes, count);
+                let parameters = Parameters::choose(protocol, sharding.sizes());
+                let fits = |(position, room): (usize, &usize)| {
+                    parameters.memory(sharding.sizes(), position) <= *room
+                };
+                if count == most || rooms.iter().enumerate().all(fits) {
+                    return (sharding, parameters);
+                }
+            }
+            count *= 2;
+        }
+    }
+
+    /// Takes up the leader's `job`.
+    pub fn resume(protocol: Protocol, job: &Job) -> (Self, Parameters) {
+        let sharding = Self {
+            resumed: Some(Resumed {
+                job: job.id,
+                first: job.reached,
+            }),
+            ..Self::new(&job.sizes, job.shards)
+        };
+        let parameters = Parameters::choose(protocol, sharding.sizes());
+        (sharding, parameters)
+    }
+
+    /// The room with which a party can take part in a run of any size.
+    pub fn least_room(plan: &Plan) -> usize {
+        let shards = MOST_KEYS as usize / (2 * LEAST_LOAD);
+        let sharding = Self::new(&vec![MOST_KEYS as usize; plan.parties.len()], shards);
+        Parameters::choose(plan.protocol, sharding.sizes()).memory(sharding.sizes(), plan.position)
+    }
+
+    pub fn sizes(&self) -> Sizes<'_> {
+        Sizes {
+            caps: &self.caps,
+            shards: self.count,
+        }
+    }
+
+    pub fn first(&self) -> usize {
+        self.resumed.map_or(0, |resumed| resumed.first)
+    }
+
+    /// Whether the leader's choice has caps that are safe and not too large, and not too many shards.
+    pub fn suits(&self, sizes: &[usize], fineness: Fineness) -> bool {
+        let Self {
+            count,
+            caps: theirs,
+            ..
+        } = self;
+        if !count.is_power_of_two()
+            || *count > fineness.counts(sizes).1
+            || theirs.len() != sizes.len()
+        {
+            return false;
+        }
+        let least = caps(sizes, *count, TOLERATED);
+        let is_near = |((theirs, least), size): ((&usize, usize), &usize)| {
+            (least..=(least + least / 1000 + 1).min(*size).min(LARGEST_CAP)).contains(theirs)
+        };
+        self.first() <= *count && theirs.iter().zip(least).zip(sizes).all(is_near)
+    }
+
+    /// Fails unless the run goes on from this party's own `job`. An assistant may answer once more
+    /// only the shard that was under way, since each answer gives the leader another query.
+    pub fn check_progress(&self, plan: &Plan, sizes: &[usize], job: Option<&Job>) -> Result<()> {
+        let (leader, own, first) = (&plan.parties[0], &plan.parties[plan.position], self.first());
+        let difference = match (self.resumed, job) {
+            (None, None) => return Ok(()),
+            (Some(_), None) => format!("{leader} resumes a run of which {own} has no progress"),
+            (Some(resumed), Some(job)) if (resumed.job, self.count) != (job.id, job.shards) => {
+                format!("{leader} resumes another run than the one of which {own} has progress")
+            }
+            (Some(_), Some(job)) if job.sizes != sizes => {
+                format!("the sizes are not those of the run of which {own} has progress")
+            }
+            (_, Some(job)) if first + 1 < job.reached => format!(
+                "{leader} asks again for shard {} of {}, though {own} has gone on to shard {}; a second answer would give it a second query",
+                first + 1,
+                job.shards,
+                job.reached
+            ),
+            (_, Some(job)) if first > job.reached => {
+                format!("{leader} claims to have finished a shard that {own} has not answered")
+            }
+            _ => return Ok(()),
+        };
+        Err(Error::new(ErrorKind::Mismatch, difference))
+    }
+}
+
+/// Parties often announce one size, and a cap takes a search.
+fn caps(sizes: &[usize], count: usize, ln_bound: f64) -> Vec<usize> {
+    let (chances, mut known) = (
+        (sizes.len() * count) as f64,
+        std::collections::BTreeMap::new(),
+    );
+    let cap_of = |&size| {
+        *known
+            .entry(size)
+            .or_insert_with(|| cap(size, count, chances, ln_bound))
+    };
+    sizes.iter().map(cap_of).collect()
+}

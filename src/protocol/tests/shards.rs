@@ -1,0 +1,264 @@
+//! Runs of several shards: their results, and how the hello settles on them.
+
+use super::harness::*;
+use super::rings::{assert_found_exactly, sets};
+use crate::bounds::{Binomial, TARGET};
+use crate::error::{ErrorKind, Result};
+use crate::protocol::hello::agreement::Proposal;
+use crate::protocol::intersection::NextShard;
+use crate::protocol::parameters::Sizes;
+use crate::protocol::{MOST_KEYS, Parameters, Protocol, Reveal, Sharding};
+use crate::store::{Salt, Shard, pick};
+
+fn only_hello(seats: &[Seat]) -> Run<()> {
+    ring_of_sessions(seats, &|_, _| {}, async |_, _, _| Ok(()))
+}
+
+fn shards<T>(run: &Run<T>) -> usize {
+    run.session(0).agreed.sharding.count
+}
+
+#[test]
+fn any_number_of_shards_gives_the_same_result() {
+    for protocol in PROTOCOLS {
+        for (count, sets, pad_to) in [
+            (1, sets(300, 5, &[100, 2000, 0]), None),
+            (2, sets(300, 5, &[100, 2000, 0]), None),
+            (64, sets(300, 5, &[100, 2000, 0]), None),
+            // Most shards are empty.
+            (16, sets(2, 1, &[0, 0]), None),
+            (4, vec![vec![], vec![1], vec![]], None),
+            (8, sets(1, 1, &[0, 60_000, 0, 3]), None),
+            (4, sets(40_000, 10, &[5, 5, 5]), None),
+            (8, sets(50, 2, &[0, 700, 9]), Some(3000)),
+        ] {
+            let mut terms = terms(sets.len(), protocol).reveal(Reveal::All);
+            terms.pad_to = pad_to;
+            let run = whole_ring(&seats_with_shards(&terms, &sets, count), &|_, _| {});
+            assert_found_exactly(&run, &terms, &sets);
+            assert_eq!(shards(&run), count);
+        }
+    }
+}
+
+#[test]
+fn the_party_with_the_least_room_sets_the_fewest_shards_that_suit_all() {
+    let sets = sets(1000, 1, &[10, 140_000, 10]);
+    for protocol in PROTOCOLS {
+        let (terms, mut counts) = (terms(3, protocol), Vec::new());
+        let mut seats = seats(&terms, &sets);
+        let needs = |count| {
+            let sharding = Sharding::new(&Vec::from_iter(sets.iter().map(Vec::len)), count);
+            Parameters::choose(protocol, sharding.sizes()).memory(sharding.sizes(), 1)
+        };
+        for room in [needs(1), needs(1) - 1, needs(4), needs(4) - 1] {
+            seats[1].room = Some(room);
+            counts.push(shards(&only_hello(&seats)));
+        }
+        assert_eq!(counts, [1, 2, 4, 8]);
+        assert_found_exactly(&whole_ring(&seats, &|_, _| {}), &terms, &sets);
+    }
+}
+
+#[test]
+fn a_set_of_2_to_the_40_keys_is_agreed_on() {
+    for protocol in PROTOCOLS {
+        let mut seats = seats(&terms(3, protocol), &[vec![1], vec![], vec![1]]);
+        seats[1].announces = MOST_KEYS as usize;
+        seats.iter_mut().for_each(|seat| seat.room = Some(1 << 30));
+        let run = only_hello(&seats);
+        let agreed = &run.session(2).agreed;
+        assert_eq!(agreed.sizes[1], 1 << 40);
+        assert!(agreed.sharding.caps[1] * agreed.sharding.count > 1 << 40);
+
+        seats[1].announces += 1;
+        assert_eq!(only_hello(&seats).error(2).party(), Some("p2"));
+    }
+}
+
+#[test]
+fn a_run_that_fits_in_no_number_of_shards_is_refused_with_the_memory_that_would_do() {
+    for protocol in PROTOCOLS {
+        let mut seats = seats(&terms(4, protocol), &four_sets());
+        (seats[2].announces, seats[2].room) = (2_500_000_000, Some(1 << 20));
+        let run = only_hello(&seats);
+        assert_eq!(run.error(2).kind(), ErrorKind::Config);
+        assert!(run.error(2).to_string().contains("give it --memory"));
+        for position in 0..4 {
+            let error = run.error(position).to_string();
+            assert!(
+                error.contains("p3 announces 2500000000 keys calls for"),
+                "{error}"
+            );
+        }
+        seats[2].room = Some(Sharding::least_room(
+            &seats[2].terms.plan_for("p3").unwrap(),
+        ));
+        assert!(only_hello(&seats).parties.iter().all(Result::is_ok));
+    }
+}
+
+#[test]
+fn a_cap_is_the_least_that_no_load_of_the_run_exceeds() {
+    for (size, count) in [
+        (100_000_000, 128),
+        (1000, 64),
+        (5, 2),
+        (0, 8),
+        (1 << 40, 1 << 20),
+    ] {
+        let cap = Sharding::new(&[size; 3], count).caps[0];
+        let ln_chance = |cap: usize| {
+            (3.0 * count as f64).ln() + Binomial::new(size, 1.0 / count as f64).ln_at_least(cap + 1)
+        };
+        assert!(ln_chance(cap) <= TARGET && (cap == 0 || ln_chance(cap - 1) > TARGET));
+    }
+    assert_eq!(Sharding::new(&[7, 0, 1 << 30], 1).caps, [7, 0, 1 << 30]);
+}
+
+#[test]
+fn every_bound_counts_the_shards() {
+    let choose = |protocol, shards| {
+        Parameters::choose(
+            protocol,
+            Sizes {
+                caps: &[1 << 20; 3],
+                shards,
+            },
+        )
+    };
+    let (
+        Parameters::Vole { query, table },
+        Parameters::Vole {
+            query: one_query,
+            table: one_table,
+        },
+    ) = (choose(Protocol::Vole, 1 << 10), choose(Protocol::Vole, 1))
+    else {
+        unreachable!()
+    };
+    assert_eq!([query.cell_bits, table.cell_bits], [40 + 10 + 20; 2]);
+    assert!(query.cells > one_query.cells && table.cells > one_table.cells);
+    for protocol in PROTOCOLS {
+        let many = Sizes {
+            caps: &[1 << 20; 3],
+            shards: 1 << 10,
+        };
+        assert!(
+            choose(protocol, 1 << 10).suit(protocol, many)
+                && !choose(protocol, 1).suit(protocol, many)
+        );
+    }
+    let Parameters::Soprf { matrix, .. } = choose(Protocol::Soprf, 1) else {
+        unreachable!()
+    };
+    let narrow = Parameters::Soprf {
+        matrix,
+        value_bytes: (40 + 10 + 40_usize).div_ceil(8),
+    };
+    assert!(!narrow.suit(
+        Protocol::Soprf,
+        Sizes {
+            caps: &[1 << 20; 3],
+            shards: 1 << 10
+        }
+    ));
+}
+
+/// Each shard lets a leader that cheats ask about some keys more.
+#[test]
+fn a_leader_cannot_have_more_shards_or_other_caps_than_the_sets_call_for() {
+    let (terms, sets) = (terms(3, Protocol::Vole), sets(10, 0, &[0, 40_000, 0]));
+    let mut seats = seats(&terms, &sets);
+    seats[0].limits.least_shards = 2;
+    assert_eq!(shards(&only_hello(&seats)), 2);
+
+    let refused = |run: Run<_>| {
+        assert_eq!(run.error(1).party(), Some("p1"));
+        assert!(
+            run.error(1)
+                .to_string()
+                .contains("with shards that are unsafe, or far more")
+        );
+    };
+    let changes: [fn(&mut Sharding); 5] = [
+        |sharding| sharding.caps[1] -= 100,
+        |sharding| sharding.caps[1] += 100,
+        |sharding| sharding.caps.clear(),
+        |sharding| sharding.count = 0,
+        |sharding| sharding.count = 3,
+    ];
+    for change in changes {
+        refused(whole_ring(
+            &seats,
+            &changing(0, |lap: &mut Proposal| change(&mut lap.0.sharding)),
+        ));
+    }
+    seats[0].limits.least_shards = 4;
+    refused(whole_ring(&seats, &|_, _| {}));
+}
+
+#[test]
+fn a_party_without_the_roster_can_take_part_in_one_shard_but_is_named_in_more() {
+    for (count, works) in [(1, true), (2, false)] {
+        let mut seats = seats_with_shards(&terms(4, Protocol::Okvs), &four_sets(), count);
+        seats[2].terms.roster = None;
+        let run = whole_ring(&seats, &|_, _| {});
+        if works {
+            assert_eq!(
+                run.result(0, &four_sets()[0]),
+                plain_intersection(&four_sets())
+            );
+        } else {
+            assert_eq!(run.error(3).kind(), ErrorKind::Mismatch);
+            assert!(run.error(3).to_string().contains("p1 and p3 do not"));
+        }
+    }
+}
+
+#[test]
+fn the_terms_the_roster_and_the_label_all_salt_the_shards() {
+    let plain = terms(2, Protocol::Vole);
+    let salts = [
+        plain.clone(),
+        plain.clone().label("2027-03"),
+        plain.clone().reveal(Reveal::All),
+        terms(3, Protocol::Vole),
+        seats(&plain, &[vec![], vec![]]).remove(0).terms,
+    ]
+    .map(|terms| *terms.salt().as_bytes());
+    assert_eq!(std::collections::BTreeSet::from(salts).len(), 5);
+}
+
+/// The first `count` numbers whose keys fall into the first of `shards` shards.
+pub fn aimed_keys(salt: Salt, shards: usize, count: usize) -> Set {
+    let mut salted = hashes(&Set::from_iter(0..(2 * shards * count) as u64));
+    salt.toggle(&mut salted);
+    let aimed = (0..)
+        .zip(salted)
+        .filter(|(_, hash)| Shard::of(pick(hash), shards) == 0);
+    aimed.map(|(key, _)| key).take(count).collect()
+}
+
+#[test]
+fn a_load_above_the_cap_aborts_the_run_and_drops_nothing() {
+    let mut seats = seats_with_shards(&terms(3, Protocol::Okvs), &sets(500, 0, &[0; 3]), 8);
+    seats[1].set = aimed_keys(seats[1].terms.salt(), 8, 500);
+    let run = whole_ring(&seats, &|_, _| {});
+    for position in 0..3 {
+        assert_eq!(run.error(position).kind(), ErrorKind::Unlucky);
+        assert!(
+            run.error(position)
+                .to_string()
+                .contains("more keys than its cap")
+        );
+    }
+}
+
+#[test]
+fn a_call_for_another_shard_than_the_next_is_refused() {
+    let seats = seats_with_shards(&terms(4, Protocol::Okvs), &four_sets(), 4);
+    let run = whole_ring(&seats, &changing(0, |call: &mut NextShard| call.0 = 0));
+    assert_eq!(run.error(1).party(), Some("p1"));
+    assert!(run.error(1).to_string().contains("out of turn"));
+}

@@ -1,0 +1,54 @@
+//! Which of an input's rows a result has.
+
+use super::base::{Duplicates, Result, RowMask, Rows};
+use crate::store::{Marks, Space, Store, Verdicts};
+
+pub struct Selection {
+    pub written: RowMask,
+    /// For each row, whether its key is common.
+    pub matched: RowMask,
+    /// The number of bits in `written`.
+    pub rows: u64,
+    /// Whether two matching rows that are written have one key.
+    pub has_repeated_keys: bool,
+}
+
+impl Selection {
+    /// Takes the input's `count` rows in as few stretches as the space has room for.
+    pub fn new(
+        (store, verdicts): (&Store, &Verdicts),
+        count: u64,
+        (rows, duplicates): (Rows, Duplicates),
+        space: &Space,
+    ) -> Result<Self> {
+        let mut selection = Self {
+            written: RowMask::new(space.spool()),
+            matched: RowMask::new(space.spool()),
+            rows: 0,
+            has_repeated_keys: false,
+        };
+        // Four bits for each row of a stretch take half of the room.
+        let stretch = (space.room / RowMask::STEP).max(1) * RowMask::STEP;
+        for start in (0..count).step_by(stretch) {
+            let end = count.min(start.saturating_add(stretch as u64));
+            let Marks {
+                is_common,
+                is_repeat,
+            } = store.marks(verdicts, start..end)?;
+            let mut written = match rows {
+                Rows::Matched => is_common.clone(),
+                Rows::Unmatched => !&is_common,
+                Rows::All => arrow_buffer::BooleanBuffer::new_set(is_common.len()),
+            };
+            if duplicates == Duplicates::First {
+                written = &written & &!&is_repeat;
+            }
+            selection.rows += written.count_set_bits() as u64;
+            selection.has_repeated_keys |=
+                rows == Rows::Matched && (&written & &is_repeat).count_set_bits() > 0;
+            selection.written.append(&written)?;
+            selection.matched.append(&is_common)?;
+        }
+        Ok(selection)
+    }
+}

@@ -1,0 +1,202 @@
+//! Puts the matching rows in order: in memory while they fit, and otherwise in runs on disk.
+//!
+//! Either way a writer gets the same slices of rows, and so writes the same bytes.
+
+use std::sync::Arc;
+
+use arrow_array::cast::AsArray;
+use arrow_array::types::UInt64Type;
+use arrow_array::{Array, ArrayRef, BinaryArray, RecordBatch, UInt64Array};
+use arrow_ipc::reader::StreamDecoder;
+use arrow_ipc::writer::StreamWriter;
+
+use super::base::{Error, Result};
+use super::gather::{Held, SLICE_BYTES, Slice, gather, slices};
+use super::pipeline;
+use super::sort::{self, Entry};
+use crate::disk::{Cursor, Merge, Runs, ordered_by};
+use crate::store::Space;
+
+/// A merge holds a frame of every run.
+const FRAME_BYTES: usize = 128 << 10;
+
+pub struct Sorter {
+    space: Space,
+    /// Each has its rows' keys as a last column.
+    batches: Vec<Held>,
+    bytes: usize,
+    runs: Runs,
+    /// The rows that have come, and all that will.
+    rows: (u64, u64),
+}
+
+pub enum Sorted {
+    Held(Vec<Held>, Vec<Entry>),
+    Spilled(Runs),
+}
+
+impl Sorter {
+    pub fn new(rows: u64, space: &Space) -> Self {
+        Self {
+            space: space.clone(),
+            batches: Vec::new(),
+            bytes: 0,
+            runs: Runs::new(&space.work_dir),
+            rows: (0, rows),
+        }
+    }
+
+    pub fn push(&mut self, mut rows: Held, mut keys: BinaryArray) -> Result<()> {
+        let count = keys.len();
+        keys.shrink_to_fit();
+        rows.row_bytes += keys.value_data().len() / count;
+        rows.columns.push(Arc::new(keys));
+        let bytes = rows.bytes() + count * size_of::<Entry>();
+        if self.bytes + bytes > self.space.room {
+            // Under the reading threads' lock, no other thread is free.
+            self.write_run(1)?;
+        }
+        self.batches.push(rows);
+        self.bytes += bytes;
+        self.rows.0 += count as u64;
+        Ok(())
+    }
+
+    pub fn finish(mut self) -> Result<Sorted> {
+        let threads = rayon::current_num_threads();
+        if self.rows.0 != self.rows.1 {
+            return Err(Error::changed());
+        }
+        if self.runs.is_empty() {
+            let order = self.order(threads);
+            return Ok(Sorted::Held(self.batches, order));
+        }
+        self.write_run(threads)?;
+        let next_frame = |merge: &mut Merge<Page>| {
+            let slice = next_slice(merge, FRAME_BYTES)?;
+            slice
+                .map(|(pages, rows)| encode(gather(&pages, rows, pages[0].columns.len())?))
+                .transpose()
+        };
+        self.runs
+            .narrow(self.space.room, next_frame)
+            .map(Sorted::Spilled)
+    }
+
+    fn order(&self, threads: usize) -> Vec<Entry> {
+        let keys = |batch: &Held| batch.columns[batch.columns.len() - 1].as_binary().clone();
+        sort::by_key(&Vec::from_iter(self.batches.iter().map(keys)), threads)
+    }
+
+    fn write_run(&mut self, threads: usize) -> Result<()> {
+        let (order, batches) = (self.order(threads), std::mem::take(&mut self.batches));
+        let (so_far, in_all) = self.rows;
+        let bytes = self.runs.bytes() + std::mem::take(&mut self.bytes) as u64;
+        self.space.work_dir.expect(bytes / so_far.max(1) * in_all);
+        let to_frame = |rows: Vec<(usize, usize)>| {
+            let weights = rows
+                .iter()
+                .map(|&(batch, _)| batches[batch].row_bytes as u64);
+            let weights = Arc::new(UInt64Array::from_iter_values(weights));
+            let mut columns = gather(&batches, rows, batches[0].columns.len())?;
+            columns.push(weights);
+            encode(columns)
+        };
+        let mut frames =
+            slices(&batches, order.iter().map(Entry::place), FRAME_BYTES).map(to_frame);
+        self.runs.push(|| frames.next().transpose())
+    }
+}
+
+impl Sorted {
+    /// Hands `put` the first `width` columns, a slice of rows at a time.
+    pub fn write(
+        &self,
+        width: usize,
+        mut put: impl FnMut(&[ArrayRef]) -> Result<()> + Send,
+    ) -> Result<()> {
+        let put = |columns: Result<Vec<ArrayRef>>, (): &mut ()| put(&columns?);
+        match self {
+            Self::Held(batches, order) => {
+                let slices = slices(batches, order.iter().map(Entry::place), SLICE_BYTES);
+                pipeline::run(slices, || (), |rows, ()| gather(batches, rows, width), put)
+            }
+            Self::Spilled(runs) => {
+                let mut merge = runs.merge()?;
+                let slices = std::iter::from_fn(|| next_slice(&mut merge, SLICE_BYTES).transpose());
+                let gather = |slice: Result<Pages>, (): &mut ()| {
+                    slice.and_then(|(pages, rows)| gather(&pages, rows, width))
+                };
+                pipeline::run(slices, || (), gather, put)
+            }
+        }
+    }
+}
+
+/// Some pages, and places in them.
+type Pages = (Vec<Held>, Vec<(usize, usize)>);
+
+/// The next rows, as [`slices`] would cut them.
+fn next_slice(merge: &mut Merge<Page>, bytes: usize) -> Result<Option<Pages>> {
+    let (mut pages, mut slice): (Vec<Arc<Held>>, _) = (Vec::new(), Slice::default());
+    while slice.has_room(bytes) {
+        let place_of = |page: &mut Page| {
+            if !(pages.get(page.slot)).is_some_and(|listed| Arc::ptr_eq(listed, &page.rows)) {
+                page.slot = pages.len();
+                pages.push(page.rows.clone());
+            }
+            slice.push((page.slot, page.row), page.weights.value(page.row) as usize);
+        };
+        if merge.next(place_of)?.is_none() {
+            break;
+        }
+    }
+    let pages = Vec::from_iter(pages.into_iter().map(Arc::unwrap_or_clone));
+    Ok((!pages.is_empty()).then_some((pages, slice.rows)))
+}
+
+/// A frame of a run. Its last two columns are the rows' keys, and their weights in a slice.
+struct Page {
+    rows: Arc<Held>,
+    keys: BinaryArray,
+    weights: UInt64Array,
+    row: usize,
+    /// Its place among the pages of the last slice that had one of its rows.
+    slot: usize,
+}
+
+ordered_by!(Page, |page| page.keys.value(page.row));
+
+impl Cursor for Page {
+    fn open(frame: Vec<u8>) -> Option<Self> {
+        let batch = StreamDecoder::new().decode(&mut frame.into()).ok()??;
+        let [keys, weights] = batch.columns().last_chunk()?;
+        Some(Self {
+            keys: keys.as_binary_opt()?.clone(),
+            weights: weights.as_primitive_opt::<UInt64Type>()?.clone(),
+            rows: Arc::new(Held {
+                columns: batch.columns().to_vec(),
+                row_bytes: 0,
+            }),
+            row: 0,
+            slot: 0,
+        })
+    }
+
+    #[inline]
+    fn step(&mut self) -> bool {
+        self.row += 1;
+        self.row < self.keys.len()
+    }
+}
+
+fn encode(columns: Vec<ArrayRef>) -> Result<Vec<u8>> {
+    let encode = || {
+        let batch = RecordBatch::try_from_iter(columns.into_iter().map(|column| ("", column)))?;
+        let frame = Vec::with_capacity(batch.get_array_memory_size() + 4096);
+        let mut writer = StreamWriter::try_new(frame, batch.schema_ref())?;
+        writer.write(&batch)?;
+        writer.into_inner()
+    };
+    encode().map_err(Error::unwritable)
+}

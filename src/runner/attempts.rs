@@ -1,0 +1,168 @@
+//! An intersection, over as many attempts as its operator allows.
+
+use std::pin::pin;
+
+use super::{Learned, Runner, Task, Transport};
+use crate::error::{Error, ErrorKind, Result};
+use crate::net::Traffic;
+use crate::protocol::{self, Agreed, Holdings, hello};
+use crate::store::Source;
+
+/// An intersection for which a party no longer needs the ring.
+pub struct Concluded<H, T> {
+    pub held: H,
+    pub agreed: Agreed,
+    /// Of the last attempt.
+    pub traffic: Traffic,
+    /// `None` if it was an earlier process that came as far as the confirmation.
+    pub prepared: Option<T>,
+}
+
+impl Runner {
+    /// Links up while the keys are `reading`, and finds the common ones. Each attempt ends with
+    /// `prepare`, which does what must precede the confirmation.
+    pub async fn intersect<
+        S: Source,
+        H: AsRef<Holdings<S>> + Clone,
+        T,
+        F: Future<Output = Result<T>>,
+    >(
+        &self,
+        transport: &mut Transport,
+        reading: impl Future<Output = Result<H>>,
+        prepare: impl Fn(H, Agreed) -> F,
+    ) -> Result<Concluded<H, T>> {
+        if let Ok(storage) = self.storage()
+            && storage.ledger.lock().await.is_confirmed()
+        {
+            tracing::info!("the saved run was confirmed, so this party finishes without the ring");
+            return self.conclude_alone(self.alarm.guard(reading).await?).await;
+        }
+        let (mut reading, mut read, mut retries) = (pin!(reading), None, self.limits.retries);
+        loop {
+            let ready = async {
+                let held: &H = match &mut read {
+                    Some(held) => held,
+                    unread => unread.insert(reading.as_mut().await?),
+                };
+                let held = held.clone();
+                held.as_ref().get_ready(&self.plan).await.map(|()| held)
+            };
+            let (mut joined, held) =
+                match Box::pin(self.join(transport, Task::Intersect, ready)).await {
+                    Ok(joined) => joined,
+                    Err(error) => return self.after_waiting_in_vain(error, read).await,
+                };
+            // Boxed, as is joining, or a caller's stack would hold several copies of these large futures.
+            let steps = async {
+                let holdings = held.as_ref();
+                let mut session = joined.hello(holdings.keys, hello::Secrets::draw()).await?;
+                protocol::intersect(&mut session, &mut joined.ring, holdings).await?;
+                self.note_result();
+                Ok((
+                    prepare(held.clone(), session.agreed.clone()).await?,
+                    session,
+                ))
+            };
+            let outcome = self.alarm.guard(Box::pin(steps)).await;
+            match joined.finish(outcome).await {
+                Ok(completed) => {
+                    return Ok(Concluded {
+                        held,
+                        agreed: completed.session.agreed,
+                        traffic: completed.traffic,
+                        prepared: Some(completed.result),
+                    });
+                }
+                Err(error) if retries > 0 && self.may_mend(&error) && !transport.is_streams() => {
+                    retries -= 1;
+                    let (retry, allowed) = (self.limits.retries - retries, self.limits.retries);
+                    tracing::warn!(
+                        "{error}\nwaiting for the ring again: retry {retry} of {allowed}"
+                    );
+                    self.alarm.rearm();
+                }
+                Err(error) => return Err(error),
+            }
+            if held.as_ref().ledger.lock().await.is_confirmed() {
+                return self.conclude_alone(held).await;
+            }
+        }
+    }
+
+    /// Removes the saved progress of a run whose result is in place.
+    pub async fn discard_progress(&self) -> Result<()> {
+        let ledger = self.storage()?.ledger;
+        if let Err(error) = ledger.aside(|ledger| Ok(ledger.discard()?)).await {
+            tracing::warn!("the run is complete, but its saved progress is still there: {error}");
+        }
+        Ok(())
+    }
+
+    /// Whether a failure ends once a link or another party is back.
+    fn may_mend(&self, error: &Error) -> bool {
+        match error.kind() {
+            ErrorKind::Disconnected | ErrorKind::Silent => true,
+            ErrorKind::Stopped => error.party() != Some(self.name()),
+            _ => false,
+        }
+    }
+
+    /// No message can be the last that everybody gets. So an assistant may miss the confirmation of a
+    /// run that the others have finished, and must then make do with the result that the leader signed.
+    async fn after_waiting_in_vain<S: Source, H: AsRef<Holdings<S>>, T>(
+        &self,
+        error: Error,
+        read: Option<H>,
+    ) -> Result<Concluded<H, T>> {
+        let is_late = self
+            .limits
+            .deadline
+            .is_some_and(|allowed| self.started.elapsed() >= allowed);
+        let Some(held) = read.filter(|_| error.kind() == ErrorKind::Timeout && !is_late) else {
+            return Err(error);
+        };
+        if held
+            .as_ref()
+            .ledger
+            .lock()
+            .await
+            .ready::<Agreed>()?
+            .is_none()
+        {
+            return Err(error);
+        }
+        if !self.plan.learns_result() {
+            return Err(error.with_hint("this party has answered every shard, so the leader may have finished; if it has, delete this party's progress folder"));
+        }
+        tracing::warn!(
+            "{error}\nthis party has the result that the leader signed, and writes it without a confirmation; \
+             its progress stays, in case the others still need it"
+        );
+        self.conclude_alone(held).await
+    }
+
+    async fn conclude_alone<S: Source, H: AsRef<Holdings<S>>, T>(
+        &self,
+        held: H,
+    ) -> Result<Concluded<H, T>> {
+        let ledger = held.as_ref().ledger.lock().await;
+        let agreed = ledger
+            .ready()?
+            .ok_or_else(|| ledger.unusable("is damaged"))?;
+        self.record.agree(&agreed);
+        self.note_result();
+        Ok(Concluded {
+            held,
+            agreed,
+            traffic: Traffic::default(),
+            prepared: None,
+        })
+    }
+
+    fn note_result(&self) {
+        if self.plan.learns_result() {
+            self.record.learn(Learned::Intersection);
+        }
+    }
+}

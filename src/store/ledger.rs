@@ -1,0 +1,224 @@
+//! How far a party has come. It lasts through every attempt and, in a kept folder, through a restart.
+
+use arrow_buffer::BooleanBuffer;
+use serde::de::DeserializeOwned;
+use serde::{Deserialize, Serialize};
+use serde_json::Value;
+
+use super::spilled::{SavedSpill, Spilled};
+use super::{Space, Verdicts};
+use crate::crypto::hash::Hash;
+use crate::disk::{Error, Extent, KeptFolder, Result, Spool};
+
+/// Of all files in the folder. It also rises when some value comes to be read as another key.
+const VERSION: u32 = 1;
+const TITLE: &str = "ringpsi progress ";
+
+const LEDGER: &str = "progress";
+const FOUND: &str = "found";
+
+/// One intersection, over however many attempts.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Job {
+    /// The run id of the attempt that began with the first shard.
+    pub id: Hash,
+    pub sizes: Vec<usize>,
+    pub shards: usize,
+    /// The shards that the leader has finished, or that an assistant has begun to answer.
+    pub reached: usize,
+}
+
+#[derive(Clone, Serialize, Deserialize)]
+struct Entries {
+    /// It stands for the terms, the roster and the label.
+    salt: String,
+    /// Tells the input from any other, in the words of whoever read it.
+    input: Option<Value>,
+    spill: Option<SavedSpill>,
+    job: Option<Job>,
+    found: Option<Extent>,
+    /// The facts of the attempt after which this party lacked only the leader's confirmation.
+    ready: Option<Value>,
+    is_confirmed: bool,
+}
+
+pub struct Ledger {
+    space: Space,
+    entries: Entries,
+    /// The leader's verdicts, or what it revealed to this assistant.
+    found: Option<Spool>,
+}
+
+impl Ledger {
+    /// Takes up what the space's kept folder holds, if it has one.
+    pub fn open(space: &Space) -> Result<Self> {
+        let salt = hex::encode(space.salt.as_bytes());
+        let mut ledger = Self {
+            space: space.clone(),
+            entries: Entries {
+                salt: salt.clone(),
+                input: None,
+                spill: None,
+                job: None,
+                found: None,
+                ready: None,
+                is_confirmed: false,
+            },
+            found: None,
+        };
+        if let Some(folder) = &space.kept
+            && let Some(text) = folder.read(LEDGER)?
+        {
+            ledger.entries = parse(&text).map_err(|is| folder.unusable(&is))?;
+            if ledger.entries.salt != salt {
+                return Err(
+                    folder.unusable("is that of other terms, another roster or another label")
+                );
+            }
+            let reopen = |extent| Spool::reopen(folder, FOUND, extent);
+            ledger.found = ledger.entries.found.map(reopen).transpose()?;
+        }
+        Ok(ledger)
+    }
+
+    pub fn input<T: DeserializeOwned>(&self) -> Result<Option<T>> {
+        self.typed(&self.entries.input)
+    }
+
+    pub fn spill(&self) -> Result<Option<Spilled>> {
+        let saved = self.space.kept.as_ref().zip(self.entries.spill.as_ref());
+        saved
+            .map(|(folder, saved)| Spilled::reopen(folder, saved, self.space.salt))
+            .transpose()
+    }
+
+    pub fn job(&self) -> Option<&Job> {
+        self.entries.job.as_ref()
+    }
+
+    pub fn ready<T: DeserializeOwned>(&self) -> Result<Option<T>> {
+        self.typed(&self.entries.ready)
+    }
+
+    pub fn is_confirmed(&self) -> bool {
+        self.entries.is_confirmed
+    }
+
+    pub fn found(&self) -> Result<Spool> {
+        self.found
+            .clone()
+            .ok_or_else(|| self.unusable("is damaged"))
+    }
+
+    pub fn record_input(&mut self, input: &impl Serialize, spill: Option<&Spilled>) -> Result<()> {
+        self.entries.spill = spill.map(Spilled::save).transpose()?;
+        self.entries.input = Some(untyped(input));
+        self.save()
+    }
+
+    /// Records that one more shard is reached. The leader gives its `verdict` on that shard.
+    pub fn record_shard(&mut self, job: Job, verdict: Option<&BooleanBuffer>) -> Result<()> {
+        if let Some(verdict) = verdict {
+            let mut found = match self.found.take() {
+                Some(found) => found,
+                None => self.blank_found()?,
+            };
+            Verdicts::push(&mut found, verdict)?;
+            self.entries.found = Some(found.sync()?);
+            self.found = Some(found);
+        }
+        self.entries.job = Some(job);
+        self.save()
+    }
+
+    /// A spool to take the place of whatever was found before.
+    pub fn blank_found(&mut self) -> Result<Spool> {
+        if self.entries.found.take().is_some() {
+            self.entries.ready = None;
+            self.save()?;
+        }
+        match &self.space.kept {
+            Some(folder) => Spool::create(folder, FOUND),
+            None => Ok(self.space.spool()),
+        }
+    }
+
+    pub fn hold_revealed(&mut self, revealed: Spool) {
+        self.found = Some(revealed);
+    }
+
+    /// From here on, the party needs nothing more from the ring for its result.
+    pub fn record_ready(&mut self, facts: &impl Serialize, is_confirmed: bool) -> Result<()> {
+        self.entries.found = self.found.as_ref().map(Spool::sync).transpose()?;
+        (self.entries.ready, self.entries.is_confirmed) = (Some(untyped(facts)), is_confirmed);
+        self.save()
+    }
+
+    /// Removes all that was kept, if the run is confirmed.
+    pub fn discard(&self) -> Result<()> {
+        self.space
+            .kept
+            .iter()
+            .filter(|_| self.is_confirmed())
+            .try_for_each(|folder| folder.remove(LEDGER))
+    }
+
+    /// The error for progress that cannot be taken up, since it `is` so.
+    pub fn unusable(&self, is: &str) -> Error {
+        match &self.space.kept {
+            Some(folder) => folder.unusable(is),
+            None => Error {
+                cause: format!("this party's progress {is}"),
+                fix: self.how_to_start_over(),
+                is_public: true,
+            },
+        }
+    }
+
+    pub fn how_to_start_over(&self) -> String {
+        self.space.kept.as_ref().map_or(
+            "to start over, each operator starts its party again, without any saved progress"
+                .into(),
+            KeptFolder::how_to_start_over,
+        )
+    }
+
+    fn typed<T: DeserializeOwned>(&self, entry: &Option<Value>) -> Result<Option<T>> {
+        let typed = entry.as_ref().map(T::deserialize).transpose();
+        typed.map_err(|_| self.unusable("is damaged"))
+    }
+
+    fn save(&self) -> Result<()> {
+        let Some(folder) = &self.space.kept else {
+            return Ok(());
+        };
+        let body = untyped(&self.entries).to_string();
+        let checksum = crc32fast::hash(body.as_bytes());
+        folder.replace(
+            LEDGER,
+            format!("{TITLE}{VERSION}\n{body}\n{checksum:08x}\n").as_bytes(),
+        )
+    }
+}
+
+fn untyped(value: &impl Serialize) -> Value {
+    serde_json::to_value(value).expect("plain data")
+}
+
+/// Fails with what the progress is, in words.
+fn parse(text: &[u8]) -> Result<Entries, String> {
+    let text = String::from_utf8_lossy(text);
+    let lines = Vec::from_iter(text.lines());
+    let version = (lines.first()).and_then(|title| title.strip_prefix(TITLE)?.parse::<u32>().ok());
+    match (version, &lines[..]) {
+        (Some(VERSION), [_, body, checksum])
+            if *checksum == format!("{:08x}", crc32fast::hash(body.as_bytes())) =>
+        {
+            serde_json::from_str(body).map_err(|_| "is damaged".into())
+        }
+        (Some(version), _) if version != VERSION => Err(format!(
+            "has version {version}, and this release reads only version {VERSION}"
+        )),
+        _ => Err("is damaged".into()),
+    }
+}

@@ -1,0 +1,142 @@
+//! A party's hashed keys from reading to writing, in memory or on disk, and what it has done with them.
+//!
+//! The protocols take the keys a shard at a time, and give back a bit for each. Here those bits find
+//! their way back to rows.
+
+mod ledger;
+mod resident;
+mod shard;
+mod spilled;
+mod spiller;
+#[cfg(test)]
+mod tests;
+mod verdicts;
+
+use std::ops::Range;
+
+use arrow_buffer::BooleanBuffer;
+
+pub use ledger::{Job, Ledger};
+pub use resident::Resident;
+pub use shard::{Salt, Shard, pick};
+pub use spilled::Spilled;
+pub use spiller::Spiller;
+pub use verdicts::Verdicts;
+
+use crate::crypto::hash::Hash;
+use crate::disk::{self, KeptFolder, Spool, WorkDir};
+use crate::error::Result;
+use crate::progress::Gauge;
+
+/// Where a party's keys and rows may wait.
+#[derive(Clone)]
+pub struct Space {
+    /// The bytes for its keys in memory. As many again are for the step at hand: a shard, or a sort.
+    pub room: usize,
+    pub work_dir: WorkDir,
+    /// Set if the keys are to outlive the process.
+    pub kept: Option<KeptFolder>,
+    pub salt: Salt,
+    /// Whether the party will need the way back from its keys to their rows.
+    pub keeps_rows: bool,
+    /// Whether reading also makes one hash of all rows' keys.
+    pub digests_keys: bool,
+    /// Follows each pass over the rows.
+    pub gauge: Gauge,
+}
+
+impl Space {
+    /// For bits or digests of the keys. It stays in memory if the keys do.
+    pub fn spool(&self) -> Spool {
+        Spool::new(&self.work_dir, self.room / 4)
+    }
+
+    #[cfg(any(feature = "internals", test))]
+    pub fn with_room(room: usize) -> Self {
+        Self {
+            room,
+            work_dir: WorkDir::temporary(),
+            kept: None,
+            salt: Salt::new(&[]),
+            keeps_rows: true,
+            digests_keys: false,
+            gauge: Gauge::default(),
+        }
+    }
+}
+
+/// Distinct keys that can be had a shard at a time. Its calls may block.
+pub trait Source: Send + 'static {
+    fn keys(&self) -> usize;
+
+    /// The hashes in a shard, in the same order each time. It may stop once it has more than `cap`.
+    fn load(&mut self, shard: Shard, cap: usize) -> Result<Vec<Hash>>;
+
+    /// Does now whatever a load would do for all keys, since its time shows how many they are.
+    fn work_ahead(&mut self) {}
+
+    /// Says that no shard will be loaded twice.
+    fn expect_single_loads(&mut self) {}
+}
+
+pub enum Store {
+    Resident(Resident),
+    Spilled(Spilled),
+}
+
+/// Two bits for each of some rows.
+pub struct Marks {
+    pub is_common: BooleanBuffer,
+    /// Whether an earlier row has its key.
+    pub is_repeat: BooleanBuffer,
+}
+
+impl Store {
+    /// Marks a stretch of rows. Each call takes time for all rows.
+    pub fn marks(&self, verdicts: &Verdicts, rows: Range<u64>) -> disk::Result<Marks> {
+        match self {
+            Self::Resident(keys) => keys.marks(verdicts, rows),
+            Self::Spilled(keys) => keys.marks(verdicts, rows),
+        }
+    }
+
+    /// The verdicts of a run of one shard, given which hashes are common.
+    #[cfg(any(feature = "internals", test))]
+    pub fn judge(&mut self, is_common: impl FnMut(&Hash) -> bool) -> Verdicts {
+        let hashes = self
+            .load(Shard::WHOLE, self.keys())
+            .expect("the keys were just stored");
+        let mut spool = Space::with_room(usize::MAX).spool();
+        let verdict = hashes.iter().map(is_common).collect();
+        Verdicts::push(&mut spool, &verdict).expect("memory takes any frame");
+        Verdicts::new(spool, 1)
+    }
+
+    fn source(&mut self) -> &mut dyn Source {
+        match self {
+            Self::Resident(keys) => keys,
+            Self::Spilled(keys) => keys,
+        }
+    }
+}
+
+impl Source for Store {
+    fn keys(&self) -> usize {
+        match self {
+            Self::Resident(keys) => keys.keys(),
+            Self::Spilled(keys) => keys.keys(),
+        }
+    }
+
+    fn load(&mut self, shard: Shard, cap: usize) -> Result<Vec<Hash>> {
+        self.source().load(shard, cap)
+    }
+
+    fn work_ahead(&mut self) {
+        self.source().work_ahead();
+    }
+
+    fn expect_single_loads(&mut self) {
+        self.source().expect_single_loads();
+    }
+}

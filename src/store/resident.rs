@@ -1,0 +1,121 @@
+//! Keys that fit into memory.
+
+use std::ops::Range;
+
+use arrow_buffer::BooleanBuffer;
+
+use super::shard::{Salt, Shard, in_pick_order, pick};
+use super::{Marks, Source, Verdicts};
+use crate::crypto::hash::Hash;
+use crate::crypto::prf::TILE;
+use crate::error::Result;
+use crate::{disk, memory};
+
+pub struct Resident {
+    hashes: Vec<Hash>,
+    keys: usize,
+    key_of_row: Vec<u32>,
+    salt: Salt,
+    /// Each key's pick above its index, ascending. A run of one shard has no need of it.
+    order: Vec<u64>,
+    is_loaded_once: bool,
+}
+
+impl Resident {
+    /// Marks a row that has no key, and so never matches.
+    pub const NO_KEY: u32 = u32::MAX;
+
+    /// The `hashes` are in the order of the rows in which they first appear.
+    pub fn new(hashes: Vec<Hash>, key_of_row: Vec<u32>, salt: Salt) -> Self {
+        Self {
+            keys: hashes.len(),
+            hashes,
+            key_of_row,
+            salt,
+            order: Vec::new(),
+            is_loaded_once: false,
+        }
+    }
+
+    /// The most bytes that so many keys and rows take, from reading to writing.
+    pub fn memory(keys: usize, rows: usize) -> usize {
+        66 * keys + 4 * rows
+    }
+
+    /// Each row's key, for those that have one.
+    pub(super) fn keyed_rows(&self) -> impl Iterator<Item = (u64, Hash)> {
+        let hash_of = |(row, &key): (u64, &u32)| Some((row, *self.hashes.get(key as usize)?));
+        (0..).zip(&self.key_of_row).filter_map(hash_of)
+    }
+
+    pub(super) fn marks(&self, verdicts: &Verdicts, rows: Range<u64>) -> disk::Result<Marks> {
+        let mut common = vec![0_u64; self.keys.div_ceil(64)];
+        let mut first = 0;
+        for shard in verdicts.by_shard() {
+            let shard = shard?;
+            for at in shard.set_indices() {
+                let key = match verdicts.shards() {
+                    1 => at,
+                    _ => self.order[first + at] as u32 as usize,
+                };
+                common[key / 64] |= 1 << (key % 64);
+            }
+            first += shard.len();
+        }
+        let (before, keys) = self.key_of_row[..rows.end as usize].split_at(rows.start as usize);
+        let mut next_new = (before.iter()).fold(0, |next, &key| next + u32::from(key == next));
+        Ok(Marks {
+            is_common: BooleanBuffer::collect_bool(keys.len(), |row| {
+                let key = keys[row] as usize;
+                key < self.keys && common[key / 64] >> (key % 64) & 1 == 1
+            }),
+            is_repeat: BooleanBuffer::from_iter(keys.iter().map(|&key| {
+                let is_repeat = key < next_new;
+                next_new += u32::from(key == next_new);
+                is_repeat
+            })),
+        })
+    }
+}
+
+impl Source for Resident {
+    fn keys(&self) -> usize {
+        self.keys
+    }
+
+    fn load(&mut self, shard: Shard, cap: usize) -> Result<Vec<Hash>> {
+        if shard == Shard::WHOLE && self.is_loaded_once {
+            assert_eq!(self.hashes.len(), self.keys, "the keys were loaded before");
+            return Ok(std::mem::take(&mut self.hashes));
+        }
+        let mut loaded = memory::with_capacity(cap);
+        if shard == Shard::WHOLE {
+            loaded.extend_from_slice(&self.hashes);
+            return Ok(loaded);
+        }
+        self.work_ahead();
+        let locate = |entry: &u64| shard.locate((entry >> 32) as u32);
+        let start = self.order.partition_point(|entry| locate(entry).is_lt());
+        let end = self.order.partition_point(|entry| locate(entry).is_le());
+        let own = self.order[start..end].iter().take(cap + 1);
+        loaded.extend(own.map(|&entry| self.hashes[entry as u32 as usize]));
+        Ok(loaded)
+    }
+
+    fn work_ahead(&mut self) {
+        if self.order.len() == self.keys {
+            return;
+        }
+        let mut picks = Vec::with_capacity(self.keys);
+        for hashes in self.hashes.chunks(8 * TILE) {
+            let mut salted = hashes.to_vec();
+            self.salt.toggle(&mut salted);
+            picks.extend(salted.iter().map(|hash| pick(hash)));
+        }
+        self.order = in_pick_order(picks.into_iter());
+    }
+
+    fn expect_single_loads(&mut self) {
+        self.is_loaded_once = true;
+    }
+}

@@ -1,0 +1,87 @@
+//! Which shard a key is in.
+
+use serde::{Deserialize, Serialize};
+
+use crate::crypto::hash::{Hash, Label, Scope};
+use crate::crypto::prf::{TILE, public_cipher};
+use crate::crypto::xor;
+
+/// One of the parts into which a run cuts every party's keys alike.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Shard {
+    /// From 0.
+    pub index: usize,
+    /// The number of shards in the run: a power of two, and 1 when everything fits into memory.
+    pub count: usize,
+}
+
+impl Shard {
+    pub(crate) const WHOLE: Self = Self { index: 0, count: 1 };
+
+    pub(crate) fn all(count: usize) -> impl Iterator<Item = Self> {
+        (0..count).map(move |index| Self { index, count })
+    }
+
+    pub(crate) fn next(self) -> Option<Self> {
+        let index = self.index + 1;
+        (index < self.count).then_some(Self { index, ..self })
+    }
+
+    /// The shard, of `count`, that the `pick` falls into.
+    pub(crate) fn of(pick: u32, count: usize) -> usize {
+        ((u64::from(pick) * count as u64) >> 32) as usize
+    }
+
+    /// Where the `pick` lies: before this shard, in it, or after it.
+    pub(crate) fn locate(self, pick: u32) -> std::cmp::Ordering {
+        Self::of(pick, self.count).cmp(&self.index)
+    }
+}
+
+/// The leading bits of a salted hash. In their order, the shards follow each other whatever their count.
+#[inline]
+pub fn pick(salted: &[u8]) -> u32 {
+    u32::from_be_bytes([salted[0], salted[1], salted[2], salted[3]])
+}
+
+/// Each pick above its position among the `picks`, ascending.
+pub(super) fn in_pick_order(picks: impl ExactSizeIterator<Item = u32>) -> Vec<u64> {
+    let mut order = crate::memory::with_capacity(picks.len());
+    order.extend(
+        (0..)
+            .zip(picks)
+            .map(|(at, pick)| u64::from(pick) << 32 | at),
+    );
+    order.sort_unstable();
+    order
+}
+
+/// Known to the ring's parties before the hello, and to nobody who could otherwise aim keys at a shard.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Salt(Scope);
+
+impl Salt {
+    pub fn new(terms_and_roster: &[u8]) -> Self {
+        Self(Scope::UNBOUND.within(Label::Salt, terms_and_roster))
+    }
+
+    pub fn as_bytes(&self) -> &Hash {
+        self.0.as_bytes()
+    }
+
+    /// Salts hashes, or takes the salt off again: h0 ‖ h1 becomes (h0 ^ AES(h1)) ‖ h1.
+    pub fn toggle(&self, hashes: &mut [Hash]) {
+        let cipher = public_cipher(&self.0, Label::Salt, 0);
+        let mut pads = [[0; 16]; TILE];
+        for hashes in hashes.chunks_mut(TILE) {
+            for (pad, hash) in pads.iter_mut().zip(&*hashes) {
+                pad.copy_from_slice(&hash[16..]);
+            }
+            cipher.encrypt(&mut pads[..hashes.len()]);
+            for (hash, pad) in hashes.iter_mut().zip(&pads) {
+                xor(&mut hash[..16], pad);
+            }
+        }
+    }
+}
