@@ -4,7 +4,8 @@
 Each party runs on the host that its neighbours know it by, where ringpsi and its input must
 already be. A key that lies beside its node file is lent to the host for the run; any other must
 be there too. Each party's log, report and standard output are collected as NAME.log, NAME.json
-and NAME.out. If one party fails, or on Ctrl-C, all are stopped.
+and NAME.out, readable by their owner only. If one party fails, or on Ctrl-C, all are stopped.
+Unless the leader has finished, earlier reports and output then stay as they were.
 
 Flags after `--` go to every `ringpsi run`, with {name} replaced by the party's name:
 
@@ -14,12 +15,16 @@ Flags after `--` go to every `ringpsi run`, with {name} replaced by the party's 
 import argparse
 import base64
 import contextlib
+import io
+import os
 import shlex
-import sys
+import shutil
+import tempfile
 import tomllib
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from typing import IO
 
 from harness import cli
 from harness.cli import ScriptError
@@ -60,8 +65,10 @@ def read_node(path: Path) -> Node:
         }
         return Node(path, name, tables["node"]["key"], ring, neighbours)
     except (ValueError, KeyError, TypeError) as error:
+        # The error's repr can hold the whole file, and so a proxy's password.
         raise ScriptError(
-            f"{path} is not a node file ({error!r}); `ringpsi check --config {path}` says more"
+            f"{path} is not a node file ({type(error).__name__}: {error}); "
+            f"`ringpsi check --config {path}` says more"
         ) from error
 
 
@@ -114,18 +121,29 @@ def send_files(node: Node, session: Process) -> None:
         session.stdin.flush()
 
 
-def stop_and_collect(sessions: Sequence[Process]) -> None:
+def replace_file(path: Path, content: IO[bytes]) -> None:
+    unfinished = path.with_name(f".{path.name}.unfinished")
+    try:
+        with unfinished.open("wb") as file:
+            content.seek(0)
+            shutil.copyfileobj(content, file)
+        unfinished.replace(path)
+    finally:
+        unfinished.unlink(missing_ok=True)
+
+
+def stop_and_collect(sessions: Sequence[Process], outputs: Sequence[IO[bytes]]) -> None:
     for session in sessions:
         session.close_stdin()
     for session in wait_for(sessions, STOP_SECONDS):
         cli.progress(f"{session.name}'s host does not answer; it stops once it sees ssh is gone")
-    for session in sessions:
+    for session, output in zip(sessions, outputs, strict=False):
         log, marked, report = session.log.read_bytes().rpartition(f"{REPORT_MARK}\n".encode())
-        report_path = session.log.with_suffix(".json")
-        report_path.unlink(missing_ok=True)
         if marked:
             session.log.write_bytes(log)
-            report_path.write_bytes(report)
+        if marked and session.status == sessions[0].status == 0:
+            replace_file(session.stdout, output)
+            replace_file(session.log.with_suffix(".json"), io.BytesIO(report))
 
 
 def parse_args() -> argparse.Namespace:
@@ -146,9 +164,7 @@ def parse_args() -> argparse.Namespace:
         help="the folder on each host that paths are relative to; may hold {name} (default: home)",
     )
     parser.add_argument("--remote-binary", default="ringpsi", help="default: %(default)s")
-    words = sys.argv[1:]
-    split = words.index("--") if "--" in words else len(words)
-    return parser.parse_args(words[:split], argparse.Namespace(run_flags=words[split + 1 :]))
+    return cli.parse_with_run_flags(parser)
 
 
 def main() -> int:
@@ -156,29 +172,34 @@ def main() -> int:
     nodes = read_ring(args.folder)
     destinations = ssh_destinations(nodes, args.host)
     out_dir = args.out_dir or args.folder / "logs"
+    os.umask(0o077)
     out_dir.mkdir(parents=True, exist_ok=True)
     sessions: list[Process] = []
     with contextlib.ExitStack() as stack:
+        # These have no names, so however this script ends, it leaves no part of a result.
+        outputs = [stack.enter_context(tempfile.TemporaryFile(dir=out_dir)) for _ in nodes]
         try:
-            for node in nodes:
+            for node, output in zip(nodes, outputs, strict=True):
                 cli.progress(f"starting {node.name} on {destinations[node.name]}")
                 command = ssh_command(node, destinations[node.name], args)
-                sessions.append(stack.enter_context(Process(node.name, command, out_dir)))
+                # An earlier log may have a wider mode, which writing over it would keep.
+                (out_dir / f"{node.name}.log").unlink(missing_ok=True)
+                sessions.append(stack.enter_context(Process(node.name, command, out_dir, output)))
                 send_files(node, sessions[-1])
             if any(session.status != 0 for session in as_they_end(sessions, timeout=None)):
                 wait_for(sessions, EXPLAIN_SECONDS)
             failed = [session for session in sessions if session.status]
         finally:
-            stop_and_collect(sessions)
+            stop_and_collect(sessions, outputs)
 
     for session in failed:
         cli.progress(session.describe_end())
         if session.status in HINTS:
             cli.progress(f"    {HINTS[session.status]}")
-    outcome = "the ring failed, and every party is stopped" if failed else "every party finished"
-    cli.progress(f"{outcome}; logs, reports and output are in {out_dir}")
     if not failed:
+        cli.progress(f"every party finished; logs, reports and output are in {out_dir}")
         return 0
+    cli.progress(f"the ring failed, and every party is stopped; the logs are in {out_dir}")
     return OWN_FAULT if any(session.status == OWN_FAULT for session in failed) else RING_FAILED
 
 

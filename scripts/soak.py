@@ -3,8 +3,9 @@
 
 Rings differ in length, set sizes, protocol, `reveal`, `pad_to`, who dials whom and start order.
 At a chosen byte on one link, a party is killed, frozen or sent SIGTERM, or the link is cut,
-stalled or has a bit flipped; or strangers call on a waiting party. It fails on any wrong result,
-hang or unexpected exit status, and keeps that ring's files. `--seed N --rings 1` repeats a ring.
+stalled or has a bit flipped; or, while the ring waits for its last party, strangers call, or
+parties are stopped and started again. It fails on any wrong result, hang or unexpected exit
+status, and keeps that ring's files. `--seed N --rings 1` repeats a ring.
 """
 
 import argparse

@@ -1,21 +1,24 @@
-"""Delays IP packets in user space, for kernels without netem.
+"""Delays and drops IP packets in user space, for kernels without netem.
 
-Usage: delay_line.py SECONDS DEVICE...
+Usage: delay_line.py SECONDS JITTER LOSS DEVICE...
 
-Each packet routed into one of the TUN devices comes out of it again SECONDS later. That is
-below TCP, so handshakes, slow start and windows all feel the delay. The devices take TCP
-segments of up to 64 KiB unsplit and unchecksummed, which is what makes Python fast enough.
-It ends when standard input closes.
+Each packet routed into one of the TUN devices is lost with the chance LOSS, or comes out of it
+again SECONDS later, give or take up to JITTER, but never before an earlier one. That is below
+TCP, so handshakes, slow start and windows all feel it. The devices take TCP segments of up to
+64 KiB unsplit and unchecksummed, which is what makes Python fast enough. It ends when standard
+input closes.
 """
 
 import contextlib
 import fcntl
+import heapq
+import itertools
 import os
+import random
 import select
 import struct
 import sys
 import time
-from collections import deque
 
 # From linux/if_tun.h.
 TUNSETIFF = 0x400454CA
@@ -33,12 +36,13 @@ def attach(device: str) -> int:
     return tun
 
 
-def delay_packets(tuns: list[int], delay: float) -> None:
+def delay_packets(tuns: list[int], delay: float, jitter: float, loss: float) -> None:
     stdin = sys.stdin.fileno()
     arrivals = select.epoll()
     for descriptor in (stdin, *tuns):
         arrivals.register(descriptor, select.EPOLLIN)
-    in_flight: deque[tuple[float, int, bytes]] = deque()
+    in_flight: list[tuple[float, int, int, bytes]] = []  # A heap, by when each is due.
+    last_due, serial = dict.fromkeys(tuns, 0.0), itertools.count()
     while True:
         wait = max(0.0, in_flight[0][0] - time.monotonic()) if in_flight else None
         # epoll is cheap for many devices, but only select waits for less than a millisecond.
@@ -47,9 +51,13 @@ def delay_packets(tuns: list[int], delay: float) -> None:
         for descriptor, _ in arrivals.poll(0):
             if descriptor == stdin:
                 return
-            in_flight.append((now + delay, descriptor, os.read(descriptor, PACKET_BYTES)))
+            packet = os.read(descriptor, PACKET_BYTES)
+            if random.random() >= loss:
+                due = max(last_due[descriptor], now + delay + random.uniform(-jitter, jitter))
+                last_due[descriptor] = due
+                heapq.heappush(in_flight, (due, next(serial), descriptor, packet))
         while in_flight and in_flight[0][0] <= now:
-            _, tun, packet = in_flight.popleft()
+            _, _, tun, packet = heapq.heappop(in_flight)
             os.write(tun, packet)
 
 
@@ -57,4 +65,4 @@ if __name__ == "__main__":
     # Waiting for a core behind busy parties would add to the delay.
     with contextlib.suppress(PermissionError):
         os.sched_setscheduler(0, os.SCHED_FIFO, os.sched_param(1))
-    delay_packets([attach(device) for device in sys.argv[2:]], float(sys.argv[1]))
+    delay_packets([attach(device) for device in sys.argv[4:]], *map(float, sys.argv[1:4]))

@@ -29,6 +29,7 @@ QUEUE_MS = 100
 # A smaller bucket would make tbf split TCP's 64 KiB segments, at many times the CPU.
 MIN_BURST_BYTES = 128 * 1024
 NETEM_QUEUE_PACKETS = 100_000
+LOSS_PROBE_DATAGRAMS = 1000
 LINE_MAC = "02:00:00:00:00:01"
 
 
@@ -86,9 +87,12 @@ class Network:
         """Measure the network with plain TCP, and say how it is made and what it gives."""
         count = len(self._parties)
         start = time.monotonic() + 0.5 + 0.1 * count  # Time for every probe to start listening.
+        pace = max(1.0, self._profile.round_trip_ms / 100)
+        datagrams = LOSS_PROBE_DATAGRAMS if self._profile.loss_percent else 0
         probes = []
         for position, namespace in enumerate(self._parties):
             arguments = [_host(position), _host((position + 1) % count), str(start)]
+            arguments += [str(pace), str(datagrams)]
             probes.append(self._start(party_name(position), namespace, "probe.py", arguments))
         require_success(probes)
         seen = [json.loads(probe.stdout.read_text()) for probe in probes]
@@ -99,11 +103,13 @@ class Network:
             else f"{figure(megabits / count)} Mbit/s a link"
         )
         round_trip_ms = statistics.median(link["round_trip"] for link in seen) * 1000
+        lost = sum(datagrams - link["datagrams"] for link in seen)
+        losses = f"; {lost} of {datagrams * count} datagrams lost" if datagrams else ""
         congestion_control = self._parties[0].sysctl("net.ipv4.tcp_congestion_control")
         return (
             f"{self._profile}, {count} parties: {self._method}. Measured with TCP "
             f"({congestion_control}): {rate} of payload with every link loaded, "
-            f"{figure(round_trip_ms)} ms round trip when idle"
+            f"{figure(round_trip_ms)} ms round trip when idle{losses}"
         )
 
     def _add_party(self, position: int) -> Namespace:
@@ -127,6 +133,9 @@ class Network:
         )
         # Full-sized segments at any round trip: the lines cost CPU by the packet.
         party.sysctl("net.ipv4.tcp_tso_rtt_log=31")
+        if self._profile.loss_percent:
+            # A line would otherwise lose some 45 packets at a time.
+            party.batch("ip", ["link set eth0 gso_max_segs 1"])
         return party
 
     def _add_lines(self, lines: list[str]) -> str:
@@ -135,17 +144,22 @@ class Network:
         burst = max(MIN_BURST_BYTES, self._profile.bytes_per_second // 1000)
         qdisc = f"tbf {rate} burst {burst} latency {QUEUE_MS}ms"
         one_way_ms = self._profile.round_trip_ms / 2
-        if one_way_ms == 0:
+        jitter_ms, loss_percent = self._profile.jitter_ms, self._profile.loss_percent
+        if one_way_ms == loss_percent == 0:
             method = "rate from tbf, no delay"
             self._add_looped_cables(lines)
         elif self._has_netem():
             method = "rate and delay from netem"
-            qdisc = f"netem {rate} delay {one_way_ms}ms limit {NETEM_QUEUE_PACKETS}"
+            qdisc = (
+                f"netem {rate} delay {one_way_ms}ms {jitter_ms}ms loss {loss_percent}% "
+                f"limit {NETEM_QUEUE_PACKETS}"
+            )
             self._add_looped_cables(lines)
         else:
             method = "rate from tbf, delay from user space below TCP (the kernel has no netem)"
             self._router.batch("ip", (f"tuntap add {line} mode tun vnet_hdr" for line in lines))
-            self._start("delay", self._router, "delay_line.py", [str(one_way_ms / 1000), *lines])
+            effects = map(str, [one_way_ms / 1000, jitter_ms / 1000, loss_percent / 100])
+            self._start("delay", self._router, "delay_line.py", [*effects, *lines])
         self._router.batch("ip", (f"link set {line} up" for line in lines))
         self._router.batch("tc", (f"qdisc add dev {line} root {qdisc}" for line in lines))
         return method

@@ -59,11 +59,14 @@ class Proxy:
     def __exit__(self, *_: object) -> None:
         _shut(self._listener)
         self._acceptor.join()
-        _shut(*self._connections)
+        self.close_connections()
         for pump in self._pumps:
             pump.join()
         for held in (self._listener, *self._connections):
             held.close()
+
+    def close_connections(self) -> None:
+        _shut(*self._connections)
 
     def _accept(self) -> None:
         with contextlib.suppress(OSError):

@@ -1,6 +1,7 @@
 """A ring's random shape, inputs, start order and fault, all drawn from one seed."""
 
 import random
+import signal
 from collections.abc import Sequence
 from dataclasses import dataclass
 from enum import StrEnum
@@ -11,6 +12,8 @@ MAX_PARTIES = 8
 MAX_START_DELAY_SECONDS = 0.4
 IDLE_TIMEOUTS = (1.5, 2.0, 3.0)
 SET_SIZE_LIMITS = (1, 30, 1000, 1000, 20_000)
+MAX_RESTARTS = 3
+STOP_SIGNALS = (signal.SIGKILL, signal.SIGTERM, signal.SIGINT, signal.SIGHUP)
 EMPTY_SET_CHANCE = 0.04
 # A link's opening holds the handshakes and the hello; its ending, the last confirmation.
 OPENING_BYTES, ENDING_BYTES = 6000, 200
@@ -19,6 +22,7 @@ OPENING_BYTES, ENDING_BYTES = 6000, 200
 class Fault(StrEnum):
     NONE = "none"
     STRANGERS = "strangers"
+    RESTART = "restart"
     KILL = "kill"
     FREEZE = "freeze"
     SIGTERM = "sigterm"
@@ -33,6 +37,15 @@ class Party:
     start_delay: float
     idle_timeout: float
     dials_predecessor: bool
+
+
+@dataclass(frozen=True)
+class Restart:
+    position: int
+    pause: float  # Before the party is stopped.
+    stop_signal: signal.Signals
+    fails_once: bool  # Its next start is with an input that is missing.
+    closes_link: bool  # The proxied link is closed too, as if it were idle.
 
 
 @dataclass(frozen=True)
@@ -60,6 +73,21 @@ class Scenario:
             [offsets, offsets, offsets[:OPENING_BYTES], offsets[-ENDING_BYTES:]]
         )
         return direction, source.choice(stretch)
+
+    def restarts(self, absent: int) -> list[Restart]:
+        """What happens to the others before the party at `absent` starts."""
+        source = random.Random(f"restart {self.seed}")
+        waiting = [position for position in range(len(self.parties)) if position != absent]
+        return [
+            Restart(
+                source.choice(waiting),
+                pause=source.uniform(0, 2 * MAX_START_DELAY_SECONDS),
+                stop_signal=source.choice(STOP_SIGNALS),
+                fails_once=source.random() < 0.3,
+                closes_link=source.random() < 0.3,
+            )
+            for _ in range(source.randint(1, MAX_RESTARTS))
+        ]
 
     def __str__(self) -> str:
         sizes = [len(set(party.keys)) for party in self.parties]

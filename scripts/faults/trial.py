@@ -11,16 +11,18 @@ from enum import StrEnum
 from pathlib import Path
 
 from faults.proxy import Proxy, Strike
-from faults.scenario import IDLE_TIMEOUTS, Fault, Scenario
+from faults.scenario import IDLE_TIMEOUTS, Fault, Restart, Scenario
 from faults.strangers import strangers
 from harness.nodes import Link, free_loopback_addresses, write_node_files
 from harness.processes import Process, wait_for
 from harness.ring import new_run_folder
 
 CONNECT_TIMEOUT_SECONDS = 5
+# Restarts use up some of it, and nothing strikes such a ring, so nothing waits it out.
+RESTART_CONNECT_TIMEOUT_SECONDS = 60
 # Well past every timeout that the parties are given.
 HANG_SECONDS = CONNECT_TIMEOUT_SECONDS + max(IDLE_TIMEOUTS) + 10
-DONE, RING_FAILED = 0, 3
+DONE, OWN_FAULT, RING_FAILED = 0, 2, 3
 SIGNALS = {Fault.KILL: signal.SIGKILL, Fault.FREEZE: signal.SIGSTOP, Fault.SIGTERM: signal.SIGTERM}
 VICTIM_STATUS = {Fault.KILL: -signal.SIGKILL, Fault.SIGTERM: 128 + signal.SIGTERM}
 
@@ -43,7 +45,7 @@ class Outcome:
 def run_scenario(binary: Path, work_dir: Path, scenario: Scenario) -> Outcome:
     """A first run, with no strike, shows how many bytes there are to strike at."""
     rehearsal = _Trial(binary, work_dir, scenario, strike=None).run()
-    if rehearsal.flaws or scenario.fault in (Fault.NONE, Fault.STRANGERS):
+    if rehearsal.flaws or scenario.fault in (Fault.NONE, Fault.STRANGERS, Fault.RESTART):
         return rehearsal
     strike = Strike(scenario.fault, *scenario.strike_point(rehearsal.link_bytes))
     return _Trial(binary, work_dir, scenario, strike).run()
@@ -60,6 +62,7 @@ class _Trial:
         self._processes: dict[int, Process] = {}
         self._starting = threading.Lock()
         self._thawed = False
+        self._restart_flaws: list[tuple[Flaw, str]] = []
 
         count = len(scenario.parties)
         *addresses, proxy_address = free_loopback_addresses(count + 1)
@@ -117,25 +120,56 @@ class _Trial:
     def _start_all(self, stack: contextlib.ExitStack) -> None:
         delays = [party.start_delay for party in self._scenario.parties]
         # Strangers are sure to find a party waiting if its real neighbour starts after them.
-        held_back = self._dialler if self._scenario.fault is Fault.STRANGERS else None
+        held_back = {
+            Fault.STRANGERS: self._dialler,
+            Fault.RESTART: self._scenario.seed % len(delays),
+        }.get(self._scenario.fault)
         began = time.monotonic()
         for position in sorted(range(len(delays)), key=lambda p: (p == held_back, delays[p])):
             time.sleep(max(0.0, began + delays[position] - time.monotonic()))
             node = self._nodes[position]
-            if position == held_back:
+            if position == held_back and self._scenario.fault is Fault.RESTART:
+                for restart in self._scenario.restarts(absent=position):
+                    self._restart(restart, stack)
+            elif position == held_back:
                 stack.enter_context(
                     strangers(self._binary, self._dialled, node, self._dialled_side)
                 )
-            # The strike may need this process before the constructor has returned it.
-            with self._starting:
-                process = Process(node.stem, self._command(position), self._folder)
-                self._processes[position] = stack.enter_context(process)
+            self._start(position, stack)
 
-    def _command(self, position: int) -> list[str | Path]:
+    def _start(self, position: int, stack: contextlib.ExitStack, suffix: str = ".txt") -> Process:
+        # The strike may need this process before the constructor has returned it.
+        with self._starting:
+            command = self._command(position, suffix)
+            process = Process(self._nodes[position].stem, command, self._folder)
+            self._processes[position] = stack.enter_context(process)
+        return process
+
+    def _restart(self, restart: Restart, stack: contextlib.ExitStack) -> None:
+        time.sleep(restart.pause)
+        process, number = self._processes[restart.position], restart.stop_signal
+        process.send_signal(number)
+        if restart.closes_link:
+            self._proxy.close_connections()
+        # A signal that comes before the party has begun to catch it kills it.
+        self._expect_end(process, {128 + number, -number})
+        if restart.fails_once:
+            self._expect_end(self._start(restart.position, stack, ".missing"), {OWN_FAULT})
+        self._start(restart.position, stack)
+
+    def _expect_end(self, process: Process, statuses: set[int]) -> None:
+        if wait_for([process], HANG_SECONDS):
+            self._restart_flaws.append((Flaw.HANG, f"{process.name} did not stop for its restart"))
+        elif process.status not in statuses:
+            self._restart_flaws.append((Flaw.EXIT_STATUS, process.describe_end()))
+
+    def _command(self, position: int, suffix: str) -> list[str | Path]:
         node, party = self._nodes[position], self._scenario.parties[position]
         command: list[str | Path] = [self._binary, "run", "--config", node]
-        command += ["--input", node.with_suffix(".txt"), "--idle-timeout", str(party.idle_timeout)]
-        command += ["--connect-timeout", str(CONNECT_TIMEOUT_SECONDS)]
+        command += ["--input", node.with_suffix(suffix), "--idle-timeout", str(party.idle_timeout)]
+        restarts = self._scenario.fault is Fault.RESTART
+        patience = RESTART_CONNECT_TIMEOUT_SECONDS if restarts else CONNECT_TIMEOUT_SECONDS
+        command += ["--connect-timeout", str(patience)]
         if self._scenario.learns_result(position):
             command += ["--output", node.with_suffix(".result")]
         return command
@@ -147,6 +181,7 @@ class _Trial:
                 self._processes[self._scenario.victim].send_signal(SIGNALS[self._scenario.fault])
 
     def _find_flaws(self, hung: list[Process]) -> Iterator[tuple[Flaw, str]]:
+        yield from self._restart_flaws
         for process in hung:
             yield Flaw.HANG, f"{process.name} still ran after {HANG_SECONDS:g} s"
         expected = self._scenario.expected.encode()
@@ -164,6 +199,8 @@ class _Trial:
                 yield Flaw.WRONG_RESULT, f"{process.name} exited 0 without a result"
             if process.stdout.stat().st_size:
                 yield Flaw.WRONG_RESULT, f"{process.name} wrote to standard output"
+        for leftover in self._folder.glob(".ringpsi-*"):
+            yield Flaw.WRONG_RESULT, f"{leftover.name} was left behind"
 
     def _allowed_statuses(self, position: int) -> set[int]:
         if self._proxy.struck_at is None:

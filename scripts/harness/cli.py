@@ -50,6 +50,13 @@ def new_parser(description: str | None) -> argparse.ArgumentParser:
     )
 
 
+def parse_with_run_flags(parser: argparse.ArgumentParser) -> argparse.Namespace:
+    """The words after `--` are for ringpsi, and become `run_flags`."""
+    words = sys.argv[1:]
+    split = words.index("--") if "--" in words else len(words)
+    return parser.parse_args(words[:split], argparse.Namespace(run_flags=words[split + 1 :]))
+
+
 def add_ring_options(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--binary", type=Path, help="the ringpsi to run (default: build the release binary)"
@@ -85,6 +92,15 @@ def positive_seconds(text: str) -> float:
     if not 0 < float(text) < math.inf:
         raise argparse.ArgumentTypeError(f"{text!r} is not a number of seconds above 0")
     return float(text)
+
+
+def number_between(least: float, most: float) -> Callable[[str], float]:
+    def number(text: str) -> float:
+        if not least <= float(text) <= most:
+            raise argparse.ArgumentTypeError(f"{text!r} is not from {least:g} to {most:g}")
+        return float(text)
+
+    return number
 
 
 def party_count(text: str) -> int:

@@ -8,15 +8,24 @@ import subprocess
 import time
 from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
-from typing import Self
+from typing import IO, Self
 
 LOG_TAIL_LINES = 5
 
 
 class Process:
-    """A child whose standard output and error go to NAME.out and NAME.log in `folder`."""
+    """A child whose standard output and error go to NAME.out and NAME.log in `folder`.
 
-    def __init__(self, name: str, command: Sequence[str | Path], folder: Path) -> None:
+    Given an open file as `output`, standard output goes there instead.
+    """
+
+    def __init__(
+        self,
+        name: str,
+        command: Sequence[str | Path],
+        folder: Path,
+        output: IO[bytes] | None = None,
+    ) -> None:
         self.name = name
         self.stdout = folder / f"{name}.out"
         self.log = folder / f"{name}.log"
@@ -24,7 +33,8 @@ class Process:
         self.cpu_seconds = 0.0
         self.peak_rss_bytes = 0
         self.started = self.ended = time.monotonic()
-        with self.stdout.open("wb") as stdout, self.log.open("wb") as log:
+        opening = contextlib.nullcontext(output) if output else self.stdout.open("wb")
+        with opening as stdout, self.log.open("wb") as log:
             # In a process session of its own, Ctrl-C reaches it only through our clean-up.
             self._child = subprocess.Popen(
                 command, stdin=subprocess.PIPE, stdout=stdout, stderr=log, start_new_session=True

@@ -84,10 +84,12 @@ def run_ring(
     hosts: Sequence[Host],
     *,
     roster: bool = True,
+    normalize: Sequence[str] = (),
 ) -> RingUsage:
     with run_folder(work_dir) as folder, contextlib.ExitStack() as stack:
         addresses = [host.address for host in hosts]
-        nodes = write_node_files(binary, folder, addresses, {"protocol": protocol}, roster=roster)
+        terms = {"protocol": protocol, **({"normalize": normalize} if normalize else {})}
+        nodes = write_node_files(binary, folder, addresses, terms, roster=roster)
         processes = []
         for host, node, keys in zip(hosts, nodes, files.inputs, strict=True):
             command = [*host.command, "run", "--config", node, "--input", keys, *files.read_flags]
