@@ -6,11 +6,11 @@ use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 use std::time::Duration;
 
 use tokio::io::{AsyncRead, AsyncWrite, AsyncWriteExt};
-use tokio::sync::{Semaphore, mpsc};
+use tokio::sync::{Semaphore, mpsc, watch};
 
 use super::frame::{Frame, Kind, ReadError};
 use super::link::{Link, Window, Windows};
-use super::status::{News, Newsline};
+use super::status::{News, Newsline, Update};
 use super::{Alarm, Stream, codec};
 use crate::error::{Error, ErrorKind, Result};
 
@@ -38,6 +38,7 @@ pub fn open(
 ) -> (Link, impl Future<Output = ()> + use<>) {
     let (outgoing, to_write) = mpsc::unbounded_channel();
     let (deliveries, incoming) = mpsc::unbounded_channel();
+    let (status, statuses) = watch::channel(None);
     let windows = Arc::new(Windows {
         size: window,
         sending: Semaphore::new(window.0),
@@ -52,11 +53,13 @@ pub fn open(
         windows: windows.clone(),
         written: AtomicUsize::new(0),
         deliveries,
+        statuses,
         outgoing: outgoing.clone(),
     };
     let link = Link {
         peer,
         outgoing,
+        status,
         incoming,
         windows,
         uncredited: 0,
@@ -75,6 +78,7 @@ struct Driver {
     written: AtomicUsize,
     deliveries: mpsc::UnboundedSender<Frame>,
     outgoing: mpsc::UnboundedSender<Frame>,
+    statuses: watch::Receiver<Option<Update>>,
 }
 
 impl Driver {
@@ -131,10 +135,16 @@ impl Driver {
         mut to_write: mpsc::UnboundedReceiver<Frame>,
     ) -> io::Result<()> {
         let pause = (self.patience.peer / HEARTBEATS_PER_TIMEOUT).max(FASTEST_HEARTBEAT);
+        let mut statuses = self.statuses.clone();
         loop {
             let frame = tokio::select! {
                 biased;
                 notice = self.alarm.notice() => Frame { kind: Kind::Abort, body: codec::encode(&notice) },
+                // Ahead of the queue, so that the word to start comes before the hello.
+                Ok(()) = statuses.changed() => {
+                    let update = statuses.borrow_and_update().expect("a change sets a status");
+                    Frame { kind: Kind::Status, body: codec::encode(&update) }
+                }
                 Some(frame) = to_write.recv() => frame,
                 () = tokio::time::sleep(pause) => Frame::empty(Kind::Heartbeat),
             };

@@ -8,20 +8,17 @@ use std::pin::pin;
 use std::sync::Arc;
 use std::time::Duration;
 
+use futures_util::future::OptionFuture;
 use tokio::sync::mpsc;
 use tokio::task::JoinSet;
-use tokio::time::{Instant, sleep, sleep_until};
+use tokio::time::sleep_until;
 
-use super::joiner::{Joiner, Neighbour};
+use super::joiner::{Arrivals, Joiner, Neighbour};
 use super::lobby::Lobby;
 use super::status::{News, Newsline};
+use super::wait::{Holdup, Wait};
 use super::{Identity, Introduction, Network, Ring, Side, accept, dial};
 use crate::error::{Error, ErrorKind, Result};
-
-const REMINDER_PERIOD: Duration = Duration::from_secs(15);
-
-/// Lets the neighbours of a missing party, who can name it, be the first to give up.
-pub const FAR_LINK_GRACE: Duration = Duration::from_millis(1500);
 
 /// How a party reaches its neighbours.
 pub struct Wiring {
@@ -38,15 +35,6 @@ pub struct Formed<T> {
     /// How long each neighbour has been waiting, by [`Side`]. Unknown over streams.
     pub waits: Option<[Duration; 2]>,
     pub read: T,
-}
-
-/// What holds the run up.
-#[derive(Clone, Default, PartialEq)]
-struct Holdup {
-    missing: Vec<Side>,
-    is_reading: bool,
-    other_reader: Option<usize>,
-    has_failed: bool,
 }
 
 impl Wiring {
@@ -73,75 +61,45 @@ impl Network {
     ) -> Result<Formed<T>> {
         let alarm = self.alarm.clone();
         let mut lobby = Lobby::new(introduction.position(), introduction.parties.len());
-        let (joiner, mut arrivals) = Joiner::new(
-            wiring.identity,
-            introduction,
-            wiring.neighbours,
-            (wiring.listener.as_ref()).and_then(|listener| listener.local_addr().ok()),
-            alarm.clone(),
-        );
-        let joiner = Arc::new(joiner);
-        if let Some(listener) = wiring.listener {
-            listener.set_nonblocking(true).map_err(cannot_listen)?;
-            let listener = listener.try_into().map_err(cannot_listen)?;
-            self.doorkeeper
-                .spawn(accept::accept(joiner.clone(), listener));
-        }
-        let mut diallers = JoinSet::new();
-        for side in Side::BOTH {
-            diallers.spawn(dial::dial(joiner.clone(), side));
-        }
-
+        let (joiner, mut arrivals) = self.open_door(wiring, introduction)?;
+        let mut diallers =
+            JoinSet::from_iter(Side::BOTH.map(|side| dial::dial(joiner.clone(), side)));
         let (sender, mut news) = mpsc::channel(16);
         let (mut reading, mut read) = (pin!(reading), None);
-        let (mut allowed, mut spent) = (patience, Duration::ZERO);
-        let (mut holdup, mut reminder) = (Holdup::default(), Instant::now());
-        let (mut missing, mut has_failed) = (Side::BOTH.to_vec(), false);
+        let (mut wait, mut missing, mut has_failed) =
+            (Wait::new(patience), Side::BOTH.to_vec(), false);
         loop {
             match alarm.failure() {
                 Some(failure) if missing.is_empty() => return Err(failure),
-                Some(_) => {}
-                None => {
-                    lobby.speak();
-                    if lobby.may_start() {
-                        break;
-                    }
-                }
+                None if lobby.may_start() => break,
+                _ => lobby.speak(),
             }
-            let current = Holdup {
+            wait.held_up_by(Holdup {
                 missing: missing.clone(),
                 is_reading: lobby.is_reading,
                 other_reader: lobby.other_reader(),
                 has_failed,
-            };
-            let since = Instant::now();
-            if current != holdup {
-                (reminder, holdup) = (since + current.first_reminder(), current);
-            }
-            let time_left = (allowed + holdup.grace()).saturating_sub(spent);
+            });
             tokio::select! {
                 biased;
                 failure = alarm.raised(), if !has_failed => {
                     has_failed = true;
-                    let now = spent + if holdup.counts() { since.elapsed() } else { Duration::ZERO };
-                    allowed = allowed.min(now + lingering_after(&failure, patience));
+                    wait.shorten_to(lingering_after(&failure, patience));
                 }
                 outcome = &mut reading, if lobby.is_reading && !has_failed => {
                     lobby.is_reading = false;
                     read = outcome.map_err(|fault| alarm.raise(fault)).ok();
                 }
-                () = sleep(time_left), if holdup.counts() => {
+                Some(()) = OptionFuture::from(wait.end().map(sleep_until)) => {
                     return Err(alarm.raise(joiner.timed_out(&missing, patience)));
                 }
                 Some((side, arrival)) = arrivals.recv() => {
                     missing.retain(|other| *other != side);
-                    let newsline = Newsline { side, sender: sender.clone() };
-                    lobby.set_link(side, self.admit(&joiner.introduction, side, arrival, Some(newsline)));
+                    let line = Newsline { side, sender: sender.clone() };
+                    let link = self.admit(&joiner.introduction, side, arrival, Some(line));
+                    lobby.set_link(side, link);
                 }
-                () = sleep_until(reminder) => {
-                    reminder = Instant::now() + REMINDER_PERIOD;
-                    holdup.log(&joiner);
-                }
+                () = sleep_until(wait.next_reminder) => wait.remind(&joiner),
                 Some((side, news)) = news.recv(), if !has_failed => match news {
                     News::Update(update) => lobby.hear(side, update),
                     News::Left(cause) => {
@@ -153,62 +111,44 @@ impl Network {
                     }
                 },
             }
-            if holdup.counts() {
-                spent += since.elapsed();
-            }
         }
 
+        let (ring, waits) = lobby.leave();
+        // From here on a neighbour that leaves fails the run, and so does one that has just left.
         news.close();
         while let Some((_, news)) = news.recv().await {
             if let News::Left(cause) = news {
                 return Err(alarm.raise(cause));
             }
         }
-        let (ring, waits) = lobby.leave();
         Ok(Formed {
             ring,
             waits: Some(waits),
             read: read.expect("a reading that fails raises the alarm"),
         })
     }
-}
 
-impl Holdup {
-    /// Whether this time counts against the connect timeout.
-    fn counts(&self) -> bool {
-        self.has_failed || !self.is_reading && self.other_reader.is_none()
-    }
-
-    fn grace(&self) -> Duration {
-        FAR_LINK_GRACE * u32::from(self.missing.is_empty())
-    }
-
-    fn first_reminder(&self) -> Duration {
-        let is_vague = self.missing.is_empty() && self.other_reader.is_none();
-        Duration::from_millis(if is_vague { 2000 } else { 500 })
-    }
-
-    fn log(&self, joiner: &Joiner) {
-        let waits = self.missing.iter().map(|side| joiner.describe_wait(*side));
-        if let Some(failure) = joiner.alarm.failure() {
-            for wait in waits.filter(|_| failure.kind() == ErrorKind::Mismatch) {
-                tracing::warn!(
-                    "the run cannot go on: {failure}. Waiting for {wait} to tell it so; Ctrl-C stops now"
-                );
-            }
-            return;
+    /// Starts to answer calls, if this party listens.
+    fn open_door(
+        &mut self,
+        wiring: Wiring,
+        introduction: Introduction,
+    ) -> Result<(Arc<Joiner>, Arrivals)> {
+        let (joiner, arrivals) = Joiner::new(
+            wiring.identity,
+            introduction,
+            wiring.neighbours,
+            (wiring.listener.as_ref()).and_then(|listener| listener.local_addr().ok()),
+            self.alarm.clone(),
+        );
+        let joiner = Arc::new(joiner);
+        if let Some(listener) = wiring.listener {
+            listener.set_nonblocking(true).map_err(cannot_listen)?;
+            let listener = listener.try_into().map_err(cannot_listen)?;
+            self.doorkeeper
+                .spawn(accept::accept(joiner.clone(), listener));
         }
-        waits.for_each(|wait| tracing::info!("waiting for {wait}"));
-        if let Some(reader) = self.other_reader {
-            tracing::info!(
-                "{} is still reading its input, which does not count against the connect timeout",
-                joiner.introduction.parties[reader]
-            );
-        } else if self.missing.is_empty() && !self.is_reading {
-            tracing::info!(
-                "both neighbours are linked; waiting for the rest of the ring to link up"
-            );
-        }
+        Ok((joiner, arrivals))
     }
 }
 

@@ -51,6 +51,9 @@ pub struct Arrival {
     pub peer_idle_timeout: Result<Duration>,
 }
 
+/// Where each link is reported once it is settled.
+pub type Arrivals = mpsc::UnboundedReceiver<(Side, Result<Arrival>)>;
+
 /// What the dialling and accepting tasks share.
 pub struct Joiner {
     pub identity: Identity,
@@ -71,14 +74,13 @@ struct Attempts {
 }
 
 impl Joiner {
-    /// Also returns where each link is reported once it is settled.
     pub fn new(
         identity: Identity,
         introduction: Introduction,
         neighbours: [Neighbour; 2],
         listening_on: Option<SocketAddr>,
         alarm: Alarm,
-    ) -> (Self, mpsc::UnboundedReceiver<(Side, Result<Arrival>)>) {
+    ) -> (Self, Arrivals) {
         let (arrivals, reports) = mpsc::unbounded_channel();
         let joiner = Self {
             identity,

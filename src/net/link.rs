@@ -4,10 +4,11 @@ use std::sync::Arc;
 
 use serde::Serialize;
 use serde::de::DeserializeOwned;
-use tokio::sync::{Semaphore, mpsc};
+use tokio::sync::{Semaphore, mpsc, watch};
 
 use super::codec;
 use super::frame::{Frame, Kind, PIECE_LIMIT};
+use super::status::Update;
 use crate::error::{Error, Result};
 
 /// Bytes that may be on their way over a link, or waiting at its end. With this bound a party can
@@ -41,6 +42,8 @@ pub trait Message: Serialize + DeserializeOwned + Send + Sync {
 pub struct Link {
     pub(super) peer: String,
     pub(super) outgoing: mpsc::UnboundedSender<Frame>,
+    /// Only the newest is kept, so that one neighbour cannot make them pile up for the other.
+    pub(super) status: watch::Sender<Option<Update>>,
     pub(super) incoming: mpsc::UnboundedReceiver<Frame>,
     pub(super) windows: Arc<Windows>,
     /// Bytes taken from `incoming` that the peer has not been credited with.

@@ -7,9 +7,8 @@ use std::time::Duration;
 
 use tokio::time::Instant;
 
-use super::frame::{Frame, Kind};
 use super::status::{Status, Update};
-use super::{Link, Ring, Side, codec};
+use super::{Link, Ring, Side};
 
 pub struct Lobby {
     position: usize,
@@ -22,7 +21,6 @@ pub struct Lobby {
 
 struct Seat {
     link: Link,
-    told: Option<Status>,
     heard: Option<(Update, Instant)>,
 }
 
@@ -38,11 +36,7 @@ impl Lobby {
     }
 
     pub fn set_link(&mut self, side: Side, link: Option<Link>) {
-        self.seats[side as usize] = link.map(|link| Seat {
-            link,
-            told: None,
-            heard: None,
-        });
+        self.seats[side as usize] = link.map(|link| Seat { link, heard: None });
     }
 
     pub fn hear(&mut self, side: Side, update: Update) {
@@ -52,19 +46,17 @@ impl Lobby {
     }
 
     /// Tells each neighbour what has changed for it.
-    pub fn speak(&mut self) {
+    pub fn speak(&self) {
         let seconds = self.opened.elapsed().as_secs() as u32;
-        for side in Side::BOTH {
-            let status = self.status_for(side);
-            if let Some(seat) = &mut self.seats[side as usize]
-                && seat.told.replace(status) != Some(status)
-            {
-                // If the link has ended, that news is on its way.
-                let _ = seat.link.outgoing.send(Frame {
-                    kind: Kind::Status,
-                    body: codec::encode(&Update { status, seconds }),
-                });
-            }
+        for (side, seat) in Side::BOTH.into_iter().zip(&self.seats) {
+            let (Some(seat), status) = (seat, self.status_for(side)) else {
+                continue;
+            };
+            seat.link.status.send_if_modified(|told| {
+                let is_new = told.is_none_or(|told| told.status != status);
+                *told = Some(Update { status, seconds });
+                is_new
+            });
         }
     }
 
@@ -80,8 +72,10 @@ impl Lobby {
         self.is_ready() && (self.position == 0 || is_called)
     }
 
-    /// Both links, and how long each neighbour has been waiting, once the hello [may start](Self::may_start).
+    /// Passes on that the hello [may start](Self::may_start). Returns both links, and how long
+    /// each neighbour has been waiting.
     pub fn leave(self) -> (Ring, [Duration; 2]) {
+        self.speak();
         let [(predecessor, before), (successor, after)] = self.seats.map(|seat| {
             let Seat { link, heard, .. } = seat.expect("a ready party has both links");
             let (update, at) = heard.expect("a ready party has heard both neighbours");

@@ -23,6 +23,7 @@ mod status;
 #[cfg(test)]
 mod tests;
 mod tls;
+mod wait;
 
 use serde::{Deserialize, Serialize};
 use tokio::io::{AsyncRead, AsyncWrite};
@@ -31,13 +32,14 @@ pub use address::Address;
 pub use alarm::Alarm;
 pub use greeting::{Introduction, Term};
 pub use identity::{Fingerprint, Identity, Signature, VerifyingKey};
-pub use join::{FAR_LINK_GRACE, Formed, Wiring};
+pub use join::{Formed, Wiring};
 pub use joiner::{Neighbour, Route, far_link_is_down};
 pub use link::{Link, Message, Window};
 pub use listen::{check_listening, listen};
 pub use meter::Traffic;
 pub use network::{Network, Ring};
 pub use proxy::Proxy;
+pub use wait::FAR_LINK_GRACE;
 
 /// Changes whenever any byte that parties exchange or derive does.
 pub const WIRE_VERSION: u16 = 2;

@@ -11,6 +11,7 @@ use tokio::net::{TcpListener, TcpStream};
 use super::driver::{self, Patience};
 use super::frame::{Frame, Kind, PIECE_LIMIT, ReadError};
 use super::greeting::Opening;
+use super::status::{Status, Update};
 use super::*;
 use crate::error::{Error, ErrorKind};
 use crate::progress::Tracker;
@@ -320,4 +321,36 @@ fn a_client_without_the_post_quantum_key_exchange_is_refused() {
         });
         assert_eq!(outcome, (is_accepted, is_accepted));
     }
+}
+
+#[test]
+fn a_status_has_its_pinned_bytes_and_only_the_newest_is_sent() {
+    let sent = block_on(async {
+        let (ours, mut theirs) = duplex(1 << 16);
+        let patience = Patience {
+            own: MINUTE,
+            peer: MINUTE,
+        };
+        let alarm = Alarm::new("a", Tracker::new(None));
+        let route = vec!["b".to_owned()];
+        let (link, driver) = driver::open(
+            Box::new(ours),
+            route,
+            patience,
+            Window::STANDARD,
+            alarm,
+            None,
+        );
+        for seconds in 0..=258 {
+            let status = Status {
+                is_ready: true,
+                has_started: false,
+                reader: Some(3),
+            };
+            link.status.send_replace(Some(Update { status, seconds }));
+        }
+        tokio::spawn(driver);
+        Frame::read(&mut theirs, MINUTE).await.unwrap()
+    });
+    assert_eq!(hex::encode(written(&sent)), "0709000000010001030002010000");
 }

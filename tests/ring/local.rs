@@ -6,7 +6,9 @@ use std::process::Stdio;
 use rustix::process::{Pid, Signal, kill_process};
 use serde_json::Value;
 
-use crate::support::{Folder, Process, deny_more_memory, eventually, list, overlapping_lists};
+use crate::support::{
+    Folder, Process, deny_more_memory, eventually, list, overlapping_lists, plain_intersection,
+};
 
 under_each_protocol!(no_child_outlives_the_parent, a_killed_child_is_named);
 
@@ -76,6 +78,16 @@ fn a_child_that_runs_out_of_memory_is_named() {
         .finish()
         .failed(2, &["the process of", "ran out of memory"]);
     assert_all_end(&children);
+}
+
+/// Readiness reaches the leader from both halves of the ring, whether or not they are equal.
+#[test]
+fn a_ring_of_any_length_starts() {
+    for parties in [4, 6, 7, 40] {
+        let (folder, lists) = (Folder::new(), overlapping_lists(parties));
+        let ended = folder.run(&format!("local {}", folder.write_lists(&lists)));
+        assert_eq!(ended.succeeded().output, plain_intersection(&lists));
+    }
 }
 
 #[test]
