@@ -176,7 +176,7 @@ def main() -> int:
     out_dir.mkdir(parents=True, exist_ok=True)
     sessions: list[Process] = []
     with contextlib.ExitStack() as stack:
-        # These have no names, so however this script ends, it leaves no part of a result.
+        # These have no names, so a run that is cut short leaves no part of a result.
         outputs = [stack.enter_context(tempfile.TemporaryFile(dir=out_dir)) for _ in nodes]
         try:
             for node, output in zip(nodes, outputs, strict=True):
