@@ -15,6 +15,7 @@ SET_SIZE_LIMITS = (1, 30, 1000, 1000, 20_000)
 MAX_RESTARTS = 3
 STOP_SIGNALS = (signal.SIGKILL, signal.SIGTERM, signal.SIGINT, signal.SIGHUP)
 EMPTY_SET_CHANCE = 0.04
+SHARD_COUNTS = (2, 4, 8)
 # A link's opening holds the handshakes and the hello; its ending, the last confirmation.
 OPENING_BYTES, ENDING_BYTES = 6000, 200
 
@@ -29,6 +30,7 @@ class Fault(StrEnum):
     CUT = "cut"
     STALL = "stall"
     FLIP = "flip"
+    RESUME = "resume"
 
 
 @dataclass(frozen=True)
@@ -56,6 +58,9 @@ class Scenario:
     fault: Fault
     link: int  # The fault concerns the link from this party to its successor.
     victim: int  # The end of that link that gets a signal.
+    shards: int
+    blow: Fault  # What the strike does: the fault itself, unless that is to resume after one.
+    retries: int
 
     @property
     def expected(self) -> str:
@@ -91,7 +96,7 @@ class Scenario:
 
     def __str__(self) -> str:
         sizes = [len(set(party.keys)) for party in self.parties]
-        return f"seed {self.seed}: sizes {sizes}, {self.terms}, fault {self.fault}"
+        return f"seed {self.seed}: sizes {sizes}, {self.terms}, {self.shards} shards, {self.fault}"
 
 
 def draw_scenario(seed: int, protocols: Sequence[str], faults: Sequence[Fault]) -> Scenario:
@@ -115,7 +120,12 @@ def draw_scenario(seed: int, protocols: Sequence[str], faults: Sequence[Fault]) 
         terms["pad_to"] = largest + source.choice([0, source.randrange(2000)])
     link = source.randrange(count)
     victim = (link + source.randrange(2)) % count
-    return Scenario(seed, parties, terms, source.choice(faults), link, victim)
+    fault = blow = source.choice(faults)
+    shards = source.choice(SHARD_COUNTS) if fault is Fault.RESUME or source.random() < 0.25 else 1
+    retries = 0
+    if fault is Fault.RESUME:
+        blow, retries = source.choice([Fault.KILL, Fault.SIGTERM, Fault.CUT]), source.choice([0, 2])
+    return Scenario(seed, parties, terms, fault, link, victim, shards, blow, retries)
 
 
 def _draw_sets(source: random.Random, count: int) -> list[list[str]]:

@@ -14,7 +14,7 @@ from faults.proxy import Proxy, Strike
 from faults.scenario import IDLE_TIMEOUTS, Fault, Restart, Scenario
 from faults.strangers import strangers
 from harness.nodes import Link, free_loopback_addresses, write_node_files
-from harness.processes import Process, wait_for
+from harness.processes import Process, as_they_end, wait_for
 from harness.ring import new_run_folder
 
 CONNECT_TIMEOUT_SECONDS = 5
@@ -22,6 +22,7 @@ CONNECT_TIMEOUT_SECONDS = 5
 RESTART_CONNECT_TIMEOUT_SECONDS = 60
 # Well past every timeout that the parties are given.
 HANG_SECONDS = CONNECT_TIMEOUT_SECONDS + max(IDLE_TIMEOUTS) + 10
+MAX_RESUMPTIONS = 2  # For each party.
 DONE, OWN_FAULT, RING_FAILED = 0, 2, 3
 SIGNALS = {Fault.KILL: signal.SIGKILL, Fault.FREEZE: signal.SIGSTOP, Fault.SIGTERM: signal.SIGTERM}
 VICTIM_STATUS = {Fault.KILL: -signal.SIGKILL, Fault.SIGTERM: 128 + signal.SIGTERM}
@@ -47,7 +48,7 @@ def run_scenario(binary: Path, work_dir: Path, scenario: Scenario) -> Outcome:
     rehearsal = _Trial(binary, work_dir, scenario, strike=None).run()
     if rehearsal.flaws or scenario.fault in (Fault.NONE, Fault.STRANGERS, Fault.RESTART):
         return rehearsal
-    strike = Strike(scenario.fault, *scenario.strike_point(rehearsal.link_bytes))
+    strike = Strike(scenario.blow, *scenario.strike_point(rehearsal.link_bytes))
     return _Trial(binary, work_dir, scenario, strike).run()
 
 
@@ -91,6 +92,8 @@ class _Trial:
         scenario = self._scenario
         with self._proxy, contextlib.ExitStack() as stack:
             self._start_all(stack)
+            if scenario.fault is Fault.RESUME:
+                self._resume_until_done(stack)
             everyone = list(self._processes.values())
             victim = self._processes[scenario.victim] if scenario.fault in SIGNALS else None
             survivors = [process for process in everyone if process is not victim]
@@ -157,6 +160,21 @@ class _Trial:
             self._expect_end(self._start(restart.position, stack, ".missing"), {OWN_FAULT})
         self._start(restart.position, stack)
 
+    def _resume_until_done(self, stack: contextlib.ExitStack) -> None:
+        """Starts each party that fails again, with the same command, while a result is missing."""
+        resumptions = dict.fromkeys(self._processes, 0)
+        while ended := next(as_they_end(self._processes.values(), HANG_SECONDS), None):
+            position = next(at for at, process in self._processes.items() if process is ended)
+            may_resume = resumptions[position] < MAX_RESUMPTIONS and self._lacking_results()
+            if ended.status != DONE and self._proxy.struck_at and may_resume:
+                resumptions[position] += 1
+                ended.log.rename(ended.log.with_suffix(f".{resumptions[position]}.log"))
+                self._start(position, stack)
+
+    def _lacking_results(self) -> list[str]:
+        learners = (node for at, node in enumerate(self._nodes) if self._scenario.learns_result(at))
+        return [node.stem for node in learners if not node.with_suffix(".result").exists()]
+
     def _expect_end(self, process: Process, statuses: set[int]) -> None:
         if wait_for([process], HANG_SECONDS):
             self._restart_flaws.append((Flaw.HANG, f"{process.name} did not stop for its restart"))
@@ -165,7 +183,11 @@ class _Trial:
 
     def _command(self, position: int, suffix: str) -> list[str | Path]:
         node, party = self._nodes[position], self._scenario.parties[position]
-        command: list[str | Path] = [self._binary, "run", "--config", node]
+        command: list[str | Path] = ["env", f"RINGPSI_SHARDS={self._scenario.shards}"]
+        command += [self._binary, "run", "--config", node]
+        if self._scenario.fault is Fault.RESUME:
+            command += ["--resume", "--work-dir", self._folder]
+            command += ["--retries", str(self._scenario.retries)]
         command += ["--input", node.with_suffix(suffix), "--idle-timeout", str(party.idle_timeout)]
         restarts = self._scenario.fault is Fault.RESTART
         patience = RESTART_CONNECT_TIMEOUT_SECONDS if restarts else CONNECT_TIMEOUT_SECONDS
@@ -177,8 +199,8 @@ class _Trial:
     def _signal_victim(self) -> None:
         with self._starting:
             # A party's last bytes can reach the proxy after it has exited, and so after the thaw.
-            if self._scenario.fault in SIGNALS and not self._thawed:
-                self._processes[self._scenario.victim].send_signal(SIGNALS[self._scenario.fault])
+            if self._scenario.blow in SIGNALS and not self._thawed:
+                self._processes[self._scenario.victim].send_signal(SIGNALS[self._scenario.blow])
 
     def _find_flaws(self, hung: list[Process]) -> Iterator[tuple[Flaw, str]]:
         yield from self._restart_flaws
@@ -199,6 +221,9 @@ class _Trial:
                 yield Flaw.WRONG_RESULT, f"{process.name} exited 0 without a result"
             if process.stdout.stat().st_size:
                 yield Flaw.WRONG_RESULT, f"{process.name} wrote to standard output"
+        if self._scenario.fault is Fault.RESUME:
+            for name in self._lacking_results():
+                yield Flaw.WRONG_RESULT, f"{name} has no result, though every party was resumed"
         for leftover in self._folder.glob(".ringpsi-*"):
             yield Flaw.WRONG_RESULT, f"{leftover.name} was left behind"
 
@@ -207,6 +232,6 @@ class _Trial:
             return {DONE}
         # A strike may come too late to stop everyone, or early enough for a second dial.
         allowed = {DONE, RING_FAILED}
-        if position == self._scenario.victim and self._scenario.fault in VICTIM_STATUS:
-            allowed.add(VICTIM_STATUS[self._scenario.fault])
+        if position == self._scenario.victim and self._scenario.blow in VICTIM_STATUS:
+            allowed.add(VICTIM_STATUS[self._scenario.blow])
         return allowed

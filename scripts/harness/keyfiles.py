@@ -40,7 +40,7 @@ def key_files(work_dir: Path, sizes: Sequence[int], *, csv: bool = False) -> Key
     suffix, header = ("csv", f"{CSV_COLUMN}\n") if csv else ("txt", "")
     inputs = [folder / f"party-{party}-{size}.{suffix}" for party, size in enumerate(sizes)]
     expected = folder / f"common-{len(sizes)}.{suffix}"
-    _write_missing(
+    write_missing(
         header,
         {
             path: partial(_party_lines, party, sizes[party], pool_size)
@@ -48,7 +48,7 @@ def key_files(work_dir: Path, sizes: Sequence[int], *, csv: bool = False) -> Key
         },
     )
     confirm_against = inputs if sum(sizes) <= CONFIRM_LIMIT else []
-    _write_missing(
+    write_missing(
         header, {expected: partial(_common_lines, len(sizes), pool_size, confirm_against, header)}
     )
     return KeyFiles(inputs, expected, ["--column", CSV_COLUMN] if csv else [])
@@ -89,7 +89,7 @@ def _plain_intersection(inputs: list[Path]) -> set[str]:
     return common
 
 
-def _write_missing(header: str, files: dict[Path, Callable[[], Iterable[str]]]) -> None:
+def write_missing(header: str, files: dict[Path, Callable[[], Iterable[str]]]) -> None:
     jobs = [(path, header, lines) for path, lines in files.items() if not path.exists()]
     if not jobs:
         return

@@ -34,6 +34,7 @@ class PartyUsage:
     bytes_sent: int
     backend: str
     bytes_sent_to_successor: int | None = None  # The first release does not report it.
+    shards: int = 1
 
 
 @dataclass(frozen=True)
@@ -85,10 +86,12 @@ def run_ring(
     *,
     roster: bool = True,
     normalize: Sequence[str] = (),
+    reveal: str = "leader",
 ) -> RingUsage:
     with run_folder(work_dir) as folder, contextlib.ExitStack() as stack:
         addresses = [host.address for host in hosts]
-        terms = {"protocol": protocol, **({"normalize": normalize} if normalize else {})}
+        terms: dict[str, object] = {"protocol": protocol, "reveal": reveal}
+        terms |= {"normalize": normalize} if normalize else {}
         nodes = write_node_files(binary, folder, addresses, terms, roster=roster)
         processes = []
         for host, node, keys in zip(hosts, nodes, files.inputs, strict=True):
@@ -97,12 +100,13 @@ def run_ring(
             processes.append(stack.enter_context(Process(node.stem, command, folder)))
         require_success(processes)
 
-        result = processes[0].stdout
-        if not filecmp.cmp(result, files.expected, shallow=False):
-            raise ScriptError(f"wrong result: {result} differs from {files.expected}")
+        results = [process.stdout for process in processes[: None if reveal == "all" else 1]]
+        for result in results:
+            if not filecmp.cmp(result, files.expected, shallow=False):
+                raise ScriptError(f"wrong result: {result} differs from {files.expected}")
         return RingUsage(
             seconds=max(process.ended for process in processes) - processes[0].started,
-            result_bytes=result.stat().st_size,
+            result_bytes=results[0].stat().st_size,
             parties=[_usage(process) for process in processes],
         )
 
@@ -116,4 +120,5 @@ def _usage(process: Process) -> PartyUsage:
         bytes_sent=report["bytes_sent"],
         backend=report["backend"],
         bytes_sent_to_successor=report.get("bytes_sent_to_successor"),
+        shards=report.get("shards", 1),
     )

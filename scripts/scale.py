@@ -1,0 +1,122 @@
+#!/usr/bin/env python3
+"""Benchmark rings whose sets outgrow `--memory`, checking every result and every party's peak.
+
+Half of the smallest set is common to all. Each suite first runs its ring in memory at 2^20 keys,
+and gives CPU time and bytes a key as ratios to that. It fails if a party exceeds its budget.
+"""
+
+import argparse
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+from benchmarks.results import describe_setting
+from harness import cli
+from harness.large_files import large_files
+from harness.ring import RingUsage, loopback_hosts, run_ring
+from harness.tables import MIB, Row, markdown_table, size_label
+
+IN_MEMORY_KEYS = 1 << 20
+IN_MEMORY_REPEATS = 5
+
+
+@dataclass(frozen=True)
+class Ring:
+    protocol: str
+    sizes: Sequence[int]
+    memory_mib: int | None
+    reveal: str = "leader"
+    key_words: int = 2
+
+
+SUITES = {
+    "three": [Ring("vole", [10**8] * 3, 512)],
+    "two": [Ring("vole", [10**8] * 2, 512)],
+    "unequal": [Ring("okvs", [10**6, 10**9], 2048, key_words=1)],
+    "budgets": [
+        Ring(protocol, [10**7] * 3, memory_mib, reveal="all")
+        for protocol in cli.PROTOCOLS
+        for memory_mib in (128, 1536)
+    ],
+}
+DISK_GB = {"three": 32, "two": 24, "unequal": 58, "budgets": 6}
+
+
+def parse_args() -> argparse.Namespace:
+    parser = cli.new_parser(__doc__)
+    parser.epilog = "disk: " + ", ".join(f"{name} {size} GB" for name, size in DISK_GB.items())
+    parser.add_argument("suites", nargs="+", choices=SUITES)
+    cli.add_ring_options(parser)
+    parser.add_argument(
+        "--largest", type=cli.set_size, default=10**9, help="cut larger sets down to this size"
+    )
+    return parser.parse_args()
+
+
+def measure(ring: Ring, binary: Path, work_dir: Path) -> RingUsage:
+    files = large_files(work_dir / "large", ring.sizes, ring.key_words)
+    flags = ["--work-dir", str(work_dir / "spill")]
+    if ring.memory_mib:
+        flags += ["--memory", f"{ring.memory_mib}MiB"]
+    hosts = [replace(host, flags=flags) for host in loopback_hosts(binary, len(ring.sizes))]
+    usage = run_ring(binary, work_dir, ring.protocol, files, hosts, reveal=ring.reveal)
+    cli.progress(f"{ring}: {usage.seconds:.1f} s, {cpu_seconds(usage):.1f} CPU s")
+    return usage
+
+
+def cpu_seconds(usage: RingUsage) -> float:
+    return sum(party.cpu_seconds for party in usage.parties)
+
+
+def sent(usage: RingUsage) -> int:
+    return sum(party.bytes_sent for party in usage.parties)
+
+
+def peak_mib(usage: RingUsage) -> float:
+    return max(party.peak_rss_bytes for party in usage.parties) / MIB
+
+
+def compare(ring: Ring, binary: Path, work_dir: Path) -> tuple[Row, bool]:
+    """The second value says whether every party kept to its budget."""
+    small = replace(ring, sizes=[IN_MEMORY_KEYS] * len(ring.sizes), memory_mib=None)
+    large_files(work_dir / "large", ring.sizes, ring.key_words)
+    runs = [measure(small, binary, work_dir) for _ in range(IN_MEMORY_REPEATS)]
+    usual, usage = sorted(runs, key=cpu_seconds)[len(runs) // 2], measure(ring, binary, work_dir)
+    growth, is_even = sum(ring.sizes) / sum(small.sizes), len(set(ring.sizes)) == 1
+    sizes = [size_label(size) for size in ring.sizes]
+    row = {
+        "protocol": ring.protocol,
+        "keys": f"{len(sizes)} x {sizes[0]}" if is_even else " and ".join(sizes),
+        "reveal": ring.reveal,
+        "--memory, MiB": ring.memory_mib,
+        "peak, MiB": peak_mib(usage),
+        "shards": usage.parties[0].shards,
+        "wall, s": usage.seconds,
+        "CPU, s": cpu_seconds(usage),
+        "sent, MiB": sent(usage) / MIB,
+        "CPU a key": cpu_seconds(usage) / cpu_seconds(usual) / growth if is_even else None,
+        "bytes a key": sent(usage) / sent(usual) / growth if is_even else None,
+    }
+    return row, ring.memory_mib is None or peak_mib(usage) <= ring.memory_mib
+
+
+def main() -> int:
+    args = parse_args()
+    binary = cli.find_binary(args.binary)
+    rings = [
+        replace(ring, sizes=[min(size, args.largest) for size in ring.sizes])
+        for suite in args.suites
+        for ring in SUITES[suite]
+        if ring.protocol in args.protocols
+    ]
+    measured = [compare(ring, binary, args.work_dir) for ring in rings]
+    print(markdown_table(row for row, _ in measured))
+    for name, value in describe_setting(binary).items():
+        print(f"- {name}: {value}")
+    if not all(kept for _, kept in measured):
+        raise cli.ScriptError("a party's peak was above its --memory")
+    return 0
+
+
+if __name__ == "__main__":
+    cli.run_script(main)
