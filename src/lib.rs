@@ -4,7 +4,8 @@
 //! learns which keys all of them hold. Everyone learns each set's size. What more parties can learn
 //! by colluding or cheating depends on the chosen [`Protocol`].
 //!
-//! Make a [`Party`] from a node file or over two streams, then call [`Party::intersect`]. The library
+//! Make a [`Party`] from a node file or over two streams, then call [`Party::intersect`], or for
+//! keys that do not fit into memory [`Party::intersect_shards`]. The library
 //! prints nothing and never exits; it emits `tracing` events. Its enums implement traits of clap and
 //! serde for the command's own use, and those implementations are not part of the API.
 //!
