@@ -6,6 +6,8 @@ use std::os::fd::{FromRawFd, RawFd};
 use std::os::unix::net::UnixStream;
 use std::path::Path;
 
+use rustix::process::{Resource, getrlimit};
+
 /// What this process has used so far.
 pub struct Usage {
     pub cpu_seconds: f64,
@@ -38,19 +40,20 @@ fn own_peak_rss() -> Option<u64> {
 
 /// The least of the machine's memory, the control groups' limits and the process's own.
 pub fn memory_limit() -> usize {
-    let own = [libc::RLIMIT_AS, libc::RLIMIT_DATA].map(|resource| {
-        let mut limit = libc::rlimit {
-            rlim_cur: libc::RLIM_INFINITY,
-            rlim_max: 0,
-        };
-        // SAFETY: `getrlimit` writes only to the `rlimit` that it is given.
-        unsafe { libc::getrlimit(resource, &mut limit) };
-        limit.rlim_cur as usize
-    });
-    own.into_iter()
+    let own = [Resource::As, Resource::Data].map(|resource| getrlimit(resource).current);
+    (own.into_iter().flatten().map(|bytes| bytes as usize))
         .chain(physical_memory())
         .chain(control_group_limit())
         .fold(usize::MAX, usize::min)
+}
+
+/// glibc reserves 64 MiB of addresses for each thread's heap, which `ulimit -v` counts as if it were used.
+pub fn spare_address_space() {
+    #[cfg(all(target_os = "linux", target_env = "gnu"))]
+    if getrlimit(Resource::As).current.is_some() {
+        // SAFETY: it only sets a number in the allocator, under the allocator's own lock.
+        unsafe { libc::mallopt(libc::M_ARENA_MAX, 1) };
+    }
 }
 
 fn control_group_limit() -> Option<usize> {

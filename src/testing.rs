@@ -80,3 +80,25 @@ pub fn block_on<T>(future: impl Future<Output = T>) -> T {
             .expect("the test hangs")
     })
 }
+
+/// The noise and the Δ of every VOLE, whose reuse would show nowhere on the wire.
+pub mod used {
+    use std::sync::Mutex;
+
+    use crate::crypto::Block;
+    use crate::crypto::hash::Scope;
+
+    static ALL: Mutex<Vec<(Scope, Block)>> = Mutex::new(Vec::new());
+
+    pub fn note(run: &Scope, secret: &Block) {
+        ALL.lock().unwrap().push((*run, *secret));
+    }
+
+    pub fn in_runs_with(id: &Scope) -> Vec<Block> {
+        let all = ALL.lock().unwrap();
+        all.iter()
+            .filter(|(run, _)| run == id)
+            .map(|(_, secret)| *secret)
+            .collect()
+    }
+}

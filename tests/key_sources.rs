@@ -106,7 +106,14 @@ async fn a_source_gets_a_bit_for_each_key_as_leader_and_as_assistant() {
 
 #[tokio::test]
 async fn a_source_that_breaks_its_word_stops_the_run_and_its_text_stays_at_home() {
-    let faults: [(Spoil, _); 4] = [
+    let faults: [(Spoil, _); 5] = [
+        (
+            |hashes| {
+                hashes.pop();
+                Ok(())
+            },
+            "but their source has 200000",
+        ),
         (|_| Err("the lake is dry".into()), "the lake is dry"),
         (
             |hashes| {

@@ -78,6 +78,7 @@ enum Command {
 
 /// Runs the `ringpsi` command on this process's arguments.
 pub fn main() -> ExitCode {
+    crate::os::spare_address_space();
     let cli = Cli::parse();
     let console = Console::install(&cli.log, matches!(cli.command, Command::Check(_)));
     match dispatch(cli.command, &console) {

@@ -5,8 +5,12 @@ use std::io::{self, Write};
 use std::os::unix::fs::{DirBuilderExt, MetadataExt, OpenOptionsExt};
 use std::path::PathBuf;
 use std::sync::Arc;
+use std::time::{Duration, Instant};
 
 use super::work_dir::{Error, Result, WorkDir};
+
+/// A run that has just failed may still be finishing a write on another thread.
+const LOCK_PATIENCE: Duration = Duration::from_secs(3);
 
 #[derive(Clone)]
 pub struct KeptFolder {
@@ -36,11 +40,16 @@ impl KeptFolder {
             return Err(refusal("is not a folder that only this user can open"));
         }
         let handle = File::open(&path).map_err(failure)?;
-        match handle.try_lock() {
-            Ok(()) => Ok(()),
-            Err(TryLockError::WouldBlock) => Err(refusal("is in use by another process")),
-            Err(TryLockError::Error(error)) => Err(failure(error)),
-        }?;
+        let began = Instant::now();
+        while let Err(error) = handle.try_lock() {
+            match error {
+                TryLockError::WouldBlock if began.elapsed() < LOCK_PATIENCE => {
+                    std::thread::sleep(LOCK_PATIENCE / 100)
+                }
+                TryLockError::WouldBlock => return Err(refusal("is in use by another process")),
+                TryLockError::Error(error) => return Err(failure(error)),
+            }
+        }
         File::open(work_dir.path())
             .and_then(|parent| parent.sync_all())
             .map_err(failure)?;

@@ -147,8 +147,11 @@ macro_rules! ordered_by {
         impl Ord for $cursor {
             #[inline]
             fn cmp(&self, other: &Self) -> std::cmp::Ordering {
-                let [one, other] = [self, other].map(|$name| $key);
-                one.cmp(&other)
+                let ($name, other) = (self, {
+                    let $name = other;
+                    $key
+                });
+                $key.cmp(&other)
             }
         }
 

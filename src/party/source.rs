@@ -71,7 +71,7 @@ pub trait KeySource: Send + 'static {
     /// The hasher that made its hashes. Those of another ring would match nothing.
     fn hasher(&self) -> &KeyHasher;
 
-    /// The number of distinct keys.
+    /// The number of distinct keys. The run fails if the shards hold any other number in all.
     fn size(&self) -> u64;
 
     /// The hashes whose [`shard`](KeyHash::shard) this is: ascending, without repeats, and the same

@@ -1,5 +1,7 @@
 //! What a party brings to every attempt at a run, and takes away from it.
 
+use std::time::Duration;
+
 use super::hits::Hits;
 use super::inputs::Inputs;
 use super::parameters::BYTES_PER_KEY;
@@ -10,12 +12,16 @@ use crate::error::Result;
 use crate::store::{Ledger, Shard, Source, Space, Verdicts};
 use crate::workers::{Shared, Workers};
 
+/// Several times what it takes to load a key from a fast disk.
+const TIME_TO_LOAD: Duration = Duration::from_nanos(100);
+
 pub struct Holdings<S> {
     /// Distinct ones, without fillers.
     pub keys: usize,
     pub source: Shared<S>,
     pub ledger: Shared<Ledger>,
     pub space: Space,
+    is_padded: bool,
     /// With `pad_to`, all keys and fillers, in case the run has one shard.
     whole: Shared<Option<Inputs>>,
 }
@@ -27,6 +33,7 @@ impl<S> Clone for Holdings<S> {
             source: self.source.clone(),
             ledger: self.ledger.clone(),
             space: self.space.clone(),
+            is_padded: self.is_padded,
             whole: self.whole.clone(),
         }
     }
@@ -54,6 +61,7 @@ impl<S: Source> Holdings<S> {
             source: Shared::new(source),
             ledger,
             space,
+            is_padded: plan.pad_to.is_some(),
             whole: Shared::new(None),
         }
     }
@@ -76,23 +84,30 @@ impl<S: Source> Holdings<S> {
 
     pub(super) async fn load(&self, shard: Shard, cap: usize) -> Result<Inputs> {
         let whole = self.whole.lock().await.take();
-        match whole.filter(|_| shard == Shard::WHOLE) {
-            Some(inputs) => Ok(inputs),
-            None => {
-                self.source
-                    .aside(move |source| Inputs::load(source, shard, cap))
-                    .await
-            }
+        if let Some(inputs) = whole.filter(|_| shard == Shard::WHOLE) {
+            return Ok(inputs);
         }
+        let load = self
+            .source
+            .aside(move |source| Inputs::load(source, shard, cap));
+        self.in_even_time(cap, load).await
+    }
+
+    /// Under `pad_to`, holds `work` to the time of so many `loads`, since keys take longer than fillers.
+    async fn in_even_time<T>(&self, loads: usize, work: impl Future<Output = T>) -> T {
+        if !self.is_padded {
+            return work.await;
+        }
+        tokio::join!(tokio::time::sleep(TIME_TO_LOAD.mul_f64(loads as f64)), work).1
     }
 
     pub(super) async fn to_reveal(&self, agreed: &Agreed, workers: &Workers) -> Result<Revealed> {
         let verdicts = Verdicts::new(self.ledger.lock().await.found()?, agreed.sharding.count);
         let (mut source, agreed, blank) =
             (self.source.lock().await, agreed.clone(), self.space.spool());
-        workers
-            .run(move || Revealed::of(&agreed, &mut *source, &verdicts, blank))
-            .await
+        let loads = 2 * agreed.sharding.count * agreed.sharding.caps[0];
+        let list = workers.run(move || Revealed::of(&agreed, &mut *source, &verdicts, blank));
+        self.in_even_time(loads, list).await
     }
 
     /// What this party has learnt in the `agreed` run, if anything. The time that this takes shows the

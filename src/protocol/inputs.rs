@@ -40,4 +40,14 @@ impl Inputs {
         }
         Ok(Self::new(hashes, cap))
     }
+
+    /// Fillers would stand in for any keys that a source has lost, and nobody would notice.
+    pub fn check_total(in_all_shards: usize, keys: usize) -> Result<()> {
+        if in_all_shards == keys {
+            return Ok(());
+        }
+        Err(Error::input(format!(
+            "the shards hold {in_all_shards} keys in all, but their source has {keys}"
+        )))
+    }
 }

@@ -10,7 +10,7 @@ use super::holdings::Holdings;
 use super::inputs::{Inputs, Items};
 use super::parameters::Parameters;
 use super::plan::{Protocol, Reveal, Role};
-use super::session::Session;
+use super::session::{Agreed, Session};
 use super::sub_run::SubRun;
 use super::values::Values;
 use super::{compare, okvs, reveal, soprf, vole};
@@ -38,6 +38,7 @@ pub async fn intersect<S: Source>(
     holdings: &Holdings<S>,
 ) -> Result<()> {
     let (is_leader, mut loaded) = (session.role() == Role::Leader, None);
+    let mut job = job_so_far(&session.agreed, holdings.ledger.lock().await.job());
     while let Some(sub_run) = session.next_sub_run() {
         let (shard, cap) = (sub_run.shard, sub_run.own_size());
         let counted_phases = if session.plan.protocol == Protocol::Soprf {
@@ -55,8 +56,12 @@ pub async fn intersect<S: Source>(
             }
             None => holdings.load(shard, cap).await?,
         };
+        (job.reached, job.keys) = (shard.index + 1, [job.keys[1], job.keys[1] + inputs.keys]);
+        if shard.next().is_none() {
+            Inputs::check_total(job.keys[1], holdings.keys)?;
+        }
         if !is_leader {
-            record(session, holdings, shard, None).await?;
+            record(holdings, job.clone(), None).await?;
         }
         // The next shard is loaded meanwhile, so that no pause shows its load.
         let load_next = async {
@@ -68,7 +73,7 @@ pub async fn intersect<S: Source>(
         let verdict;
         (verdict, loaded) = tokio::try_join!(run_shard(sub_run, ring, inputs), load_next)?;
         if is_leader {
-            record(session, holdings, shard, verdict).await?;
+            record(holdings, job.clone(), verdict).await?;
         }
     }
     match (session.plan.reveal, is_leader) {
@@ -112,18 +117,33 @@ async fn pass_call(role: Role, ring: &mut Ring, shard: Shard) -> Result<()> {
     Ok(())
 }
 
+/// Where this attempt starts, given the job that the hello has held it against.
+fn job_so_far(agreed: &Agreed, earlier: Option<&Job>) -> Job {
+    let (sharding, first) = (&agreed.sharding, agreed.sharding.first());
+    let is_repeat = earlier.is_some_and(|job| first < job.reached);
+    let repeats = earlier.map_or(0, |job| job.repeats) + usize::from(is_repeat);
+    if is_repeat {
+        tracing::warn!(
+            "this party answers shard {} of {} again, which gives the leader another query on it; such answers in this run: {repeats}",
+            first + 1,
+            sharding.count
+        );
+    }
+    Job {
+        id: (sharding.resumed).map_or(*agreed.scope.as_bytes(), |resumed| resumed.job),
+        sizes: agreed.sizes.clone(),
+        shards: sharding.count,
+        reached: first,
+        keys: [earlier.map_or(0, |job| job.keys_before(first)); 2],
+        repeats,
+    }
+}
+
 async fn record<S: Source>(
-    Session { agreed, .. }: &Session,
     holdings: &Holdings<S>,
-    shard: Shard,
+    job: Job,
     verdict: Option<BooleanBuffer>,
 ) -> Result<()> {
-    let job = Job {
-        id: (agreed.sharding.resumed).map_or(*agreed.scope.as_bytes(), |resumed| resumed.job),
-        sizes: agreed.sizes.clone(),
-        shards: shard.count,
-        reached: shard.index + 1,
-    };
     (holdings.ledger)
         .aside(move |ledger| Ok(ledger.record_shard(job, verdict.as_ref())?))
         .await

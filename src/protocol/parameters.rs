@@ -160,6 +160,16 @@ impl Parameters {
         }
     }
 
+    /// The keys that a leader can ask about in all shards with no search, if it cheats: one for each
+    /// cell of its table, or for each filler.
+    pub fn leaders_reach(&self, Sizes { caps, shards }: Sizes) -> usize {
+        shards
+            * match self {
+                Self::Soprf { .. } => caps[0],
+                Self::Okvs { query, .. } | Self::Vole { query, .. } => query.blocks * query.cells,
+            }
+    }
+
     /// The bytes that the party at `position` would hold for a shard.
     pub fn memory(&self, Sizes { caps, shards }: Sizes, position: usize) -> usize {
         /// For the bookkeeping of one block, and for one dummy of the matrix.

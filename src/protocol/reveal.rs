@@ -161,7 +161,7 @@ pub fn look_up(
 ) -> Result<Hits> {
     let (compressor, sharding) = (Compressor::new(&agreed.scope), &agreed.sharding);
     let (mut pieces, mut piece) = (revealed.frames_from(0), Vec::new());
-    let (mut count, mut common_keys) = (0, 0);
+    let (mut count, mut common_keys, mut own_keys) = (0, 0, 0);
     for shard in Shard::all(sharding.count) {
         let Inputs { hashes, keys } = Inputs::load(source, shard, sharding.caps[plan.position])?;
         let own = Sorted::new(&compressor.compress_all(hashes), None).numbered(shard);
@@ -182,8 +182,10 @@ pub fn look_up(
         }
         let verdict = merge.finish().verdict(keys);
         common_keys += verdict.count_set_bits();
+        own_keys += keys;
         Verdicts::push(&mut verdicts, &verdict)?;
     }
+    Inputs::check_total(own_keys, source.keys())?;
 
     let (leader, deed) = (
         &plan.parties[0],

@@ -75,6 +75,7 @@ impl Session {
                 count: sharding.count,
             },
             scope: scope.within(Label::Shard, &number(index)),
+            run_scope: *scope,
             sizes: sharding.caps.clone(),
             parameters: *parameters,
             workers: self.workers.clone(),

@@ -121,6 +121,10 @@ impl Sharding {
         self.resumed.map_or(0, |resumed| resumed.first)
     }
 
+    pub fn has_oversized_cap(&self) -> bool {
+        self.caps.iter().any(|cap| *cap > LARGEST_CAP)
+    }
+
     /// Whether the leader's choice has caps that are safe and not too large, and not too many shards.
     pub fn suits(&self, sizes: &[usize], fineness: Fineness) -> bool {
         let Self {
@@ -136,36 +140,47 @@ impl Sharding {
         }
         let least = caps(sizes, *count, TOLERATED);
         let is_near = |((theirs, least), size): ((&usize, usize), &usize)| {
-            (least..=(least + least / 1000 + 1).min(*size).min(LARGEST_CAP)).contains(theirs)
+            (least..=(least + least / 1000 + 1).min(*size)).contains(theirs)
         };
-        self.first() <= *count && theirs.iter().zip(least).zip(sizes).all(is_near)
+        self.first() <= *count
+            && !self.has_oversized_cap()
+            && theirs.iter().zip(least).zip(sizes).all(is_near)
     }
 
     /// Fails unless the run goes on from this party's own `job`. An assistant may answer once more
-    /// only the shard that was under way, since each answer gives the leader another query.
-    pub fn check_progress(&self, plan: &Plan, sizes: &[usize], job: Option<&Job>) -> Result<()> {
-        let (leader, own, first) = (&plan.parties[0], &plan.parties[plan.position], self.first());
+    /// only the shard that was under way, since each answer gives the leader another query. None was
+    /// if it `has_result`.
+    pub fn check_progress(
+        &self,
+        own: &str,
+        sizes: &[usize],
+        job: Option<&Job>,
+        has_result: bool,
+    ) -> Result<()> {
+        let first = self.first();
         let difference = match (self.resumed, job) {
             (None, None) => return Ok(()),
-            (Some(_), None) => format!("{leader} resumes a run of which {own} has no progress"),
+            (Some(_), None) => format!("resumes a run of which {own} has no progress"),
             (Some(resumed), Some(job)) if (resumed.job, self.count) != (job.id, job.shards) => {
-                format!("{leader} resumes another run than the one of which {own} has progress")
+                format!("resumes another run than the one of which {own} has progress")
             }
-            (Some(_), Some(job)) if job.sizes != sizes => {
-                format!("the sizes are not those of the run of which {own} has progress")
+            (_, Some(job)) if job.sizes != sizes => {
+                format!("has other sizes than the run of which {own} has progress")
             }
-            (_, Some(job)) if first + 1 < job.reached => format!(
-                "{leader} asks again for shard {} of {}, though {own} has gone on to shard {}; a second answer would give it a second query",
+            (_, Some(job)) if first + usize::from(!has_result) < job.reached => format!(
+                "asks again for shard {} of {}, which {own} has left behind; a second answer would give the leader a second query",
                 first + 1,
                 job.shards,
-                job.reached
             ),
             (_, Some(job)) if first > job.reached => {
-                format!("{leader} claims to have finished a shard that {own} has not answered")
+                format!("counts a shard as finished that {own} has not answered")
             }
             _ => return Ok(()),
         };
-        Err(Error::new(ErrorKind::Mismatch, difference))
+        Err(Error::new(
+            ErrorKind::Mismatch,
+            format!("the hello {difference}"),
+        ))
     }
 }
 

@@ -18,6 +18,8 @@ pub struct SubRun {
     pub shard: Shard,
     /// Bound to the run and to the shard.
     pub scope: Scope,
+    /// Only for the code of the VOLE, so that the chance of a weak one does not grow with the shards.
+    pub run_scope: Scope,
     /// What each party brings to the shard, fillers included.
     pub sizes: Vec<usize>,
     pub parameters: Parameters,

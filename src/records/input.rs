@@ -34,7 +34,7 @@ pub struct Memo {
 }
 
 /// Of each file, with its path within the input.
-type Editions = Vec<(String, Option<[i64; 5]>)>;
+type Editions = Vec<(String, Option<[i64; 6]>)>;
 
 impl Input {
     /// Reads a file, a folder of parts, or standard input for `-`, and stores a hash for each distinct key.

@@ -41,12 +41,12 @@ impl Runner {
         let (mut reading, mut read, mut retries) = (pin!(reading), None, self.limits.retries);
         loop {
             let ready = async {
-                let held: &H = match &mut read {
-                    Some(held) => held,
-                    unread => unread.insert(reading.as_mut().await?),
-                };
-                let held = held.clone();
-                held.as_ref().get_ready(&self.plan).await.map(|()| held)
+                if let Some(held) = &read {
+                    return Ok(H::clone(held));
+                }
+                let held = reading.as_mut().await?;
+                held.as_ref().get_ready(&self.plan).await?;
+                Ok(read.insert(held).clone())
             };
             let (mut joined, held) =
                 match Box::pin(self.join(transport, Task::Intersect, ready)).await {
@@ -122,14 +122,7 @@ impl Runner {
         let Some(held) = read.filter(|_| error.kind() == ErrorKind::Timeout && !is_late) else {
             return Err(error);
         };
-        if held
-            .as_ref()
-            .ledger
-            .lock()
-            .await
-            .ready::<Agreed>()?
-            .is_none()
-        {
+        if !held.as_ref().ledger.lock().await.is_ready() {
             return Err(error);
         }
         if !self.plan.learns_result() {

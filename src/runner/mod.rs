@@ -80,6 +80,11 @@ impl Runner {
         let plan = terms.plan_for(name)?;
         let (workers, salt) = (Workers::new(limits.threads)?, terms.salt());
         let budget = storage::budget(&limits, &plan, workers.threads())?;
+        if limits.least_shards > 1 {
+            tracing::warn!(
+                "RINGPSI_SHARDS is for tests: more shards let a leader that cheats ask about more keys"
+            );
+        }
         let tracker = Tracker::new(observer);
         if plan.learns_result() {
             tracker.expect_writing();
@@ -266,6 +271,7 @@ impl Joined<'_> {
             },
             salt: runner.salt,
             job: ledger.job().cloned(),
+            has_result: ledger.is_ready() && runner.plan.learns_result(),
             how_to_start_over: ledger.how_to_start_over(),
             accepted_sizes: runner.limits.accepted_sizes(),
             workers: runner.workers.clone(),

@@ -26,6 +26,17 @@ pub struct Job {
     pub shards: usize,
     /// The shards that the leader has finished, or that an assistant has begun to answer.
     pub reached: usize,
+    /// This party's keys in those shards, without the last of them and with it.
+    pub keys: [usize; 2],
+    /// How often an assistant has answered a shard again.
+    pub repeats: usize,
+}
+
+impl Job {
+    /// This party's keys in the shards before `first`, at which an attempt may start.
+    pub fn keys_before(&self, first: usize) -> usize {
+        self.keys[usize::from(first == self.reached)]
+    }
 }
 
 #[derive(Clone, Serialize, Deserialize)]
@@ -100,6 +111,10 @@ impl Ledger {
         self.typed(&self.entries.ready)
     }
 
+    pub fn is_ready(&self) -> bool {
+        self.entries.ready.is_some()
+    }
+
     pub fn is_confirmed(&self) -> bool {
         self.entries.is_confirmed
     }
@@ -126,6 +141,9 @@ impl Ledger {
             Verdicts::push(&mut found, verdict)?;
             self.entries.found = Some(found.sync()?);
             self.found = Some(found);
+        } else {
+            // Whatever was revealed before is not the result of this answer.
+            (self.found, self.entries.found, self.entries.ready) = (None, None, None);
         }
         self.entries.job = Some(job);
         self.save()
@@ -154,13 +172,16 @@ impl Ledger {
         self.save()
     }
 
-    /// Removes all that was kept, if the run is confirmed.
-    pub fn discard(&self) -> Result<()> {
-        self.space
-            .kept
-            .iter()
-            .filter(|_| self.is_confirmed())
-            .try_for_each(|folder| folder.remove(LEDGER))
+    /// Removes all that was kept, once the result is in place. Without a confirmation the others may
+    /// still need this party, so it only sees to it that the result is not given a second time.
+    pub fn discard(&mut self) -> Result<()> {
+        match &self.space.kept {
+            Some(folder) if self.entries.is_confirmed => folder.remove(LEDGER),
+            _ => {
+                self.entries.ready = None;
+                self.save()
+            }
+        }
     }
 
     /// The error for progress that cannot be taken up, since it `is` so.

@@ -81,17 +81,20 @@ impl Spiller {
             .narrow(self.space.room, next_frame)?
             .into_merge()?;
         let mut writer = SpilledWriter::new(&self.space)?;
-        let (mut previous, mut first_repeat) = (None, None);
+        let (mut previous, mut first_repeat): (Option<[u64; 4]>, _) = (None, None);
         while let Some(frame) = next_frame(&mut merge)? {
             let entries: &[Entry] = frame.as_chunks().0;
             for entry in entries {
-                let hash: Hash = std::array::from_fn(|at| entry[at]);
-                let row = u64::from_be_bytes(std::array::from_fn(|at| entry[32 + at]));
-                if previous.replace(hash) == Some(hash) {
+                let [hash @ .., row]: [u64; 5] = bytemuck::cast(*entry);
+                let row = u64::from_be(row);
+                if previous
+                    .replace(hash)
+                    .is_some_and(|previous| previous[0] == hash[0] && previous == hash)
+                {
                     first_repeat = Some(row.min(first_repeat.unwrap_or(row)));
                     writer.push_repeat(row)?;
                 } else {
-                    writer.push_key(&hash, row)?;
+                    writer.push_key(&bytemuck::cast(hash), row)?;
                 }
             }
             self.space.gauge.advance(entries.len() as u64);
@@ -132,7 +135,7 @@ impl Entries {
     fn move_to(&mut self, at: usize) -> bool {
         let entry: Option<&Entry> = self.frame.as_chunks().0.get(at);
         if let Some(entry) = entry {
-            self.head = u64::from_be_bytes(std::array::from_fn(|byte| entry[byte]));
+            self.head = u64::from_be(bytemuck::cast::<_, [u64; 5]>(*entry)[0]);
             self.at = at;
         }
         entry.is_some()

@@ -129,6 +129,8 @@ fn save_progress(space: &Space) {
         sizes: vec![3, 1 << 40],
         shards: 2,
         reached: 1,
+        keys: [0, 1],
+        repeats: 0,
     };
     let keys = spilled.load(Shard { index: 0, count: 2 }, 3).unwrap().len();
     ledger
@@ -144,6 +146,7 @@ fn assert_takes_up_progress(space: &Space) {
         sizes,
         shards,
         reached,
+        ..
     } = ledger.job().unwrap().clone();
     assert_eq!(
         (id, sizes, shards, reached),
@@ -234,4 +237,19 @@ fn progress_of_another_version_other_terms_or_with_any_damage_is_refused() {
                 && refusal(&whole[..at]).contains("is damaged")
         );
     }
+}
+
+#[test]
+fn a_new_answer_puts_an_end_to_an_earlier_result() {
+    let folder = TempDir::new().unwrap();
+    let space = kept_space(folder.path());
+    save_progress(&space);
+    let mut ledger = Ledger::open(&space).unwrap();
+    ledger.record_ready(&"an earlier attempt", false).unwrap();
+    assert!(Ledger::open(&space).unwrap().is_ready());
+    ledger
+        .record_shard(ledger.job().unwrap().clone(), None)
+        .unwrap();
+    let ledger = Ledger::open(&space).unwrap();
+    assert!(!ledger.is_ready() && ledger.found().is_err());
 }

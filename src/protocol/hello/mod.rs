@@ -28,6 +28,9 @@ use agreement::{
     commitment,
 };
 
+/// A leader that cheats can ask about this many keys even in one shard.
+const SMALL_REACH: u64 = 4096;
+
 #[derive(Clone)]
 pub struct Secrets {
     pub pair_key: PairKey,
@@ -60,6 +63,8 @@ pub struct Hello {
     pub salt: Salt,
     /// How far this party has come in earlier attempts.
     pub job: Option<Job>,
+    /// Whether the leader has revealed that job's result to this party.
+    pub has_result: bool,
     pub how_to_start_over: String,
     /// What each other party may announce.
     pub accepted_sizes: RangeInclusive<u64>,
@@ -163,6 +168,11 @@ impl Hello {
             parameters,
         };
         self.check_shards(&agreement)?;
+        // The others would blame this party for it.
+        if agreement.sharding.has_oversized_cap() {
+            let message = "the hello gives a party more keys than a run without shards can have";
+            return Err(Error::new(ErrorKind::Refused, message));
+        }
         let unsigned = self.unsigned(&agreement);
         Ok(Proposal(agreement, unsigned))
     }
@@ -188,12 +198,30 @@ impl Hello {
     }
 
     fn check_shards(&self, agreement: &Agreement) -> Result<()> {
+        let (own, sizes) = (&self.plan.parties[self.plan.position], agreement.sizes());
         agreement.check_salts()?;
-        let checked =
-            agreement
-                .sharding
-                .check_progress(&self.plan, &agreement.sizes(), self.job.as_ref());
-        checked.map_err(|error| error.with_hint(&self.how_to_start_over))
+        (agreement.sharding)
+            .check_progress(own, &sizes, self.job.as_ref(), self.has_result)
+            .map_err(|error| error.with_hint(&self.how_to_start_over))?;
+
+        // However small a leader says that it is, it has some room for keys in every shard.
+        let (count, most) = (agreement.sharding.count, *self.accepted_sizes.end());
+        let reach = agreement
+            .parameters
+            .leaders_reach(agreement.sharding.sizes());
+        if count > 1
+            && self.plan.role() != Role::Leader
+            && reach as u64 > most.saturating_mul(2).max(SMALL_REACH)
+        {
+            let message = format!(
+                "in {count} shards the leader could ask about {reach} keys, more than {own} accepts"
+            );
+            return Err(Error::new(ErrorKind::Refused, message).with_hint(format!(
+                "--max-keys is {most}; raise it to {}, or have the parties give more --memory, for fewer shards",
+                reach.div_ceil(2)
+            )));
+        }
+        Ok(())
     }
 
     fn check_whole(&self, members: &[Member], sent: &Roll) -> Result<()> {

@@ -11,30 +11,32 @@ use crate::crypto::{Block, word};
 use crate::primitives::buckets::Buckets;
 use crate::primitives::table::{Table, TableShape};
 use crate::primitives::vole::{Code, MOST_AT_ONCE, Share, VoleShape};
+use crate::protocol::sub_run::SubRun;
 
 pub struct Function {
     pub table: Table,
     pub vole: VoleShape,
     pub code: Code,
-    run: Scope,
+    scope: Scope,
     target: [Aes; 1],
 }
 
 impl Function {
-    pub fn new(run: &Scope, shape: TableShape) -> Self {
+    pub fn new(sub_run: &SubRun, shape: TableShape) -> Self {
+        let scope = &sub_run.scope;
         let vole = VoleShape::for_table(&shape);
         Self {
-            table: Table::new(&run.within(Label::QueryTable, &[]), shape),
+            table: Table::new(&scope.within(Label::QueryTable, &[]), shape),
             vole,
-            code: Code::new(run, vole),
-            run: *run,
-            target: [public_cipher(run, Label::TargetKey, 0)],
+            code: Code::new(&sub_run.run_scope, vole),
+            scope: *scope,
+            target: [public_cipher(scope, Label::TargetKey, 0)],
         }
     }
 
     /// What every hash between the leader and one assistant is bound to.
     pub fn scope_of(&self, assistant: usize) -> Scope {
-        self.run.within(Label::Assistant, &number(assistant))
+        self.scope.within(Label::Assistant, &number(assistant))
     }
 
     /// H(y) for each item.

@@ -34,7 +34,9 @@ impl Holder {
         query: TableShape,
         secrets: Secrets,
     ) -> Result<Self> {
-        let function = Function::new(&sub_run.scope, query);
+        #[cfg(test)]
+        crate::testing::used::note(&sub_run.run_scope, &secrets.delta);
+        let function = Function::new(sub_run, query);
         let (scope, shape) = (function.scope_of(sub_run.plan.position), function.vole);
         let (workers, rounds, delta) = (&sub_run.workers, shape.rounds(), secrets.delta.clone());
         let blame = |Cheated(deed)| Error::misbehaved(&sub_run.plan.parties[0], deed);

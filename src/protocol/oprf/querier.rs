@@ -56,7 +56,9 @@ impl Querier {
             free_cells,
             set_ups,
         } = secrets;
-        let function = Function::new(&sub_run.scope, shape);
+        #[cfg(test)]
+        crate::testing::used::note(&sub_run.run_scope, &noise);
+        let function = Function::new(sub_run, shape);
         let noise = Arc::new(Noise::new(function.vole, &noise));
         let own_noise = noise.clone();
         let encode = move || {

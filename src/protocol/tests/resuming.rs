@@ -299,3 +299,32 @@ fn a_damaged_spill_stops_its_party_and_gives_no_result() {
         assert_eq!(parties.result(0), None);
     }
 }
+
+/// The leader has finished, and the second party has missed its confirmation.
+fn second_party_missed_the_confirmation(shards: usize) -> Parties {
+    let missed = (0..).find_map(|steps| {
+        let parties = Parties::new(terms(3, Protocol::Okvs).reveal(Reveal::All), shards);
+        (parties.start_with_kill(1, steps).unwrap() == [1]).then_some(parties)
+    });
+    missed.unwrap()
+}
+
+#[test]
+fn a_result_without_a_confirmation_is_written_once_and_no_shard_is_answered_after_it() {
+    let parties = second_party_missed_the_confirmation(1);
+    fs::remove_file(parties.path(0, "out.txt")).unwrap();
+    assert!(
+        parties.refusals()[0]
+            .to_string()
+            .contains("asks again for shard 1 of 1")
+    );
+
+    assert!(parties.start(&[1])[0].is_ok());
+    assert_eq!(parties.result(1).unwrap(), COMMON);
+    fs::remove_file(parties.path(1, "out.txt")).unwrap();
+    assert_eq!(
+        parties.start(&[1]).remove(0).unwrap_err().kind(),
+        ErrorKind::Timeout
+    );
+    assert_eq!(parties.result(1), None);
+}

@@ -1,11 +1,14 @@
 //! What shards must not show, each with a control in which it does show.
 
 use std::collections::{BTreeSet, HashSet};
+use std::sync::Arc;
+
+use tokio::sync::Notify;
 
 use super::harness::*;
 use super::rings::sets;
 use super::shards::aimed_keys;
-use crate::crypto::hash::Label;
+use crate::crypto::hash::{Hash, Label};
 use crate::crypto::prg::{Prg, Stream};
 use crate::crypto::xor;
 use crate::net::frame::Kind;
@@ -15,8 +18,9 @@ use crate::protocol::oprf::relay::{Hub, Spoke};
 use crate::protocol::reveal::CommonCount;
 use crate::protocol::routes::Routes;
 use crate::protocol::sub_run::SubRun;
-use crate::protocol::{Inputs, Protocol, Reveal, Session};
+use crate::protocol::{Holdings, Inputs, Protocol, Reveal, Session, intersection, vole};
 use crate::store::{Resident, Shard, Source};
+use crate::testing::used;
 
 /// How many of the 16-byte words in the bulk data of some runs stand there twice.
 fn repeated_words<T>(runs: &[Run<T>]) -> usize {
@@ -220,4 +224,71 @@ fn what_is_revealed_is_one_sorted_stream_with_one_count() {
         Vec::from_iter(frames.map(|frame| frame.body.len()))
     });
     assert_eq!(whole, sharded);
+}
+
+/// The same seats give the same run id, so both attempts are counted together.
+#[test]
+fn the_noise_and_every_delta_are_new_in_each_shard_and_attempt() {
+    let repeats = |run: &Session| {
+        let secrets = used::in_runs_with(&run.agreed.scope);
+        (
+            secrets.len(),
+            secrets.len() - BTreeSet::from_iter(secrets).len(),
+        )
+    };
+    for (protocol, in_a_shard) in [(Protocol::Okvs, 2), (Protocol::Vole, 4)] {
+        let seats = seats_with_shards(&terms(4, protocol), &four_sets(), 4);
+        let [_, second] = [(); 2].map(|()| whole_ring(&seats, &|_, _| {}));
+        assert_eq!(repeats(second.session(0)), (2 * 4 * in_a_shard, 0));
+    }
+
+    let seats = seats_with_shards(&terms(2, Protocol::Vole), &four_sets()[..2], 4);
+    let one_noise = ring_of_sessions(&seats, &|_, _| {}, async |session, ring, holdings| {
+        while let Some(sub_run) = session.next_sub_run() {
+            let mut secrets = vole::Secrets::draw(&sub_run.plan);
+            if let vole::Secrets::Leader(secrets) = &mut secrets {
+                *secrets.noise = [1; 16];
+            }
+            let inputs = holdings.load(sub_run.shard, sub_run.own_size()).await?;
+            let ((query, table), items) = (shapes(&sub_run), digest(&sub_run, inputs).await);
+            vole::intersect(&sub_run, ring, query, table, items, secrets).await?;
+        }
+        Ok(())
+    });
+    assert_eq!(repeats(one_noise.session(0)), (8, 3));
+}
+
+/// Has no keys, and says when it is asked for the second shard.
+struct Telling(Arc<Notify>);
+
+impl Source for Telling {
+    fn keys(&self) -> usize {
+        0
+    }
+
+    fn load(&mut self, shard: Shard, _: usize) -> crate::error::Result<Vec<Hash>> {
+        if shard.index == 1 {
+            self.0.notify_one();
+        }
+        Ok(Vec::new())
+    }
+}
+
+/// The assistant holds the first shard up until then, so a leader that loaded later would hang.
+#[test]
+fn the_next_shard_is_loaded_while_this_one_runs() {
+    let (seats, asked) = (
+        seats_with_shards(&terms(2, Protocol::Okvs), &[vec![], vec![]], 2),
+        Arc::new(Notify::new()),
+    );
+    let run = ring_of_sessions(&seats, &|_, _| {}, async |session, ring, holdings| {
+        if session.plan.position > 0 {
+            asked.notified().await;
+            return intersection::intersect(session, ring, holdings).await;
+        }
+        let (ledger, space) = (holdings.ledger.clone(), holdings.space.clone());
+        let telling = Holdings::new(Telling(asked.clone()), ledger, space, &session.plan, false);
+        intersection::intersect(session, ring, &telling).await
+    });
+    assert!(run.parties.iter().all(Result::is_ok));
 }

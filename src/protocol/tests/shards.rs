@@ -7,8 +7,9 @@ use crate::error::{ErrorKind, Result};
 use crate::protocol::hello::agreement::Proposal;
 use crate::protocol::intersection::NextShard;
 use crate::protocol::parameters::Sizes;
+use crate::protocol::sharding::Resumed;
 use crate::protocol::{MOST_KEYS, Parameters, Protocol, Reveal, Sharding};
-use crate::store::{Salt, Shard, pick};
+use crate::store::{Job, Salt, Shard, pick};
 
 fn only_hello(seats: &[Seat]) -> Run<()> {
     ring_of_sessions(seats, &|_, _| {}, async |_, _, _| Ok(()))
@@ -181,12 +182,18 @@ fn a_leader_cannot_have_more_shards_or_other_caps_than_the_sets_call_for() {
                 .contains("with shards that are unsafe, or far more")
         );
     };
-    let changes: [fn(&mut Sharding); 5] = [
+    let changes: [fn(&mut Sharding); 6] = [
         |sharding| sharding.caps[1] -= 100,
         |sharding| sharding.caps[1] += 100,
         |sharding| sharding.caps.clear(),
         |sharding| sharding.count = 0,
         |sharding| sharding.count = 3,
+        |sharding| {
+            sharding.resumed = Some(Resumed {
+                job: [0; 32],
+                first: 3,
+            })
+        },
     ];
     for change in changes {
         refused(whole_ring(
@@ -261,4 +268,61 @@ fn a_call_for_another_shard_than_the_next_is_refused() {
     let run = whole_ring(&seats, &changing(0, |call: &mut NextShard| call.0 = 0));
     assert_eq!(run.error(1).party(), Some("p1"));
     assert!(run.error(1).to_string().contains("out of turn"));
+}
+
+#[test]
+fn an_assistant_goes_on_only_from_the_shard_that_was_under_way() {
+    let accepts = |reached, (id, count, first), sizes: &[usize], has_result| {
+        let job = Job {
+            id: [1; 32],
+            sizes: vec![5, 5],
+            shards: 8,
+            reached,
+            keys: [0; 2],
+            repeats: 0,
+        };
+        let sharding = Sharding {
+            resumed: (first > 0).then_some(Resumed {
+                job: [id; 32],
+                first,
+            }),
+            ..Sharding::new(sizes, count)
+        };
+        sharding
+            .check_progress("p2", sizes, Some(&job), has_result)
+            .is_ok()
+    };
+    let firsts = |reached, has_result| {
+        Vec::from_iter(
+            (0..=8).filter(|&first| accepts(reached, (1, 8, first), &[5, 5], has_result)),
+        )
+    };
+    assert_eq!(
+        [firsts(1, false), firsts(2, false), firsts(5, false)],
+        [[0, 1], [1, 2], [4, 5]]
+    );
+    assert_eq!((firsts(8, false), firsts(8, true)), (vec![7, 8], vec![8]));
+    assert!(!accepts(5, (2, 8, 5), &[5, 5], false) && !accepts(5, (1, 16, 5), &[5, 5], false));
+    assert!(!accepts(5, (1, 8, 5), &[6, 5], false) && !accepts(1, (1, 8, 0), &[6, 5], false));
+}
+
+/// The leader says that it has one key, and has 256 cells in each of 64 shards.
+#[test]
+fn shards_do_not_take_a_leader_past_a_partys_ceiling() {
+    for protocol in [Protocol::Okvs, Protocol::Vole] {
+        let mut seats = seats(&terms(2, protocol), &[vec![1], vec![]]);
+        (seats[0].limits.least_shards, seats[1].announces) = (64, 1 << 20);
+        let agreed = only_hello(&seats).session(1).agreed.clone();
+        assert_eq!(
+            agreed.parameters.leaders_reach(agreed.sharding.sizes()),
+            64 * 256
+        );
+
+        seats[1].limits.max_keys = Some(8191);
+        let run = only_hello(&seats);
+        assert_eq!(run.error(0).kind(), ErrorKind::Refused);
+        assert!(run.error(1).to_string().contains("raise it to 8192"));
+        seats[1].limits.max_keys = Some(8192);
+        assert!(only_hello(&seats).parties.iter().all(Result::is_ok));
+    }
 }

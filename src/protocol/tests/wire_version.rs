@@ -90,6 +90,7 @@ fn sub_run() -> SubRun {
         parameters: agreement().parameters,
         workers,
         tracker,
+        run_scope: Scope::UNBOUND,
         shard: Shard::WHOLE,
         pairs: Arc::new(Pairs {
             key: PairKey::generate(),
@@ -328,7 +329,7 @@ fn an_items_table_row_and_tagged_input() {
         [0x494d_f15d_d3ca]
     );
     assert_eq!(
-        Function::new(&sub_run.scope, TABLE).targets(&item),
+        Function::new(&sub_run, TABLE).targets(&item),
         [0x9fc3388ad976]
     );
 

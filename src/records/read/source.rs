@@ -164,13 +164,15 @@ impl Source {
     }
 
     /// What tells a regular file from any other version of it, in another process too.
-    pub fn edition(&self) -> Option<[i64; 5]> {
+    pub fn edition(&self) -> Option<[i64; 6]> {
         let found = self
             .stamp
             .as_ref()
             .and(self.file().and_then(|file| file.metadata()).ok())?;
-        // Unlike the time of modification, that of the last change cannot be set back.
+        // Unlike the time of modification, that of the last change cannot be set back. The
+        // device is left out, since its number may change with a reboot.
         Some([
+            found.ino() as i64,
             found.len() as i64,
             found.mtime(),
             found.mtime_nsec(),

@@ -2,6 +2,7 @@
 
 use std::fmt::Write;
 use std::fs;
+use std::os::unix::fs::MetadataExt;
 
 use super::{Case, assert_mentions, collect, csv, roomy};
 use crate::records::{Duplicates, Input, Rows};
@@ -96,4 +97,31 @@ fn an_input_is_taken_up_again_only_as_it_was() {
         .set_modified(modified)
         .unwrap();
     assert!(reopen(&case).is_none());
+}
+
+#[test]
+fn a_twin_that_was_written_in_the_same_instant_is_another_input() {
+    let case = csv("id\n1\n");
+    let twin = case.path.with_file_name("twin.csv");
+    let times = |path| {
+        fs::metadata(path)
+            .map(|found| (found.mtime_nsec(), found.ctime_nsec()))
+            .unwrap()
+    };
+    // Where the clock is too fine for that, the twin differs anyway.
+    for _ in 0..100 {
+        for (path, content) in [(&case.path, "id\n1\n"), (&twin, "id\n2\n")] {
+            let _ = fs::remove_file(path);
+            fs::write(path, content).unwrap();
+        }
+        if times(&case.path) == times(&twin) {
+            break;
+        }
+    }
+    let memo = case.input().memo().clone();
+    assert!(
+        Input::reopen(&twin, &case.options, &case.rules, memo)
+            .unwrap()
+            .is_none()
+    );
 }
