@@ -62,7 +62,7 @@ fn needs(
             &format!("; matching rows beyond {room} are sorted on disk, in about twice their size");
     }
     Ok(format!(
-        "  shards: {}\n  memory: up to {} of the {} allowed\n  disk: {disk}",
+        "  shards: {}\n  memory: about {} until rows are written, of the {} allowed\n  disk: {disk}",
         sharding.count,
         BinaryBytes(memory as u64),
         BinaryBytes(budget.total_for(room) as u64)

@@ -5,7 +5,7 @@ use std::pin::pin;
 use super::{Learned, Runner, Task, Transport};
 use crate::error::{Error, ErrorKind, Result};
 use crate::net::Traffic;
-use crate::protocol::{self, Agreed, Holdings, hello};
+use crate::protocol::{self, Agreed, Holdings, Role, hello};
 use crate::store::Source;
 
 /// An intersection for which a party no longer needs the ring.
@@ -48,12 +48,12 @@ impl Runner {
                 held.as_ref().get_ready(&self.plan).await?;
                 Ok(read.insert(held).clone())
             };
+            // Without the boxes, a caller's stack would hold several copies of two large futures.
             let (mut joined, held) =
                 match Box::pin(self.join(transport, Task::Intersect, ready)).await {
                     Ok(joined) => joined,
                     Err(error) => return self.after_waiting_in_vain(error, read).await,
                 };
-            // Boxed, as is joining, or a caller's stack would hold several copies of these large futures.
             let steps = async {
                 let holdings = held.as_ref();
                 let mut session = joined.hello(holdings.keys, hello::Secrets::draw()).await?;
@@ -65,7 +65,13 @@ impl Runner {
                 ))
             };
             let outcome = self.alarm.guard(Box::pin(steps)).await;
-            match joined.finish(outcome).await {
+            let ending = joined.finish(outcome).await;
+            if self.plan.role() == Role::Leader && held.as_ref().ledger.lock().await.job().is_some()
+            {
+                // However the run goes on, it has the result of the finished shards.
+                self.note_result();
+            }
+            match ending {
                 Ok(completed) => {
                     return Ok(Concluded {
                         held,
@@ -119,7 +125,9 @@ impl Runner {
             .limits
             .deadline
             .is_some_and(|allowed| self.started.elapsed() >= allowed);
-        let Some(held) = read.filter(|_| error.kind() == ErrorKind::Timeout && !is_late) else {
+        // Streams show at once that the others are gone.
+        let is_gone = matches!(error.kind(), ErrorKind::Timeout | ErrorKind::Disconnected);
+        let Some(held) = read.filter(|_| is_gone && !is_late) else {
             return Err(error);
         };
         if !held.as_ref().ledger.lock().await.is_ready() {

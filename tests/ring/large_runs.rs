@@ -1,8 +1,13 @@
 //! Sets that outgrow `--memory`, and runs that are taken up again.
 
-use std::fs;
+use std::fs::{self, File};
+use std::io::Read;
+use std::sync::{Arc, Mutex};
+use std::thread;
 
+use rustix::fs::{Mode, OFlags};
 use rustix::process::Signal;
+use rustix::pty::{OpenptFlags, grantpt, openpt, ptsname, unlockpt};
 
 use crate::support::{BANK, Folder, Process, RETAIL, Ring, TELCO, assert_mentions, eventually};
 
@@ -37,7 +42,7 @@ fn a_large_run_on_the_least_memory_gives_the_same_bytes(protocol: &str) {
         let arguments =
             format!("local a.csv b.csv --column id {terms} --report report.json {flags}");
         let output = folder.run(&arguments).succeeded().output;
-        let report: serde_json::Value = serde_json::from_str(&folder.read("report.json")).unwrap();
+        let report = folder.json("report.json");
         (output, report.to_string())
     };
     let (in_memory, report) = run("--memory 2GiB");
@@ -105,7 +110,7 @@ fn check_estimates_shards_memory_disk_and_traffic() {
     assert_mentions(
         &check("96MiB"),
         &[
-            "shards: 16\n",
+            "shards: 8\n",
             "disk: 11.44 MiB for the keys in work, which has",
         ],
     );
@@ -160,7 +165,7 @@ fn with_retries_only_the_party_that_died_is_started_again() {
     telco.finish();
     bank.await_log("retry 1 of 1");
     ring.completes([bank, retail, start(&ring, TELCO, "--resume")]);
-    let report: serde_json::Value = serde_json::from_str(&ring.folder.read("0.json")).unwrap();
+    let report = ring.folder.json("0.json");
     let attempts = report["attempts"].as_array().unwrap();
     assert!(attempts.len() == 2 && attempts[0]["run_id"] != attempts[1]["run_id"]);
     assert!(attempts[1]["first_shard"].as_u64().unwrap() >= 2);
@@ -169,7 +174,13 @@ fn with_retries_only_the_party_that_died_is_started_again() {
 #[test]
 fn a_party_that_lost_its_progress_ends_the_retries() {
     let ring = Ring::new(3, "okvs");
-    let [bank, retail] = [BANK, RETAIL].map(|party| start(&ring, party, "--retries 5"));
+    let [bank, retail] = [BANK, RETAIL].map(|party| {
+        start(
+            &ring,
+            party,
+            &format!("--retries 5 --audit-log {party}.json"),
+        )
+    });
     let telco = start(&ring, TELCO, "--resume");
     kill_in_mid_run(&ring, &telco, "telco");
     telco.finish();
@@ -177,6 +188,8 @@ fn a_party_that_lost_its_progress_ends_the_retries() {
         [bank, retail, start(&ring, TELCO, "")],
         &["of which telco has no progress"],
     );
+    let learned = ["0.json", "2.json"].map(|log| ring.folder.json(log)["learned"].clone());
+    assert_eq!(learned, ["intersection", "sizes"]);
 }
 
 #[test]
@@ -187,6 +200,60 @@ fn a_pipe_cannot_resume() {
     bank.finish().failed(
         2,
         &["a pipe cannot be read a second time", "leave out --resume"],
+    );
+}
+
+#[test]
+fn one_bar_covers_the_run_and_a_waiting_leader_shows_no_eta() {
+    let ring = Ring::new(2, "okvs");
+    let screen = openpt(OpenptFlags::RDWR | OpenptFlags::NOCTTY | OpenptFlags::CLOEXEC).unwrap();
+    grantpt(&screen).and_then(|()| unlockpt(&screen)).unwrap();
+    let terminal = ptsname(&screen, Vec::new()).unwrap();
+    let on_terminal = format!(
+        "export RINGPSI_SHARDS=64 TERM=xterm && exec 2>{}",
+        terminal.to_str().unwrap()
+    );
+    // Until the leader has it open, reading the screen would fail.
+    let held = rustix::fs::open(
+        &terminal,
+        OFlags::RDWR | OFlags::NOCTTY | OFlags::CLOEXEC,
+        Mode::empty(),
+    )
+    .unwrap();
+    let shown = Arc::new(Mutex::new(String::new()));
+    let watcher = thread::spawn({
+        let (mut screen, shown, mut bytes) = (File::from(screen), shown.clone(), [0; 4096]);
+        move || {
+            while let Ok(count @ 1..) = screen.read(&mut bytes) {
+                *shown.lock().unwrap() += &String::from_utf8_lossy(&bytes[..count]);
+            }
+        }
+    });
+    let bank = Process::start(
+        &mut ring
+            .folder
+            .command_after(&on_terminal, &ring.arguments(BANK)),
+    );
+    let waiting = eventually(|| {
+        Some(shown.lock().unwrap().clone()).filter(|shown| shown.contains("connect"))
+    });
+    assert!(!waiting.unwrap().contains("ETA"));
+    ring.completes([bank, start(&ring, TELCO, "")]);
+    drop(held);
+    watcher.join().unwrap();
+
+    let shown = shown.lock().unwrap();
+    let percents = shown
+        .split('%')
+        .filter_map(|before| before.rsplit(' ').next()?.parse().ok());
+    let percents: Vec<u8> = percents.collect();
+    assert!(
+        percents.is_sorted() && percents.first() < percents.last(),
+        "{percents:?}"
+    );
+    assert!(
+        shown.contains(" of 64") && !shown.contains("ETA 0s"),
+        "{shown}"
     );
 }
 

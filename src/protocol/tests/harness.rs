@@ -1,8 +1,9 @@
 use std::collections::BTreeSet;
-use std::time::Duration;
 
 use futures_util::future::join_all;
-use tokio::io::{AsyncReadExt, AsyncWriteExt, DuplexStream, ReadHalf, WriteHalf, duplex, split};
+use tokio::io::duplex;
+
+pub use super::taps::*;
 
 use crate::config::{Limits, Terms};
 use crate::crypto::hash::{Hash, hash_keys};
@@ -10,7 +11,7 @@ use crate::crypto::prf::{Compressor, Digest};
 use crate::error::{Error, Result};
 use crate::memory::Budget;
 use crate::net::frame::{Frame, Kind};
-use crate::net::{Identity, Message, Ring, Stream, Window, codec};
+use crate::net::{Identity, Ring, Stream, Window};
 use crate::primitives::table::{Blocks, Table, TableShape};
 use crate::protocol::inputs::Items;
 use crate::protocol::parameters::Sizes;
@@ -22,20 +23,6 @@ use crate::store::{Resident, Shard, Store};
 pub const PROTOCOLS: [Protocol; 3] = [Protocol::Soprf, Protocol::Okvs, Protocol::Vole];
 
 pub type Set = Vec<u64>;
-
-/// Where a frame travels: on the link that starts at position `hop`, and as which of its messages.
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub struct Place {
-    pub hop: usize,
-    pub forward: bool,
-    pub index: usize,
-}
-
-/// The protocol's frames on one link, without greetings, heartbeats or credits.
-pub struct Wire {
-    pub forward: Vec<Frame>,
-    pub backward: Vec<Frame>,
-}
 
 /// All that one party brings. The same seats give the same run id and pair seeds again.
 #[derive(Clone)]
@@ -93,6 +80,16 @@ impl<T> Run<T> {
         blocks.iter().map(|block| block.to_vec()).collect()
     }
 
+    /// Of every frame, link by link and way by way.
+    pub fn message_sizes(&self) -> Vec<Vec<usize>> {
+        let ways = self
+            .wires
+            .iter()
+            .flat_map(|wire| [&wire.forward, &wire.backward]);
+        ways.map(|frames| frames.iter().map(|frame| frame.body.len()).collect())
+            .collect()
+    }
+
     /// The bulk data that went forward over a link.
     pub fn pieces(&self, hop: usize) -> Vec<&[u8]> {
         let pieces = self.wires[hop]
@@ -135,30 +132,6 @@ pub fn matrix(sub_run: &SubRun) -> crate::protocol::soprf::matrix::Matrix {
         panic!("this run has no matrix")
     };
     crate::protocol::soprf::matrix::Matrix::new(sub_run, matrix)
-}
-
-pub fn rewrite<M: Message>(frame: &mut Frame, change: impl FnOnce(&mut M)) {
-    let mut message: M = read(frame);
-    change(&mut message);
-    frame.body = codec::encode(&(M::TAG, message));
-}
-
-pub fn read<M: Message>(frame: &Frame) -> M {
-    assert!(is::<M>(frame));
-    codec::decode(&frame.body[1..]).unwrap()
-}
-
-pub fn is<M: Message>(frame: &Frame) -> bool {
-    frame.kind == Kind::Control && frame.body[0] == M::TAG
-}
-
-/// The tap of a party at `hop` that changes each `M` that it sends forward.
-pub fn changing<M: Message>(hop: usize, change: impl Fn(&mut M)) -> impl Fn(Place, &mut Frame) {
-    move |place, frame| {
-        if place.hop == hop && place.forward && is::<M>(frame) {
-            rewrite(frame, &change);
-        }
-    }
 }
 
 /// What each item decodes to, in their order.
@@ -417,59 +390,4 @@ pub fn holdings_of(runner: &Runner, set: &[u64]) -> Result<Holdings<Store>> {
         runner.terms.salt(),
     );
     runner.holdings(Store::Resident(keys))
-}
-
-async fn tap(
-    hop: usize,
-    near: DuplexStream,
-    far: DuplexStream,
-    tamper: &dyn Fn(Place, &mut Frame),
-) -> Wire {
-    let ((from_near, to_near), (from_far, to_far)) = (split(near), split(far));
-    let place = |forward| Place {
-        hop,
-        forward,
-        index: 0,
-    };
-    let (forward, backward) = tokio::join!(
-        relay(from_near, to_far, place(true), tamper),
-        relay(from_far, to_near, place(false), tamper)
-    );
-    Wire { forward, backward }
-}
-
-async fn relay(
-    mut from: ReadHalf<DuplexStream>,
-    mut to: WriteHalf<DuplexStream>,
-    place: Place,
-    tamper: &dyn Fn(Place, &mut Frame),
-) -> Vec<Frame> {
-    let mut magic_and_version = [0; 10];
-    from.read_exact(&mut magic_and_version).await.unwrap();
-    to.write_all(&magic_and_version).await.unwrap();
-    Frame::read(&mut from, Duration::MAX)
-        .await
-        .unwrap()
-        .write(&mut to)
-        .await
-        .unwrap();
-
-    let mut seen = Vec::new();
-    while let Ok(mut frame) = Frame::read(&mut from, Duration::MAX).await {
-        let is_message = matches!(frame.kind, Kind::Control | Kind::Piece);
-        if is_message {
-            tamper(
-                Place {
-                    index: seen.len(),
-                    ..place
-                },
-                &mut frame,
-            );
-        }
-        // A party that has stopped shows in its own result.
-        let _ = frame.write(&mut to).await;
-        seen.extend(is_message.then_some(frame));
-    }
-    let _ = to.shutdown().await;
-    seen
 }

@@ -12,6 +12,7 @@ mod rings;
 mod shard_privacy;
 mod shards;
 mod soprf_privacy;
+mod taps;
 mod vole_privacy;
 mod vole_set_up;
 mod wire_version;

@@ -162,15 +162,7 @@ fn traffic_follows_the_formula() {
 
 #[test]
 fn message_sizes_depend_only_on_the_announced_sizes() {
-    let lengths = |terms: &Terms, sets: &[Set]| -> Vec<Vec<usize>> {
-        let wires = honest_ring(terms, sets)
-            .wires
-            .into_iter()
-            .flat_map(|wire| [wire.forward, wire.backward]);
-        wires
-            .map(|frames| frames.iter().map(|frame| frame.body.len()).collect())
-            .collect()
-    };
+    let lengths = |terms: &Terms, sets: &[Set]| honest_ring(terms, sets).message_sizes();
     for protocol in PROTOCOLS {
         let terms = terms(4, protocol);
         let disjoint = lengths(&terms, &sets(0, 0, &[20_000; 4]));

@@ -158,16 +158,6 @@ fn the_free_cells_and_the_fillers_are_new_in_each_shard() {
     assert_eq!(run.party(0).result, 8);
 }
 
-fn lengths<T>(run: Run<T>) -> Vec<Vec<usize>> {
-    let wires = run
-        .wires
-        .into_iter()
-        .flat_map(|wire| [wire.forward, wire.backward]);
-    wires
-        .map(|frames| frames.iter().map(|frame| frame.body.len()).collect())
-        .collect()
-}
-
 #[test]
 fn message_sizes_are_the_same_for_any_loads() {
     for protocol in PROTOCOLS {
@@ -178,7 +168,8 @@ fn message_sizes_are_the_same_for_any_loads() {
         );
         let (mut uneven, aimed) = (even.clone(), aimed_keys(even[0].terms.salt(), 4, 20));
         uneven.iter_mut().for_each(|seat| seat.set = aimed.clone());
-        let [one, other] = [&even, &uneven].map(|seats| lengths(whole_ring(seats, &|_, _| {})));
+        let [one, other] =
+            [&even, &uneven].map(|seats| whole_ring(seats, &|_, _| {}).message_sizes());
         assert_eq!(one, other);
 
         if protocol == Protocol::Vole {
@@ -186,7 +177,7 @@ fn message_sizes_are_the_same_for_any_loads() {
         }
         // The control: the last leaves out its fillers, and its values are counted.
         let [one, other] = [&even, &uneven].map(|seats| {
-            lengths(ring_of_sessions(
+            Run::message_sizes(&ring_of_sessions(
                 seats,
                 &|_, _| {},
                 async |session, ring, holdings| {

@@ -14,6 +14,8 @@ struct Typed<'a, W> {
     outline: &'a Outline,
     schema: SchemaRef,
     inner: W,
+    /// Has it write out what it holds, if that is much.
+    relieve: fn(&mut W, &Schema) -> Result<()>,
 }
 
 /// The columns as the file names them.
@@ -61,6 +63,7 @@ pub fn ipc<'a>(outline: &'a Outline, out: Out<'a>) -> Result<Box<dyn Writer + 'a
         outline,
         schema,
         inner,
+        relieve: |_, _| Ok(()),
     }))
 }
 
@@ -75,9 +78,12 @@ pub fn parquet<'a>(outline: &'a Outline, out: Out<'a>) -> Result<Box<dyn Writer 
     use crate::records::base::marks::leaves;
     use crate::records::base::parquet_schema::{encode_arrow_schema, with_intervals};
 
-    /// A row group waits in memory until it is complete.
+    /// A row group waits in memory until it is complete. These do not follow `--memory`, so that the
+    /// bytes of a result do not either.
     const GROUP_ROWS: usize = 1 << 17;
-    const GROUP_BYTES: usize = 32 << 20;
+    const GROUP_BYTES: usize = 16 << 20;
+    /// The footer waits too, and tiny groups of a wide table would swell it.
+    const COLUMN_BYTES: usize = 256 << 10;
 
     let declared = schema_of(outline);
     let (schema, leaves) = (without_dictionaries(&declared), leaves(declared.fields()));
@@ -92,7 +98,6 @@ pub fn parquet<'a>(outline: &'a Outline, out: Out<'a>) -> Result<Box<dyn Writer 
         let properties = WriterProperties::builder()
             .set_compression(Compression::SNAPPY)
             .set_max_row_group_row_count(Some(GROUP_ROWS))
-            .set_max_row_group_bytes(Some(GROUP_BYTES))
             .set_key_value_metadata(note);
         let is_interval = |leaf: usize| leaves.get(leaf).and_then(Mark::of) == Some(Mark::Interval);
         let columns = ArrowSchemaConverter::new()
@@ -119,6 +124,12 @@ pub fn parquet<'a>(outline: &'a Outline, out: Out<'a>) -> Result<Box<dyn Writer 
         outline,
         schema,
         inner,
+        relieve: |writer, schema| {
+            if writer.memory_size() > GROUP_BYTES.max(COLUMN_BYTES * schema.fields().len()) {
+                writer.flush().map_err(failure)?;
+            }
+            Ok(())
+        },
     }))
 }
 
@@ -133,7 +144,10 @@ impl<W: RecordBatchWriter + Send> Writer for Typed<'_, W> {
         });
         let batch = RecordBatch::try_new(self.schema.clone(), columns.collect::<Result<_>>()?)
             .map_err(failure)?;
-        contained(|| self.inner.write(&batch).map_err(failure))
+        contained(|| {
+            self.inner.write(&batch).map_err(failure)?;
+            (self.relieve)(&mut self.inner, &self.schema)
+        })
     }
 
     fn finish(self: Box<Self>) -> Result<()> {

@@ -42,7 +42,10 @@ pub fn open<'a>(outline: &'a Outline, out: Out<'a>) -> Result<Box<dyn Writer + '
     // A fixed date keeps the bytes of two runs the same.
     let created = ExcelDateTime::from_ymd(2000, 1, 1).map_err(failure)?;
     workbook.set_properties(&DocProperties::new().set_creation_datetime(&created));
-    workbook.add_worksheet_with_low_memory().map_err(failure)?;
+    // Each text stands in its cell, since a table of shared ones would grow in memory.
+    workbook
+        .add_worksheet_with_constant_memory()
+        .map_err(failure)?;
     let mut sheet = Sheet {
         outline,
         workbook,
