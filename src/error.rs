@@ -120,6 +120,10 @@ impl Error {
         Self::new(ErrorKind::Output, message)
     }
 
+    pub(crate) fn no_thread(cause: std::io::Error) -> Self {
+        Self::config(format!("cannot start a thread: {cause}"))
+    }
+
     pub(crate) fn misbehaved(party: &str, deed: impl fmt::Display) -> Self {
         Self::new(
             ErrorKind::Misbehaved,
@@ -308,6 +312,12 @@ pub fn printable(text: &str) -> String {
         }
     }
     safe
+}
+
+pub fn panic_message(panic: &(dyn std::any::Any + Send)) -> &str {
+    let message = panic.downcast_ref::<String>().map(String::as_str);
+    let message = message.or(panic.downcast_ref::<&str>().copied());
+    message.unwrap_or("no cause is given")
 }
 
 #[cfg(test)]

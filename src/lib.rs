@@ -32,9 +32,11 @@
 
 mod bounds;
 mod cli;
+mod commands;
 mod config;
 mod crypto;
 mod disk;
+pub mod embed;
 mod error;
 #[cfg(feature = "internals")]
 #[doc(hidden)]

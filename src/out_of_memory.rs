@@ -1,5 +1,5 @@
 //! Rust aborts when an allocation fails. This ends the command with a message and exit status 2 instead.
-//! It belongs to the binary, so that a program that links the library keeps its own allocator.
+//! It belongs to the binary and to the Python module, so that a program that links the library keeps its own allocator.
 #![allow(unsafe_code)]
 
 use std::alloc::{GlobalAlloc, Layout, System};
@@ -7,6 +7,13 @@ use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
 const MESSAGE: &str = "error: out of memory; raise the limit that `ulimit` or the control group \
                        sets, ask for fewer --threads, or use a larger machine\n";
+
+static IS_COMMAND: AtomicBool = AtomicBool::new(false);
+
+/// Until this is called, the process may be another program's, and is not ours to end.
+pub fn watch_allocations() {
+    IS_COMMAND.store(true, Relaxed);
+}
 
 struct Watched;
 
@@ -23,7 +30,7 @@ unsafe impl GlobalAlloc for Watched {
     unsafe fn alloc_zeroed(&self, layout: Layout) -> *mut u8 {
         // SAFETY: the caller keeps the same contract.
         let memory = unsafe { System.alloc_zeroed(layout) };
-        if memory.is_null() {
+        if memory.is_null() && IS_COMMAND.load(Relaxed) {
             // bytemuck would panic.
             give_up(0);
         }
@@ -45,7 +52,7 @@ unsafe impl GlobalAlloc for Watched {
 /// follows. A second counts at once: it may come from the abort's own backtrace, which then deadlocks.
 fn watch(memory: *mut u8) -> *mut u8 {
     static HAS_FAILED: AtomicBool = AtomicBool::new(false);
-    if memory.is_null() {
+    if memory.is_null() && IS_COMMAND.load(Relaxed) {
         if HAS_FAILED.swap(true, Relaxed) {
             give_up(0);
         }

@@ -1,11 +1,9 @@
 //! Standard error: short lines beside a progress bar on a terminal, plain or JSON lines elsewhere.
 
-use std::fmt::{Debug, Write as _};
 use std::io::{self, IsTerminal, Write as _};
 use std::sync::{Arc, OnceLock};
 
 use clap::{ArgAction, Args, ValueEnum};
-use tracing::field::Field;
 use tracing::{Event, Level, Subscriber};
 use tracing_subscriber::filter::filter_fn;
 use tracing_subscriber::fmt::format::Writer;
@@ -15,6 +13,8 @@ use tracing_subscriber::util::SubscriberInitExt;
 use tracing_subscriber::{EnvFilter, registry};
 
 use super::progress::Bar;
+use crate::commands::{Host, is_about_records, message_of};
+use crate::error::{Error, Result};
 use crate::progress::Observer;
 
 #[derive(Args)]
@@ -72,8 +72,7 @@ impl Console {
             party: Arc::default(),
         };
         let is_new = filter_fn(move |event| {
-            let is_description =
-                event.target().starts_with("ringpsi::records") && *event.level() == Level::INFO;
+            let is_description = is_about_records(event) && *event.level() == Level::INFO;
             !(describes_input && is_description)
         });
         registry()
@@ -82,20 +81,6 @@ impl Console {
             .with(console.clone())
             .init();
         console
-    }
-
-    /// Names the party on every later line.
-    pub fn speak_for(&self, party: &str) {
-        self.party.get_or_init(|| party.to_owned());
-    }
-
-    pub fn observer(&self) -> Option<Observer> {
-        let bar = self.bar.clone()?;
-        Some(Arc::new(move |progress| bar.show(progress)))
-    }
-
-    pub fn clear_progress(&self) {
-        self.bar.iter().for_each(Bar::clear);
     }
 
     /// Says why the command failed, whatever the log filter.
@@ -130,15 +115,37 @@ impl Console {
     }
 }
 
+impl Host for Console {
+    fn speak_for(&self, party: &str) {
+        self.party.get_or_init(|| party.to_owned());
+    }
+
+    fn observer(&self) -> Option<Observer> {
+        let bar = self.bar.clone()?;
+        Some(Arc::new(move |progress| bar.show(progress)))
+    }
+
+    fn clear_progress(&self) {
+        self.bar.iter().for_each(Bar::clear);
+    }
+
+    /// A closed pipe is no error.
+    fn print(&self, text: &str) -> Result<()> {
+        match writeln!(io::stdout(), "{text}") {
+            Err(error) if error.kind() != io::ErrorKind::BrokenPipe => Err(Error::output(format!(
+                "standard output cannot be written: {error}"
+            ))),
+            _ => Ok(()),
+        }
+    }
+
+    fn prints_results(&self) -> bool {
+        true
+    }
+}
+
 impl<S: Subscriber> Layer<S> for Console {
     fn on_event(&self, event: &Event<'_>, _: Context<'_, S>) {
-        let mut message = String::new();
-        event.record(&mut |field: &Field, value: &dyn Debug| {
-            let _ = match field.name() {
-                "message" => write!(message, "{value:?}"),
-                name => write!(message, " {name}={value:?}"),
-            };
-        });
-        self.write(*event.metadata().level(), &message);
+        self.write(*event.metadata().level(), &message_of(event));
     }
 }

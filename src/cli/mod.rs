@@ -1,31 +1,22 @@
-//! The `ringpsi` command: flags, logs, progress, signals and exit codes.
+//! The `ringpsi` command as a process: logs, progress, signals and exit codes.
 
-mod audit;
-mod check;
-mod estimate;
-mod failure;
-mod flags;
-mod init;
-mod interrupt;
-mod keygen;
 mod local;
 mod logging;
 mod progress;
-mod run;
-mod setup;
-mod summary;
+mod signals;
 
-use std::io::{self, Write};
+use std::ffi::OsString;
 use std::process::ExitCode;
 use std::sync::LazyLock;
 
 use clap::{CommandFactory, Parser, Subcommand};
 
-use crate::crypto::backend::{BACKEND_VARIABLE, Backend};
-use crate::error::Error;
+use crate::commands::{self, Command, Failure, Host, block_on, check, init, keygen, run};
+use crate::crypto::backend::Backend;
 use crate::net::WIRE_VERSION;
-use failure::Failure;
+use crate::node::Data;
 use logging::Console;
+use signals::Signals;
 
 static VERSION: LazyLock<String> = LazyLock::new(|| {
     let (version, backend) = (env!("CARGO_PKG_VERSION"), Backend::active().name());
@@ -38,36 +29,15 @@ static VERSION: LazyLock<String> = LazyLock::new(|| {
 #[command(after_help = "Example:\n  ringpsi local bank.csv telco.csv retail.csv --column email")]
 struct Cli {
     #[command(subcommand)]
-    command: Command,
+    task: Task,
     #[command(flatten)]
     log: logging::LogFlags,
 }
 
 #[derive(Subcommand)]
-enum Command {
-    /// Try a whole ring on this machine, one process for each file
-    #[command(
-        after_help = "Example:\n  ringpsi local bank.csv telco.csv retail.csv --column email --normalize email"
-    )]
-    Local(local::Flags),
-    /// Run one party, leader or assistant
-    #[command(
-        after_help = "Example:\n  ringpsi run --config bank.toml --input customers.csv --column email --output matches.csv"
-    )]
-    Run(run::Flags),
-    /// Make a party's key, and print its fingerprint
-    #[command(after_help = "Example:\n  ringpsi keygen --out bank.key")]
-    Keygen(keygen::Flags),
-    /// Write a node file for each party of a ring
-    #[command(
-        after_help = "Example:\n  ringpsi init --dir ring bank=127.0.0.1:7001 telco=127.0.0.1:7002 retail=127.0.0.1:7003"
-    )]
-    Init(init::Flags),
-    /// Check a node file and its input, and optionally the whole ring
-    #[command(
-        after_help = "Example:\n  ringpsi check --config bank.toml --input customers.csv --column email --connect"
-    )]
-    Check(check::Flags),
+enum Task {
+    #[command(flatten)]
+    Command(Box<Command>),
     /// Print a shell's completion script
     #[command(after_help = "Example:\n  source <(ringpsi completions bash)")]
     Completions {
@@ -76,72 +46,67 @@ enum Command {
     },
 }
 
+/// How this process was started.
+pub struct Invocation {
+    /// What comes before the command's own arguments. Empty if this program is the command.
+    pub program: Vec<OsString>,
+    /// The command's name, and its arguments.
+    pub arguments: Vec<OsString>,
+}
+
 /// Runs the `ringpsi` command on this process's arguments.
 pub fn main() -> ExitCode {
+    ExitCode::from(exit_status(&Invocation {
+        program: Vec::new(),
+        arguments: std::env::args_os().collect(),
+    }))
+}
+
+pub fn exit_status(invocation: &Invocation) -> u8 {
     crate::os::spare_address_space();
-    let cli = Cli::parse();
-    let console = Console::install(&cli.log, matches!(cli.command, Command::Check(_)));
-    match dispatch(cli.command, &console) {
-        Ok(()) => ExitCode::SUCCESS,
-        Err(Failure {
-            status, message, ..
-        }) => {
-            console.fail(&message);
-            ExitCode::from(status)
+    let Cli { task, log } = Cli::parse_from(&invocation.arguments);
+    let checks = matches!(&task, Task::Command(command) if matches!(**command, Command::Check(_)));
+    let console = Console::install(&log, checks);
+    match dispatch(task, invocation, &console) {
+        Ok(()) => 0,
+        Err(failure) => {
+            console.fail(&failure.message);
+            failure.status
         }
     }
 }
 
-fn dispatch(command: Command, console: &Console) -> Result<(), Failure> {
-    check_backend()?;
-    match command {
-        Command::Local(flags) => block_on(local::run(flags, console)),
-        Command::Run(flags) => block_on(run::run(flags, console)),
-        Command::Check(flags) => block_on(check::run(flags, console)),
-        Command::Keygen(flags) => Ok(keygen::run(flags)?),
-        Command::Init(flags) => Ok(init::run(flags)?),
-        Command::Completions { shell } => {
+fn dispatch(task: Task, invocation: &Invocation, console: &Console) -> Result<(), Failure> {
+    commands::check_backend()?;
+    let command = match task {
+        Task::Command(command) => *command,
+        Task::Completions { shell } => {
             let mut script = Vec::new();
             clap_complete::generate(shell, &mut Cli::command(), "ringpsi", &mut script);
-            Ok(print(String::from_utf8_lossy(&script).trim_end())?)
+            return Ok(console.print(String::from_utf8_lossy(&script).trim_end())?);
         }
-    }
-}
-
-/// One thread is enough for the I/O, and saves handing each piece from one to another.
-fn block_on(command: impl Future<Output = Result<(), Failure>>) -> Result<(), Failure> {
-    let runtime = tokio::runtime::Builder::new_current_thread()
-        .enable_all()
-        .build();
-    let runtime = runtime.map_err(|error| Error::config(format!("cannot start: {error}")))?;
-    let result = runtime.block_on(command);
-    // A name look-up that hangs must not hold up the exit.
-    runtime.shutdown_background();
-    result
-}
-
-fn check_backend() -> Result<(), Error> {
-    match std::env::var(BACKEND_VARIABLE) {
-        Ok(wanted) if !wanted.is_empty() && wanted != Backend::active().name() => {
-            let available: Vec<_> = Backend::available()
-                .into_iter()
-                .map(Backend::name)
-                .collect();
-            let message =
-                format!("{BACKEND_VARIABLE} is {wanted:?}, which this CPU does not offer");
-            Err(Error::config(message)
-                .with_hint(format!("unset it, or choose from {}", available.join(", "))))
+    };
+    match command {
+        Command::Local(flags) => {
+            let ring = commands::local::Ring::new(flags, console.prints_results())?;
+            block_on(local::run(ring, invocation, console))
         }
-        _ => Ok(()),
-    }
-}
-
-/// Prints a line to standard output. A closed pipe is no error.
-fn print(line: impl std::fmt::Display) -> Result<(), Error> {
-    match writeln!(io::stdout(), "{line}") {
-        Err(error) if error.kind() != io::ErrorKind::BrokenPipe => Err(Error::output(format!(
-            "standard output cannot be written: {error}"
-        ))),
-        _ => Ok(()),
+        Command::Run(flags) => block_on(async {
+            let (mut signals, config) = (Signals::catch()?, flags.resolve(None)?);
+            let finished = run::run(config, Data::default(), console, signals.received());
+            finished.await.map(drop)
+        }),
+        Command::Check(flags) => block_on(async {
+            let (mut signals, config) = (Signals::catch()?, flags.resolve(None)?);
+            check::run(
+                (flags, config),
+                Data::default(),
+                console,
+                signals.received(),
+            )
+            .await
+        }),
+        Command::Keygen(flags) => Ok(keygen::run(flags, console)?),
+        Command::Init(flags) => Ok(init::run(flags)?),
     }
 }

@@ -13,7 +13,8 @@ use crate::error::{Error, Result, printable};
 const LARGEST_FILE: u64 = 1 << 20;
 
 pub struct Document<'a> {
-    pub path: &'a Path,
+    /// `None` for a text that was made from JSON, and that its user has never seen.
+    pub path: Option<&'a Path>,
     text: String,
 }
 
@@ -43,7 +44,7 @@ impl<'a> Document<'a> {
             .new_decoder()
             .decode_to_string_without_replacement(&bytes, &mut text, true);
         let document = Self {
-            path,
+            path: Some(path),
             text: text.replace("\r\n", "\n").replace('\r', "\n"),
         };
         match outcome {
@@ -57,6 +58,13 @@ impl<'a> Document<'a> {
         }
     }
 
+    pub fn from_json(json: &str) -> Result<Self> {
+        let refuse = |fault: &dyn Display| Error::config(format!("{}: {fault}", origin(None)));
+        let sections: toml::Table = serde_json::from_str(json).map_err(|error| refuse(&error))?;
+        let text = toml::to_string(&sections).map_err(|error| refuse(&error))?;
+        Ok(Self { path: None, text })
+    }
+
     pub fn parse<T: DeserializeOwned>(&self) -> Result<T> {
         toml::from_str(&self.text).map_err(|error: toml::de::Error| {
             let offset = error.span().map_or(0, |span| span.start);
@@ -66,6 +74,7 @@ impl<'a> Document<'a> {
                 .text
                 .lines()
                 .nth(self.line_of(offset) - 1)
+                .filter(|_| self.path.is_some())
                 .unwrap_or_default();
             match fix_for(message, line) {
                 Some(fix) => fault.with_hint(fix),
@@ -76,11 +85,25 @@ impl<'a> Document<'a> {
 
     pub fn fault_at(&self, offset: usize, fault: impl Display) -> Error {
         let fault = printable(&fault.to_string());
-        Error::config(format!(
-            "{}, line {}: {fault}",
-            self.path.display(),
-            self.line_of(offset)
-        ))
+        let place = match self.path {
+            Some(_) => format!(", line {}", self.line_of(offset)),
+            None => self.key_at(offset),
+        };
+        Error::config(format!("{}{place}: {fault}", origin(self.path)))
+    }
+
+    /// The section and key of a line, as subscripts. A fault of the whole text is at its start.
+    fn key_at(&self, offset: usize) -> String {
+        let lines = Vec::from_iter(self.text.lines().take(self.line_of(offset)));
+        let section =
+            (lines.iter().rev()).find_map(|line| line.strip_prefix('[')?.strip_suffix(']'));
+        let key = lines
+            .last()
+            .and_then(|line| Some(line.split_once(" = ")?.0));
+        let steps = section.into_iter().chain(key).filter(|_| offset > 0);
+        steps
+            .map(|step| format!("[\"{}\"]", printable(step)))
+            .collect()
     }
 
     fn line_of(&self, offset: usize) -> usize {
@@ -91,6 +114,10 @@ impl<'a> Document<'a> {
             .filter(|&byte| byte == b'\n')
             .count()
     }
+}
+
+pub fn origin(path: Option<&Path>) -> String {
+    path.map_or("config".to_owned(), |path| path.display().to_string())
 }
 
 /// Puts a message of serde in the words of the node file.

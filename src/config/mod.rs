@@ -22,6 +22,8 @@ use crate::records::{ReadOptions, Rows};
 /// A node file that has been checked, with its paths resolved.
 #[derive(Clone, Debug)]
 pub struct NodeConfig {
+    /// `None` for a party that a program described.
+    pub file: Option<PathBuf>,
     pub name: String,
     pub key: PathBuf,
     /// Set just when a neighbour calls this party.
@@ -36,4 +38,11 @@ pub struct NodeConfig {
     pub rows: Rows,
     pub report: Option<PathBuf>,
     pub audit_log: Option<PathBuf>,
+}
+
+impl NodeConfig {
+    /// What messages call it.
+    pub fn origin(&self) -> String {
+        diagnose::origin(self.file.as_deref())
+    }
 }

@@ -144,13 +144,24 @@ impl<'de> Deserialize<'de> for Size {
 
 impl NodeConfig {
     pub fn load(path: &Path) -> Result<Self> {
-        let document = Document::read(path)?;
+        Self::of(Document::read(path)?)
+    }
+
+    /// From an object with a node file's sections. Its paths are relative to the working folder.
+    pub fn from_json(json: &str) -> Result<Self> {
+        Self::of(Document::from_json(json)?)
+    }
+
+    fn of(document: Document) -> Result<Self> {
         let file: NodeFile = document.parse()?;
         let terms = file.terms(&document)?;
         let neighbours = file.neighbours(&document)?;
         file.check_pins(&document, &terms)?;
         let listen = file.listen(&document, &neighbours)?;
-        let folder = path.parent().unwrap_or(Path::new(""));
+        let folder = document
+            .path
+            .and_then(Path::parent)
+            .unwrap_or(Path::new(""));
         let limits = file.node.get_ref().limits(&document, folder)?;
 
         let input_offset = file.input.as_ref().map_or(0, |input| input.span().start);
@@ -173,6 +184,7 @@ impl NodeConfig {
             }
         };
         Ok(Self {
+            file: document.path.map(Path::to_owned),
             name: node.name.into_inner(),
             key: folder.join(node.key.0),
             listen,

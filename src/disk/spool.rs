@@ -11,6 +11,7 @@ use serde::{Deserialize, Serialize};
 use super::kept::KeptFolder;
 use super::work_dir::{Error, Result, WorkDir};
 use crate::crypto::random;
+use crate::workers::checkpoint;
 
 /// A frame's length and its checksum.
 const HEADER: usize = 8;
@@ -86,6 +87,7 @@ impl Spool {
     }
 
     pub fn push(&mut self, frame: &[u8]) -> Result<()> {
+        checkpoint();
         let start = self.end();
         let end = start + (HEADER + frame.len()) as u64;
         let length = u32::try_from(frame.len()).expect("frames are cut well below 4 GiB");
@@ -117,6 +119,7 @@ impl Spool {
 
     /// The frame at `position`, which then moves on to the next.
     pub fn read(&self, position: &mut u64) -> Result<Vec<u8>> {
+        checkpoint();
         let mut header = [[0; 4]; 2];
         self.read_at(header.as_flattened_mut(), *position)?;
         let [length, checksum] = header.map(u32::from_le_bytes);

@@ -74,11 +74,11 @@ impl WorkDir {
     }
 
     /// An owner-only file that vanishes with the process.
-    pub(super) fn unnamed_file(&self) -> Result<File> {
+    pub fn unnamed_file(&self) -> Result<File> {
         tempfile::tempfile_in(&self.path).map_err(|error| self.failure(error))
     }
 
-    pub(super) fn failure(&self, error: io::Error) -> Error {
+    pub fn failure(&self, error: io::Error) -> Error {
         let needed = match self.needed.load(Relaxed) {
             0 => String::new(),
             bytes => format!("; this run needs about {} there, or more", Bytes(bytes)),

@@ -30,7 +30,12 @@ pub fn read_keys(
     let (input, mut store) = if path.extension().is_some_and(|ending| ending == "arrows") {
         let file = std::fs::File::open(path).expect("the benchmark's file");
         let stream = StreamReader::try_new_buffered(file, None).expect("an Arrow stream");
-        Input::read_stream((stream, usize::MAX), &options, rules, (hash_keys, space))?
+        Input::read_stream(
+            ("the table", Ok(stream), usize::MAX),
+            &options,
+            rules,
+            (hash_keys, space),
+        )?
     } else {
         Input::read(path, &options, rules, (hash_keys, space))?
     };

@@ -3,6 +3,7 @@
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
+use super::data::{Data, Table};
 use super::input_hash::{hash_input, is_plain_file};
 use crate::crypto::hash::hash_keys;
 use crate::error::{Error, Result};
@@ -27,12 +28,13 @@ impl Keys {
     /// With `records_hash`, it puts a hash of the input on the run's record, which takes another pass over a file.
     pub async fn read(
         runner: &Runner,
-        path: &Path,
+        (path, data): (&Path, Data),
         options: &ReadOptions,
         records_hash: bool,
     ) -> Result<Self> {
         let Storage { mut space, ledger } = runner.storage()?;
-        space.digests_keys = (records_hash || space.kept.is_some()) && !is_plain_file(path);
+        space.digests_keys =
+            (records_hash || space.kept.is_some()) && !(data.is_file() && is_plain_file(path));
         let (reading, mut ledger) = (
             Reading {
                 path: path.to_owned(),
@@ -43,7 +45,10 @@ impl Keys {
             ledger.lock().await,
         );
         let read = move || {
-            let (input, store) = reading.read_or_take_up(&mut ledger)?;
+            let (input, store) = match data.table {
+                Some(table) => reading.read_table(table, &mut ledger)?,
+                None => reading.read_or_take_up(&mut ledger)?,
+            };
             let hash = records_hash
                 .then(|| hash_input(&reading.path, input.summary()))
                 .transpose()?;
@@ -69,6 +74,32 @@ struct Reading {
 }
 
 impl Reading {
+    /// A table is read anew by each process, so saved progress only has to recognise its keys.
+    fn read_table(&self, table: Table, ledger: &mut Ledger) -> Result<(Input, Store)> {
+        let space = &Space {
+            kept: None,
+            ..self.space.clone()
+        };
+        let room = if table.is_held {
+            usize::MAX
+        } else {
+            space.room / 4
+        };
+        let stream = (&*self.path.to_string_lossy(), (table.open)(), room);
+        let (input, store) =
+            Input::read_stream(stream, &self.options, &self.rules, (hash_keys, space))
+                .map_err(Error::input)?;
+        if let (Some(_), Some(digest)) = (&self.space.kept, input.summary().keys_digest) {
+            // The saved verdicts follow the order of the keys, which is another one on disk.
+            let place = match store {
+                Store::Resident(_) => "in memory",
+                Store::Spilled(_) => "on disk",
+            };
+            ledger.claim(&format!("{} {place}", hex::encode(digest)))?;
+        }
+        Ok((input, store))
+    }
+
     fn read_or_take_up(&self, ledger: &mut Ledger) -> Result<(Input, Store)> {
         let Self {
             path,

@@ -1,6 +1,7 @@
 //! One party's run from file to file: read, intersect, write, report.
 
 mod audit;
+mod data;
 mod input_hash;
 mod keys;
 mod paths;
@@ -10,13 +11,20 @@ mod results;
 use std::path::{Path, PathBuf};
 
 pub use audit::{AuditLine, AuditLog};
+pub use data::{Data, Found};
 pub use keys::Keys;
 pub use report::{Report, ReportFile};
+pub use results::Delivery;
 
 use crate::error::{Error, Result};
-use crate::records::{Destination, Rows};
+use crate::records::Destination;
 use crate::runner::{Concluded, Runner, Transport};
 use results::Results;
+
+pub struct Finished {
+    pub report: Report,
+    pub found: Option<Found>,
+}
 
 /// Checks that a result can be written to `path`, and that it is none of the files that the run must leave `untouched`.
 pub fn destination(path: Option<&Path>, untouched: &[PathBuf]) -> Result<Destination> {
@@ -25,28 +33,23 @@ pub fn destination(path: Option<&Path>, untouched: &[PathBuf]) -> Result<Destina
     Ok(destination)
 }
 
-/// Links up while the keys are `reading`, runs the ring, and writes this party's `rows` to each of the `destinations`.
+/// Links up while the keys are `reading`, runs the ring, and delivers this party's rows.
 pub async fn run(
     runner: &Runner,
     transport: &mut Transport,
     reading: impl Future<Output = Result<Keys>>,
-    destinations: &[Destination],
-    rows: Rows,
-) -> Result<Report> {
+    delivery: Delivery<'_>,
+) -> Result<Finished> {
     let checked = async {
         let keys = reading.await?;
-        for destination in destinations {
+        for destination in delivery.destinations {
             keys.input
                 .check_output(destination)
                 .map_err(Error::output)?;
         }
         Ok(keys)
     };
-    let results = &Results {
-        runner,
-        destinations,
-        rows,
-    };
+    let results = &Results { runner, delivery };
     let prepare = |keys: Keys, agreed| async move {
         keys.input.verify_unchanged().map_err(Error::input)?;
         if !runner.plan.prepares_before_confirming() {
@@ -64,9 +67,11 @@ pub async fn run(
         Some(prepared) => Some(prepared),
         None => results.prepare(&keys, &agreed, true).await?,
     };
-    if let Some(prepared) = prepared {
-        results.deliver(prepared).await?;
-    }
+    let found = match prepared {
+        Some(prepared) => results.deliver(prepared).await?,
+        None => None,
+    };
     runner.discard_progress().await?;
-    Ok(Report::new(runner, &agreed, keys.input.summary(), traffic))
+    let report = Report::new(runner, &agreed, keys.input.summary(), traffic);
+    Ok(Finished { report, found })
 }

@@ -3,23 +3,32 @@
 use std::sync::Arc;
 
 use super::Keys;
+use super::data::{Found, Handover};
 use crate::error::{Error, Result};
 use crate::progress::Phase;
 use crate::protocol::{Agreed, Hits, Reveal};
 use crate::records::{Destination, Matches, Rows, Staged};
 use crate::runner::Runner;
 
+/// Which of its rows a party wants, and where.
+#[derive(Clone, Copy, Default)]
+pub struct Delivery<'a> {
+    pub rows: Rows,
+    pub destinations: &'a [Destination],
+    pub handover: Option<Handover>,
+}
+
 pub struct Results<'a> {
     pub runner: &'a Runner,
-    pub destinations: &'a [Destination],
-    pub rows: Rows,
+    pub delivery: Delivery<'a>,
 }
 
 pub struct Prepared {
     hits: Hits,
-    /// `None` if nobody asked for the rows.
+    /// `None` if nobody asked for whole rows.
     matches: Option<Arc<Matches>>,
     files: Vec<Staged>,
+    found: Option<Found>,
 }
 
 impl Results<'_> {
@@ -47,59 +56,66 @@ impl Results<'_> {
             hits.check()?;
         }
         record.note(|facts| facts.intersection = Some(hits.common_keys));
-        let mut prepared = Prepared {
-            hits,
-            matches: None,
-            files: Vec::new(),
+        let Delivery { rows, handover, .. } = self.delivery;
+        let needs_matches =
+            !self.delivery.destinations.is_empty() || handover == Some(Handover::Batches);
+        let (input, space) = (keys.input.clone(), keys.holdings.space.clone());
+        let (store, verdicts) = (keys.holdings.source.lock().await, hits.verdicts.clone());
+        let collect = move || {
+            let judged = (&*store, &verdicts);
+            let matches = needs_matches.then(|| input.collect(judged, rows, &space));
+            let matches = matches.transpose()?;
+            let found = match (handover, &matches) {
+                (Some(Handover::Places), _) => {
+                    Some(input.places(judged, rows, &space).map(Found::Places))
+                }
+                (Some(Handover::Batches), Some(matches)) => {
+                    Some(matches.to_batches().map(Found::Batches))
+                }
+                _ => None,
+            };
+            found
+                .transpose()
+                .map(|found| (matches.map(Arc::new), found))
         };
-        if !self.destinations.is_empty() {
-            let (input, space) = (keys.input.clone(), keys.holdings.space.clone());
-            let (store, verdicts, rows) = (
-                keys.holdings.source.lock().await,
-                prepared.hits.verdicts.clone(),
-                self.rows,
-            );
-            let collect = move || input.collect((&store, &verdicts), rows, &space);
-            tracker.gauge.reset();
-            let matches = Arc::new(
-                tracker
-                    .follow(workers.run(collect))
-                    .await
-                    .map_err(Error::input)?,
-            );
-            prepared.files = self.write(&matches, false).await?;
-            prepared.matches = Some(matches);
-        }
-        Ok(Some(prepared))
+        tracker.gauge.reset();
+        let collected = tracker.follow(workers.run(collect)).await;
+        let (matches, found) = collected.map_err(Error::input)?;
+        let files = match &matches {
+            Some(matches) => self.write(matches, false).await?,
+            None => Vec::new(),
+        };
+        Ok(Some(Prepared {
+            hits,
+            matches,
+            files,
+            found,
+        }))
     }
 
     /// Puts the results in place.
-    pub async fn deliver(
-        &self,
-        Prepared {
-            hits,
-            matches,
-            mut files,
-        }: Prepared,
-    ) -> Result<()> {
-        hits.check()?;
-        if let Some(matches) = &matches {
+    pub async fn deliver(&self, mut prepared: Prepared) -> Result<Option<Found>> {
+        prepared.hits.check()?;
+        let common_keys = prepared.hits.common_keys;
+        if let Some(matches) = &prepared.matches {
             if self.runner.tracker.phase() != Phase::Write {
                 self.runner.tracker.begin(Phase::Write, 0);
             }
-            files.extend(self.write(matches, true).await?);
-            self.advise(hits.common_keys, matches);
+            prepared.files.extend(self.write(matches, true).await?);
+            self.advise(common_keys, matches.has_repeated_keys());
+        } else if let Some(Found::Places(places)) = &prepared.found {
+            self.advise(common_keys, places.has_repeated_keys);
         }
-        files
-            .into_iter()
-            .try_for_each(Staged::commit)
-            .map_err(Error::output)
+        let mut files = prepared.files.into_iter();
+        files.try_for_each(Staged::commit).map_err(Error::output)?;
+        Ok(prepared.found)
     }
 
     /// Writes to the destinations that are streams, or to those that are not.
     async fn write(&self, matches: &Arc<Matches>, streams: bool) -> Result<Vec<Staged>> {
         let mut files = Vec::new();
         for destination in self
+            .delivery
             .destinations
             .iter()
             .filter(|destination| destination.is_stream() == streams)
@@ -118,7 +134,7 @@ impl Results<'_> {
         Ok(files)
     }
 
-    fn advise(&self, common_keys: usize, matches: &Matches) {
+    fn advise(&self, common_keys: usize, has_repeated_keys: bool) {
         if common_keys == 0 {
             tracing::warn!(
                 "no key is common to all parties. If that is a surprise, have each party run `ringpsi check --show 5`, \
@@ -126,7 +142,7 @@ impl Results<'_> {
                  such as email, casefold or number evens out differences"
             );
         }
-        if self.runner.plan.reveal == Reveal::All && matches.has_repeated_keys() {
+        if self.runner.plan.reveal == Reveal::All && has_repeated_keys {
             tracing::warn!(
                 "some common keys have several rows here, so this result does not line up row by row with \
                  the other parties'; --duplicates first keeps one row for each key"

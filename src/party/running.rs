@@ -128,14 +128,9 @@ async fn hold<S: Source>(
             Error::config("the source of the keys has no edition, so a run on it cannot resume")
                 .with_hint("implement KeySource::edition")
         })?;
-        let claim = move |ledger: &mut crate::store::Ledger| match ledger
-            .input::<serde_json::Value>()?
-        {
-            Some(saved) if saved != edition => Err(ledger.unusable("is that of other keys").into()),
-            Some(_) => Ok(()),
-            None => Ok(ledger.record_input(&edition, None)?),
-        };
-        ledger.aside(claim).await?;
+        ledger
+            .aside(move |ledger| Ok(ledger.claim(&edition)?))
+            .await?;
     }
     runner.holdings(source)
 }

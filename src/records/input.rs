@@ -3,6 +3,7 @@
 use std::path::Path;
 use std::sync::Arc;
 
+use arrow_array::RecordBatchReader;
 use serde::{Deserialize, Serialize};
 
 use super::base::error::{quoted, quoted_whole};
@@ -10,7 +11,8 @@ use super::base::{Duplicates, Error, Hasher, Origin, ReadOptions, Result, Rows, 
 use super::keyed::{KeyedTable, Position};
 use super::keys::{KeyBatch, KeyEncoder, KeySet};
 use super::matches::{Matches, outline_of};
-use super::read::{Batch, Request, Source, open_file, open_folder};
+use super::places::Places;
+use super::read::{Batch, Request, Source, broken_stream, open_file, open_folder, open_stream};
 use super::selection::Selection;
 use super::survey::Doubt;
 use super::write::{Destination, rehearse};
@@ -70,18 +72,21 @@ impl Input {
     }
 
     /// As [`Input::read`], for batches that can be read only once. Up to `room` bytes of them stay in memory.
-    #[cfg(any(feature = "internals", test))]
     pub fn read_stream(
-        (stream, room): (impl arrow_array::RecordBatchReader, usize),
+        (name, stream, room): (&str, Result<impl RecordBatchReader, String>, usize),
         options: &ReadOptions,
         rules: &[Rule],
         keys_to: (Hasher, &Space),
     ) -> Result<(Self, Store)> {
         options.validate(rules)?;
-        let origin = Origin::named("the table");
+        let origin = Origin::named(name);
         let read = || {
-            let encoder = KeyEncoder::new(rules, options)?;
-            let table = super::read::open_stream(stream, room, &Request::new(options, &encoder))?;
+            let (stream, encoder) = (
+                stream.map_err(broken_stream)?,
+                KeyEncoder::new(rules, options)?,
+            );
+            let request = &Request::new(options, &encoder);
+            let table = open_stream(stream, (room, &keys_to.1.work_dir), request)?;
             let keyed = KeyedTable::new(table, encoder, &origin)?;
             let memo = Memo {
                 options: options.clone(),
@@ -217,6 +222,16 @@ impl Input {
         rows: Rows,
         space: &Space,
     ) -> Result<Matches> {
+        let selection = self.select(found, rows, space)?;
+        Matches::new(self.keyed.clone(), selection, rows, space)
+    }
+
+    /// As [`Input::collect`], for just the numbers of the rows.
+    pub fn places(&self, found: (&Store, &Verdicts), rows: Rows, space: &Space) -> Result<Places> {
+        Places::new(&self.keyed, self.select(found, rows, space)?, rows, space)
+    }
+
+    fn select(&self, found: (&Store, &Verdicts), rows: Rows, space: &Space) -> Result<Selection> {
         self.verify_unchanged()?;
         if !self.is_scanned {
             self.scan()?;
@@ -226,8 +241,7 @@ impl Input {
             Duplicates::Keep if self.keyed.table.layout.is_list => Duplicates::First,
             duplicates => duplicates,
         };
-        let selection = Selection::new(found, self.summary().rows, (rows, duplicates), space)?;
-        Matches::new(self.keyed.clone(), selection, rows, space)
+        Selection::new(found, self.summary().rows, (rows, duplicates), space)
     }
 
     /// Lets the reader learn where its rows lie.

@@ -6,14 +6,14 @@ use std::sync::Arc;
 use arrow_array::{Array, ArrayRef, BooleanArray, StringArray};
 use arrow_schema::{DataType, Field, Schema};
 
-use super::base::{Error, Format, Result, Rows, Style};
+use super::base::{Error, Format, Origin, Result, Rows, Style};
 use super::gather::{Held, SLICE_BYTES, gather, slices};
 use super::keyed::KeyedTable;
 use super::read::{Batch, KeyColumn, Layout};
 use super::selection::Selection;
 use super::sorter::{Sorted, Sorter};
 use super::survey::{self, Doubt};
-use super::write::{Outline, Sink, open_writer};
+use super::write::{Batches, Outline, Sink, Writer, open_writer};
 use crate::progress::Gauge;
 use crate::store::Space;
 
@@ -91,24 +91,34 @@ impl Matches {
         let mut write = || {
             let format = sink.format()?;
             let outline = self.outline_for(format)?;
-            let mut writer = open_writer(format, &outline, &mut sink)?;
-            let put = |columns: &[ArrayRef]| {
-                self.gauge
-                    .advance(columns.first().map_or(0, Array::len) as u64);
-                writer.write(columns).map_err(|error| error.within(&origin))
-            };
-            match &self.sorted {
-                Some(sorted) => sorted.write(outline.schema.fields().len(), put)?,
-                None => self
-                    .keyed
-                    .verify_content()
-                    .and_then(|()| self.write_in_order(put))
-                    .and(self.keyed.verify_content())?,
-            }
-            writer.finish()?;
+            self.feed(open_writer(format, &outline, &mut sink)?, &origin)?;
             sink.flush().map_err(Error::unwritable)
         };
         write().map_err(|error: Error| error.within(&origin))
+    }
+
+    /// The whole result, whatever memory that takes.
+    pub fn to_batches(&self) -> Result<Batches> {
+        let mut batches = Batches::new(&self.outline);
+        self.feed(batches.writer(&self.outline), &self.keyed.origin)?;
+        Ok(batches)
+    }
+
+    fn feed(&self, mut writer: Box<dyn Writer + '_>, origin: &Origin) -> Result<()> {
+        let put = |columns: &[ArrayRef]| {
+            self.gauge
+                .advance(columns.first().map_or(0, Array::len) as u64);
+            writer.write(columns).map_err(|error| error.within(origin))
+        };
+        match &self.sorted {
+            Some(sorted) => sorted.write(self.outline.schema.fields().len(), put)?,
+            None => self
+                .keyed
+                .verify_content()
+                .and_then(|()| self.write_in_order(put))
+                .and(self.keyed.verify_content())?,
+        }
+        writer.finish()
     }
 
     /// Only text needs to know how each column is spelt.

@@ -6,6 +6,7 @@
 use std::sync::{Condvar, Mutex, MutexGuard, PoisonError};
 
 use super::base::{Error, Result};
+use crate::workers::checkpoint;
 
 /// Reading and merging take turns, so more threads than this would only wait.
 const MAX_THREADS: usize = 4;
@@ -45,6 +46,7 @@ pub fn run<Job, State, Done>(
     };
     // Handles one job, and says whether to try for another.
     let step = |state: &mut State| {
+        checkpoint();
         let Some((number, job)) = lock(&pipeline.jobs).next() else {
             return false;
         };

@@ -3,6 +3,8 @@
 use arrow_array::{Array, BinaryArray};
 use rayon::prelude::*;
 
+use crate::workers::checkpoint;
+
 /// Fewer rows than this are not worth another thread.
 const MANY: usize = 1 << 14;
 
@@ -47,6 +49,7 @@ fn sort_from(entries: &mut [Entry], keys: &[BinaryArray], depth: usize, threads:
     if entries.len() <= FEW || depth >= MAX_DEPTH {
         return entries.sort_unstable_by_key(|entry| (entry.key(keys), entry.batch, entry.row));
     }
+    checkpoint();
     for entry in entries.iter_mut() {
         let rest = entry.key(keys).get(depth..).unwrap_or_default();
         entry.prefix = u64::from_be_bytes(rest.first_chunk().copied().unwrap_or_else(|| {

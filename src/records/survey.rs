@@ -7,6 +7,7 @@ use super::base::marks::{Mark, leaf_arrays, leaves, value_type};
 use super::base::spelling::{bytes_at, counts, is_uuid, span};
 use super::base::{Result, Style};
 use super::read::{KeyColumn, Table};
+use crate::workers::checkpoint;
 
 /// What may still change a column's style.
 #[derive(Clone, Copy, PartialEq)]
@@ -58,6 +59,7 @@ pub fn styles(table: &Table, columns: &[KeyColumn], doubts: &[Doubt]) -> Result<
     }
     let wanted: Vec<_> = open.iter().map(|&(at, ..)| columns[at].column).collect();
     for chunk in table.reader.scan(&wanted, None)? {
+        checkpoint();
         let batch = (chunk.decode)().map_err(|error| error.within_part(chunk.part))?;
         let mut is_settled = true;
         for (&(at, leaf, doubt), column) in open.iter().zip(&batch.columns) {

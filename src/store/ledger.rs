@@ -131,6 +131,15 @@ impl Ledger {
         self.save()
     }
 
+    /// Ties the progress to keys that a program gives anew each time, and that have this `edition`.
+    pub fn claim(&mut self, edition: &str) -> Result<()> {
+        match &self.entries.input {
+            Some(saved) if saved != edition => Err(self.unusable("is that of other keys")),
+            Some(_) => Ok(()),
+            None => self.record_input(&edition, None),
+        }
+    }
+
     /// Records that one more shard is reached. The leader gives its `verdict` on that shard.
     pub fn record_shard(&mut self, job: Job, verdict: Option<&BooleanBuffer>) -> Result<()> {
         if let Some(verdict) = verdict {

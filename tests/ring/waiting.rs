@@ -25,7 +25,7 @@ fn a_waiting_party_can_be_restarted(protocol: &str) {
             1,
             Signal::INT,
             BANK,
-            "telco was interrupted by a signal; waiting for it to start again",
+            "telco was interrupted; waiting for it to start again",
         ),
         (SCHOOL, 2, Signal::TERM, CLINIC, "school was interrupted"),
         (CLINIC, 1, Signal::HUP, SCHOOL, "clinic was interrupted"),

@@ -1,125 +1,45 @@
-//! One party of `local`. It reports to its parent, which alone prints a failure.
+//! The process of one party. It reports to its parent, which alone prints a failure.
 
-use std::net::{Ipv4Addr, TcpListener};
-
-use super::Flags;
-use super::control::{Contact, Control};
-use crate::cli::interrupt::{self, Signals};
+use super::control::Control;
 use crate::cli::logging::Console;
-use crate::cli::{Failure, audit};
-use crate::config::{Limits, Terms};
-use crate::error::{Error, Result};
-use crate::net::{Address, Fingerprint, Identity, Neighbour, Side, Wiring};
-use crate::node::{self, Keys, Report};
-use crate::records::ReadOptions;
-use crate::runner::{Runner, Transport};
+use crate::cli::signals::Signals;
+use crate::commands::Failure;
+use crate::commands::local::{Contact, Organiser, Ring};
+use crate::node::Data;
 
-pub async fn run(
-    flags: &Flags,
-    terms: Terms,
-    options: &ReadOptions,
-    position: usize,
-    mut parent: Control,
-    console: &Console,
-) -> Result<(), Failure> {
-    let audited = async {
-        let mut signals = Signals::catch()?;
-        let name = terms.parties[position].clone();
-        console.speak_for(&name);
-        let audit_log = flags.audit_log(&terms)?;
-        let observer = console.observer().filter(|_| position == 0);
-        let mut runner = Runner::new(&name, terms, flags.limits.over(Limits::default()), observer)?;
-        runner.announces_run = position == 0;
-        let ending = take_part(flags, &mut runner, options, &mut signals, &mut parent).await;
-        audit::record(audit_log.as_ref(), &runner, ending)
-    };
-    let outcome = audited.await;
-    console.clear_progress();
-    parent.send(&outcome).await;
-    Ok(())
+struct Parent<'a> {
+    control: &'a mut Control,
+    signals: Signals,
 }
 
-async fn take_part(
-    flags: &Flags,
-    runner: &mut Runner,
-    options: &ReadOptions,
-    signals: &mut Signals,
-    parent: &mut Control,
-) -> Result<Report, Failure> {
-    let position = runner.plan.position;
-    let outputs = flags.outputs(&runner.terms, position);
-    let destinations = outputs
-        .iter()
-        .map(|path| node::destination(Some(path), &flags.files))
-        .collect::<Result<Vec<_>>>()?;
-
-    let records_hash = flags.report.is_some() || flags.audit_log.is_some();
-    let reading = Keys::read(runner, &flags.files[position], options, records_hash);
-    let keys = interrupt::unless(stopped(signals, parent), runner, reading).await?;
-    let (wiring, roster) = tokio::select! {
-        failure = signals.received() => return Err(failure),
-        met = meet_ring(parent, position) => met?,
+pub async fn run(ring: &Ring, position: usize, mut control: Control, console: &Console) {
+    let playing = async {
+        let mut parent = Parent {
+            control: &mut control,
+            signals: Signals::catch()?,
+        };
+        let played = ring.play((position, Data::default()), console, &mut parent);
+        Ok::<_, Failure>(played.await?.report)
     };
-    runner.terms.roster = Some(roster);
-    let mut transport = Transport::Listening(wiring);
-    let work = node::run(
-        runner,
-        &mut transport,
-        async { Ok(keys) },
-        &destinations,
-        flags.rows,
-    );
-    interrupt::unless(stopped(signals, parent), runner, work).await
+    let outcome = playing.await;
+    control.send(&outcome).await;
 }
 
-async fn meet_ring(
-    parent: &mut Control,
-    position: usize,
-) -> Result<(Wiring, Vec<Fingerprint>), Failure> {
-    let identity = Identity::generate();
-    let bound = TcpListener::bind((Ipv4Addr::LOCALHOST, 0))
-        .and_then(|listener| Ok((listener.local_addr()?.port(), listener)));
-    let (port, listener) =
-        bound.map_err(|error| Error::config(format!("cannot listen on loopback: {error}")))?;
-    parent
-        .send(&Ok::<_, Failure>(Contact {
-            port,
-            fingerprint: identity.fingerprint(),
-        }))
-        .await;
+impl Organiser for Parent<'_> {
+    /// Waits for a signal, or for the parent to give up or die.
+    async fn stopped(&mut self) -> Failure {
+        tokio::select! {
+            failure = self.signals.received() => failure,
+            _ = self.control.receive::<()>() => orphaned(),
+        }
+    }
 
-    let contacts: Vec<Contact> = parent.receive().await.ok_or_else(orphaned)?;
-    let [predecessor, successor] =
-        Side::BOTH.map(|side| contacts[side.of(position, contacts.len())]);
-    let address: Address = format!("{}:{}", Ipv4Addr::LOCALHOST, successor.port)
-        .parse()
-        .map_err(Error::config)?;
-    let neighbours = [
-        Neighbour {
-            fingerprint: predecessor.fingerprint,
-            dial: None,
-        },
-        Neighbour {
-            fingerprint: successor.fingerprint,
-            dial: Some(address.into()),
-        },
-    ];
-    let wiring = Wiring {
-        identity,
-        listener: Some(listener),
-        neighbours,
-    };
-    Ok((
-        wiring,
-        contacts.iter().map(|contact| contact.fingerprint).collect(),
-    ))
-}
-
-/// Waits for a signal, or for the parent to give up or die.
-async fn stopped(signals: &mut Signals, parent: &mut Control) -> Failure {
-    tokio::select! {
-        failure = signals.received() => failure,
-        _ = parent.receive::<()>() => orphaned(),
+    async fn meet(&mut self, own: Contact) -> Result<Vec<Contact>, Failure> {
+        self.control.send(&Ok::<_, Failure>(own)).await;
+        tokio::select! {
+            failure = self.signals.received() => Err(failure),
+            contacts = self.control.receive() => contacts.ok_or_else(orphaned),
+        }
     }
 }
 

@@ -4,24 +4,17 @@ use std::io;
 use std::os::fd::AsRawFd;
 use std::os::unix::net::UnixStream as StdUnixStream;
 
+use serde::Serialize;
 use serde::de::DeserializeOwned;
-use serde::{Deserialize, Serialize};
 use tokio::io::{AsyncBufReadExt, AsyncWriteExt, BufReader};
 use tokio::net::UnixStream;
 use tokio::process::{Child, Command};
 
+use crate::cli::Invocation;
 use crate::error::{Error, Result};
-use crate::net::Fingerprint;
 
 /// Marks a child. It holds the child's ring position and its end of the socket.
 const CHILD_VARIABLE: &str = "RINGPSI_LOCAL_CHILD";
-
-/// Where a child listens, and who it is.
-#[derive(Clone, Copy, Serialize, Deserialize)]
-pub struct Contact {
-    pub port: u16,
-    pub fingerprint: Fingerprint,
-}
 
 pub struct Control(BufReader<UnixStream>);
 
@@ -46,11 +39,16 @@ impl Control {
 }
 
 /// Starts this program again, with the same arguments, as the party at `position`.
-pub fn start_child(position: usize) -> io::Result<(Child, Control)> {
+pub fn start_child(invocation: &Invocation, position: usize) -> io::Result<(Child, Control)> {
     let (ours, theirs) = StdUnixStream::pair()?;
     socket2::SockRef::from(&theirs).set_cloexec(false)?;
-    let child = Command::new(std::env::current_exe()?)
-        .args(std::env::args_os().skip(1))
+    let program = match invocation.program.split_first() {
+        Some((program, _)) => program.into(),
+        None => std::env::current_exe()?,
+    };
+    let child = Command::new(program)
+        .args(invocation.program.iter().skip(1))
+        .args(invocation.arguments.iter().skip(1))
         .env(CHILD_VARIABLE, format!("{position} {}", theirs.as_raw_fd()))
         .kill_on_drop(true)
         .spawn()?;

@@ -1,36 +1,28 @@
 //! The process that the user started: it introduces the children and reports for all of them.
 
-use std::collections::BTreeMap;
-use std::path::Path;
 use std::time::Duration;
 
 use futures_util::stream::{FuturesUnordered, StreamExt};
-use serde::Serialize;
 use serde::de::DeserializeOwned;
 use tokio::process::Child;
 use tokio::time::{Instant, timeout_at};
 
-use super::Flags;
-use super::control::{Contact, Control, start_child};
-use crate::cli::interrupt::Signals;
-use crate::cli::{Failure, summary};
-use crate::config::Terms;
+use super::control::{Control, start_child};
+use crate::cli::Invocation;
+use crate::cli::signals::Signals;
+use crate::commands::Failure;
+use crate::commands::local::{Contact, Ring, hear_from_all};
 use crate::error::{Error, Result};
-use crate::node::{Report, ReportFile};
+use crate::node::Report;
 
 /// Time for the children to remove partial files before they are killed.
 const GRACE: Duration = Duration::from_millis(1500);
 
-#[derive(Serialize)]
-struct RingReport<'a> {
-    parties: &'a [Report],
-}
-
-pub async fn run(flags: &Flags, terms: &Terms) -> Result<(), Failure> {
-    let mut signals = Signals::catch()?;
-    let report_file = prepare_files(flags, terms)?;
-    let started = (0..flags.files.len())
-        .map(start_child)
+pub async fn run(ring: &Ring, invocation: &Invocation) -> Result<(), Failure> {
+    let (terms, mut signals) = (&ring.terms, Signals::catch()?);
+    let report_file = ring.prepare_files()?;
+    let started = (0..terms.parties.len())
+        .map(|position| start_child(invocation, position))
         .collect::<Result<Vec<_>, _>>();
     let (mut children, mut controls): (Vec<_>, Vec<_>) = started
         .map_err(|error| Error::config(format!("cannot start a process for each file: {error}")))?
@@ -58,89 +50,26 @@ pub async fn run(flags: &Flags, terms: &Terms) -> Result<(), Failure> {
         }
     }
 
-    let reports = outcome?;
-    report_file.map_or(Ok(()), |file| file.write(&RingReport { parties: &reports }))?;
-    let mut outputs = Vec::from_iter(flags.output.iter().chain(&flags.output_dir).map(Path::new));
-    if outputs.is_empty() {
-        outputs.push(Path::new("-"));
-    }
-    tracing::info!("{}", summary::of_ring(&reports, &outputs));
-    Ok(())
-}
-
-fn prepare_files(flags: &Flags, terms: &Terms) -> Result<Option<ReportFile>> {
-    if flags
-        .files
-        .iter()
-        .filter(|file| *file == Path::new("-"))
-        .count()
-        > 1
-    {
-        return Err(Error::config("only one party can read standard input")
-            .with_hint("give the others files"));
-    }
-    if let Some(folder) = &flags.output_dir {
-        std::fs::create_dir_all(folder).map_err(|error| {
-            Error::output(format!("{}: cannot be made: {error}", folder.display()))
-                .with_hint("give --output-dir a folder that you may write to")
-        })?;
-    }
-    flags.audit_log(terms)?;
-    let results = flags.all_outputs(terms);
-    flags
-        .report
-        .as_ref()
-        .map(|path| ReportFile::check(path, &flags.files, &results))
-        .transpose()
+    Ok(ring.conclude(&Vec::from_iter(&outcome?), report_file)?)
 }
 
 async fn supervise(controls: &mut [Control], names: &[String]) -> Result<Vec<Report>, Failure> {
-    let contacts: Vec<Contact> = hear_from_all(controls, names).await?;
+    let contacts: Vec<Contact> = hear(controls, names).await?;
     for control in controls.iter_mut() {
         control.send(&contacts).await;
     }
-    hear_from_all(controls, names).await
+    hear(controls, names).await
 }
 
-/// The next word of each child, in ring order, or else the cause of their failure.
-async fn hear_from_all<T: DeserializeOwned>(
+/// The next word of each child.
+async fn hear<T: DeserializeOwned>(
     controls: &mut [Control],
     names: &[String],
 ) -> Result<Vec<T>, Failure> {
-    let mut outcomes = FuturesUnordered::from_iter(controls.iter_mut().zip(names).enumerate().map(
-        |(position, (control, name))| async move { (position, hear_from(control, name).await) },
-    ));
-    let (mut words, mut failures) = (BTreeMap::new(), BTreeMap::new());
-    let mut deadline = None;
-    // After the first failure the others follow at once, unless a child is frozen or still reading.
-    while let Some((position, outcome)) = next_before(deadline, outcomes.next()).await {
-        match outcome {
-            Ok(word) => drop(words.insert(position, word)),
-            Err(failure) => {
-                failures.insert(position, failure);
-                deadline.get_or_insert(Instant::now() + GRACE / 3);
-            }
-        }
-    }
-    // A party's own fault is the cause, and what the others say of it only the effect.
-    match failures.into_values().min_by_key(|failure| failure.status) {
-        Some(cause) => Err(cause),
-        None => Ok(words.into_values().collect()),
-    }
-}
-
-async fn next_before<T>(
-    deadline: Option<Instant>,
-    next: impl Future<Output = Option<T>>,
-) -> Option<T> {
-    match deadline {
-        Some(deadline) => timeout_at(deadline, next).await.ok()?,
-        None => next.await,
-    }
-}
-
-async fn hear_from<T: DeserializeOwned>(control: &mut Control, name: &str) -> Result<T, Failure> {
-    control.receive().await.unwrap_or_else(|| Err(killed(name)))
+    let next_word = async |(control, name): (&mut Control, &String)| {
+        control.receive().await.unwrap_or_else(|| Err(killed(name)))
+    };
+    hear_from_all(controls.iter_mut().zip(names).map(next_word)).await
 }
 
 /// Notices a child that dies while no word from it is due. One that ends by itself exits 0.

@@ -256,13 +256,21 @@ fn a_whole_party_refuses_a_foreign_key_only_after_the_confirmation_and_writes_no
                 Limits::default(),
                 Some(Arc::new(observer)),
             )?;
-            let keys = node::Keys::read(&runner, &input, &Default::default(), false).await?;
+            let keys = node::Keys::read(
+                &runner,
+                (&input, Default::default()),
+                &Default::default(),
+                false,
+            )
+            .await?;
             node::run(
                 &runner,
                 &mut over(b_in, b_out),
                 async { Ok(keys) },
-                &[node::destination(Some(&output), &[])?],
-                Default::default(),
+                node::Delivery {
+                    destinations: &[node::destination(Some(&output), &[])?],
+                    ..Default::default()
+                },
             )
             .await
             .map(drop)

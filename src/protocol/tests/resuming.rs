@@ -80,16 +80,14 @@ impl Parties {
             Some(&self.path(position, "out.txt")),
             &[],
         )?];
-        let reading = Keys::read(&runner, &input, &options, false);
-        node::run(
-            &runner,
-            &mut transport,
-            reading,
-            &output,
-            Default::default(),
-        )
-        .await
-        .map(drop)
+        let reading = Keys::read(&runner, (&input, Default::default()), &options, false);
+        let delivery = node::Delivery {
+            destinations: &output,
+            ..Default::default()
+        };
+        node::run(&runner, &mut transport, reading, delivery)
+            .await
+            .map(drop)
     }
 
     /// Starts the parties at these positions. The others' ends of the links stay silent.

@@ -7,6 +7,7 @@ use std::path::Path;
 use std::sync::Once;
 
 use super::unicode::is_invisible;
+use crate::error::panic_message;
 
 pub type Result<T, E = Error> = std::result::Result<T, E>;
 
@@ -225,11 +226,7 @@ pub fn contain_panic<T>(
     let outer = PANIC_IS_CONTAINED.replace(true);
     let outcome = panic::catch_unwind(AssertUnwindSafe(call));
     PANIC_IS_CONTAINED.set(outer);
-    outcome.unwrap_or_else(|panic| {
-        let message = panic.downcast_ref::<String>().map(String::as_str);
-        let message = message.or(panic.downcast_ref::<&str>().copied());
-        Err(explain(message.unwrap_or("no cause is given")))
-    })
+    outcome.unwrap_or_else(|panic| Err(explain(panic_message(&*panic))))
 }
 
 fn printable(text: &str) -> String {

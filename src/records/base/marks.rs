@@ -62,6 +62,13 @@ pub fn map_leaves(field: &Field, change: &mut impl FnMut(&Field) -> Field) -> Fi
         LargeListView(item) => LargeListView(inner(item)),
         FixedSizeList(item, length) => FixedSizeList(inner(item), *length),
         Map(entries, sorted) => Map(inner(entries), *sorted),
+        Union(members, mode) => Union(
+            members
+                .iter()
+                .map(|(id, member)| (id, inner(member)))
+                .collect(),
+            *mode,
+        ),
         _ => return change(field),
     };
     field.clone().with_data_type(data_type)

@@ -6,9 +6,11 @@ use std::sync::Arc;
 use arrow_array::builder::StringBuilder;
 use arrow_array::cast::AsArray;
 use arrow_array::types::*;
-use arrow_array::{Array, ArrayRef, ArrowPrimitiveType, StringArray, downcast_dictionary_array};
+use arrow_array::{
+    Array, ArrayRef, ArrowPrimitiveType, StringArray, UnionArray, downcast_dictionary_array,
+};
 use arrow_buffer::ArrowNativeType;
-use arrow_schema::{DataType, Field, IntervalUnit, TimeUnit};
+use arrow_schema::{DataType, Field, IntervalUnit, TimeUnit, UnionFields};
 use jiff::civil::{DateTime, date};
 use jiff::tz::{Offset, TimeZone};
 use jiff::{SignedDuration, Timestamp};
@@ -99,6 +101,7 @@ fn speller<'a>(field: &Field, column: &'a dyn Array, style: Style) -> Result<Spe
                 dictionary_key(column, row).map_or(Kind::Null, |key| values(key, out))
             }));
         }
+        DataType::Union(members, _) => return union_speller(members, column.as_union(), style),
         nested if nested.is_nested() => nested_speller(field, column, style)?,
         temporal if temporal.is_temporal() => time_speller(column, style)?,
         _ => flat_speller(field, column, style)?,
@@ -110,6 +113,23 @@ fn speller<'a>(field: &Field, column: &'a dyn Array, style: Style) -> Result<Spe
         }),
         None => spell,
     })
+}
+
+fn union_speller<'a>(
+    members: &UnionFields,
+    column: &'a UnionArray,
+    style: Style,
+) -> Result<Speller<'a>> {
+    let mut spellers: Vec<Option<Speller>> = (0..=i8::MAX).map(|_| None).collect();
+    for (id, member) in members.iter() {
+        spellers[id as usize] = Some(speller(member, column.child(id), style)?);
+    }
+    Ok(Box::new(move |row, out| {
+        let spell = spellers
+            .get(column.type_id(row) as usize)
+            .and_then(Option::as_ref);
+        spell.map_or(Kind::Null, |spell| spell(column.value_offset(row), out))
+    }))
 }
 
 /// Where a row of a dictionary column has its value, unless the row is null.

@@ -143,6 +143,14 @@ impl KeyColumn {
                     quoted(&example)
                 )
             }
+            // Each of its cells has a type of its own.
+            DataType::Union(members, _)
+                if members
+                    .iter()
+                    .all(|(_, member)| !member.data_type().is_nested()) =>
+            {
+                return Ok(());
+            }
             other if other.is_nested() => "Give --column a column of plain values".into(),
             _ => return Ok(()),
         };
@@ -166,6 +174,19 @@ impl KeyColumn {
             let data = inner.to_data().into_builder().nulls(nulls).build();
             data.map(make_array).map_err(Error::unreadable)
         })
+    }
+}
+
+/// The columns that a key of the `wanted` ones may be read from. With none wanted, the only one.
+pub fn columns_named(wanted: &[String], names: &[String]) -> Vec<usize> {
+    let whole = |wanted: &[String]| resolve(wanted, names).ok();
+    let find = |name: &String| {
+        let outermost = name.split('.').next().unwrap_or_default();
+        whole(std::slice::from_ref(name)).unwrap_or_else(|| positions_of(outermost, names))
+    };
+    match wanted {
+        [] => whole(&[]).unwrap_or_default(),
+        _ => wanted.iter().flat_map(find).collect(),
     }
 }
 

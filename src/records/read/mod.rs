@@ -12,14 +12,12 @@ mod pandas;
 #[cfg(feature = "parquet")]
 mod parquet;
 mod reader;
-#[cfg(any(feature = "xlsx", feature = "internals", test))]
 mod recording;
 mod request;
 #[cfg(feature = "xlsx")]
 mod sheet;
 mod signature;
 mod source;
-#[cfg(any(feature = "internals", test))]
 mod stream;
 mod table;
 mod text;
@@ -27,10 +25,9 @@ mod validate;
 
 pub use file::open_file;
 pub use folder::open_folder;
-pub use layout::{KeyColumn, Layout};
+pub use layout::{KeyColumn, Layout, columns_named};
 pub use reader::{Batch, Table};
 pub use request::Request;
 pub use signature::bare_name;
 pub use source::Source;
-#[cfg(any(feature = "internals", test))]
-pub use stream::open_stream;
+pub use stream::{broken_stream, open_stream};

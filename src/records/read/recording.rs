@@ -1,15 +1,17 @@
 //! Makes batches that come only once, such as a data frame's, readable in both passes.
 
+use std::fmt::Display;
 use std::fs::File;
-use std::io::{BufReader, BufWriter, Seek};
+use std::io::{self, BufReader, BufWriter, Seek};
 
 use arrow_array::RecordBatch;
 use arrow_ipc::reader::StreamReader;
 use arrow_ipc::writer::StreamWriter;
 use arrow_schema::ArrowError;
 
-use crate::records::base::Result;
+use crate::disk::WorkDir;
 use crate::records::base::scratch::{scratch_failure, scratch_file};
+use crate::records::base::{Error, Result};
 
 /// Holds the first batches in memory, and the rest in a temporary file.
 pub struct Recorder {
@@ -17,19 +19,38 @@ pub struct Recorder {
     /// The bytes that may still be held.
     room: usize,
     spill: Option<StreamWriter<BufWriter<File>>>,
+    folder: Folder,
 }
 
 pub struct Recording {
     held: Vec<RecordBatch>,
     spill: Option<File>,
+    folder: Folder,
+}
+
+/// Where the file goes: `None` is the system's temporary folder.
+struct Folder(Option<WorkDir>);
+
+impl Folder {
+    fn file(&self) -> Result<File> {
+        (self.0.as_ref()).map_or_else(scratch_file, |folder| Ok(folder.unnamed_file()?))
+    }
+
+    fn failure(&self, cause: impl Display) -> Error {
+        match &self.0 {
+            Some(folder) => folder.failure(io::Error::other(cause.to_string())).into(),
+            None => scratch_failure(cause),
+        }
+    }
 }
 
 impl Recorder {
-    pub fn new(room: usize) -> Self {
+    pub fn new(room: usize, folder: Option<WorkDir>) -> Self {
         Self {
             held: Vec::new(),
             room,
             spill: None,
+            folder: Folder(folder),
         }
     }
 
@@ -45,21 +66,29 @@ impl Recorder {
                 return Ok(());
             }
             (unopened, None) => {
-                let opened = StreamWriter::try_new_buffered(scratch_file()?, batch.schema_ref());
-                unopened.insert(opened.map_err(scratch_failure)?)
+                let opened =
+                    StreamWriter::try_new_buffered(self.folder.file()?, batch.schema_ref());
+                unopened.insert(opened.map_err(|error| self.folder.failure(error))?)
             }
         };
-        spill.write(&batch).map_err(scratch_failure)
+        spill
+            .write(&batch)
+            .map_err(|error| self.folder.failure(error))
     }
 
     pub fn finish(self) -> Result<Recording> {
         let close = |spill: StreamWriter<BufWriter<File>>| {
-            let buffered = spill.into_inner().map_err(scratch_failure)?;
-            buffered.into_inner().map_err(scratch_failure)
+            let buffered = spill
+                .into_inner()
+                .map_err(|error| self.folder.failure(error))?;
+            buffered
+                .into_inner()
+                .map_err(|error| self.folder.failure(error))
         };
         Ok(Recording {
             held: self.held,
             spill: self.spill.map(close).transpose()?,
+            folder: self.folder,
         })
     }
 }
@@ -70,8 +99,9 @@ impl Recording {
         &self,
     ) -> Result<impl Iterator<Item = Result<RecordBatch, ArrowError>> + Send + '_> {
         let open = |mut file| {
-            Seek::rewind(&mut file).map_err(scratch_failure)?;
-            StreamReader::try_new(BufReader::new(file), None).map_err(scratch_failure)
+            Seek::rewind(&mut file).map_err(|error| self.folder.failure(error))?;
+            StreamReader::try_new(BufReader::new(file), None)
+                .map_err(|error| self.folder.failure(error))
         };
         let spilled = self.spill.as_ref().map(open).transpose()?;
         Ok(self

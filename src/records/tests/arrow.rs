@@ -312,7 +312,7 @@ fn a_stream_is_read_once_whether_or_not_it_fits_in_memory() {
         let stream =
             RecordBatchIterator::new([20_000, 10_000, 30_000].map(part).map(Ok), part(0).schema());
         let read = Input::read_stream(
-            (stream, room),
+            ("the table", Ok(stream), room),
             &ReadOptions::default(),
             &[Rule::Text],
             (sha256, &roomy()),
@@ -384,11 +384,13 @@ fn a_type_that_a_format_cannot_hold_is_found_before_the_run() {
         vec![strings(&["x"])],
     );
     let union: ArrayRef = Arc::new(union.unwrap());
+    check(union, "out.csv").unwrap();
+    let runs: ArrayRef = Arc::new(arrow_array::Int32RunArray::from_iter(["x"]));
     assert_mentions(
-        &check(union.clone(), "out.csv").unwrap_err(),
+        &check(runs.clone(), "out.csv").unwrap_err(),
         &["out.csv", "\"odd\"", ".arrow"],
     );
-    check(union, "out.arrow").unwrap();
+    check(runs, "out.arrow").unwrap();
     #[cfg(feature = "parquet")]
     {
         let interval =

@@ -13,4 +13,5 @@ mod xlsx;
 pub use destination::{Destination, Staged};
 pub use formats::{open_writer, rehearse};
 pub use sink::Sink;
-pub use writer::Outline;
+pub use typed::Batches;
+pub use writer::{Outline, Writer};

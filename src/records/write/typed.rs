@@ -1,9 +1,9 @@
-//! Writes Parquet and Arrow IPC. Typed columns keep their types, and all others are strings.
+//! Writes Parquet, Arrow IPC and batches in memory. Typed columns keep their types, and all others are strings.
 
 use std::sync::Arc;
 
 use arrow_array::{ArrayRef, RecordBatch, RecordBatchWriter};
-use arrow_schema::{DataType, Field, Schema, SchemaRef};
+use arrow_schema::{ArrowError, DataType, Field, Schema, SchemaRef};
 
 use super::writer::{Out, Outline, Writer};
 use crate::records::base::error::contain_panic;
@@ -19,11 +19,12 @@ struct Typed<'a, W> {
 }
 
 /// The columns as the file names them.
-fn schema_of(outline: &Outline) -> Schema {
+fn schema_of(outline: &Outline, has_unions: bool) -> Schema {
     let named = outline.schema.fields().iter().zip(outline.distinct_names());
     let mut fields: Vec<_> = named
-        .map(|(field, name)| match Mark::of(field) {
-            Some(Mark::Mixed) => Field::new(name, DataType::Utf8, true),
+        .map(|(field, name)| match (Mark::of(field), field.data_type()) {
+            (Some(Mark::Mixed), _) => Field::new(name, DataType::Utf8, true),
+            (_, DataType::Union(..)) if !has_unions => Field::new(name, DataType::Utf8, true),
             _ => Field::clone(field).with_name(name),
         })
         .collect();
@@ -55,7 +56,7 @@ fn contained<T>(call: impl FnOnce() -> Result<T>) -> Result<T> {
 
 pub fn ipc<'a>(outline: &'a Outline, out: Out<'a>) -> Result<Box<dyn Writer + 'a>> {
     // A file may have only one dictionary a column, and the batches of a result have many.
-    let schema = without_dictionaries(&schema_of(outline));
+    let schema = without_dictionaries(&schema_of(outline, true));
     let inner = contained(|| {
         arrow_ipc::writer::FileWriter::try_new_buffered(out, &schema).map_err(failure)
     })?;
@@ -65,6 +66,49 @@ pub fn ipc<'a>(outline: &'a Outline, out: Out<'a>) -> Result<Box<dyn Writer + 'a
         inner,
         relieve: |_, _| Ok(()),
     }))
+}
+
+/// A result in memory.
+#[non_exhaustive]
+pub struct Batches {
+    /// The columns as the input has them. In the batches, a dictionary has given way to its values.
+    pub declared: SchemaRef,
+    /// One at least.
+    pub batches: Vec<RecordBatch>,
+}
+
+impl Batches {
+    pub(in crate::records) fn new(outline: &Outline) -> Self {
+        let declared = Arc::new(schema_of(outline, true));
+        let batches = vec![RecordBatch::new_empty(without_dictionaries(&declared))];
+        Self { declared, batches }
+    }
+
+    pub(in crate::records) fn writer<'a>(
+        &'a mut self,
+        outline: &'a Outline,
+    ) -> Box<dyn Writer + 'a> {
+        Box::new(Typed {
+            outline,
+            schema: self.batches[0].schema(),
+            inner: Collector(&mut self.batches),
+            relieve: |_, _| Ok(()),
+        })
+    }
+}
+
+struct Collector<'a>(&'a mut Vec<RecordBatch>);
+
+impl RecordBatchWriter for Collector<'_> {
+    fn write(&mut self, batch: &RecordBatch) -> Result<(), ArrowError> {
+        self.0.pop_if(|last| last.num_rows() == 0);
+        self.0.push(batch.clone());
+        Ok(())
+    }
+
+    fn close(self) -> Result<(), ArrowError> {
+        Ok(())
+    }
 }
 
 #[cfg(feature = "parquet")]
@@ -85,7 +129,7 @@ pub fn parquet<'a>(outline: &'a Outline, out: Out<'a>) -> Result<Box<dyn Writer 
     /// The footer waits too, and tiny groups of a wide table would swell it.
     const COLUMN_BYTES: usize = 256 << 10;
 
-    let declared = schema_of(outline);
+    let declared = schema_of(outline, false);
     let (schema, leaves) = (without_dictionaries(&declared), leaves(declared.fields()));
     let open = || {
         // Arrow's own schema holds what Parquet's types cannot, such as time zones.
@@ -135,12 +179,18 @@ pub fn parquet<'a>(outline: &'a Outline, out: Out<'a>) -> Result<Box<dyn Writer 
 
 impl<W: RecordBatchWriter + Send> Writer for Typed<'_, W> {
     fn write(&mut self, columns: &[ArrayRef]) -> Result<()> {
-        let described = self.outline.schema.fields().iter().zip(columns);
-        let columns = described.map(|(field, column)| match Mark::of(field) {
-            Some(Mark::Mixed) => {
-                Texts::of(field, column, Style::default()).map(|texts| texts.to_strings())
+        let fields = self
+            .outline
+            .schema
+            .fields()
+            .iter()
+            .zip(self.schema.fields());
+        let columns = fields.zip(columns).map(|((field, written), column)| {
+            let is_union = |field: &Field| matches!(field.data_type(), DataType::Union(..));
+            if Mark::of(field) != Some(Mark::Mixed) && is_union(field) == is_union(written) {
+                return Ok(column.clone());
             }
-            _ => Ok(column.clone()),
+            Texts::of(field, column, Style::default()).map(|texts| texts.to_strings())
         });
         let batch = RecordBatch::try_new(self.schema.clone(), columns.collect::<Result<_>>()?)
             .map_err(failure)?;

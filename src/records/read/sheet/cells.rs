@@ -32,7 +32,7 @@ pub struct Cells(Recording);
 impl CellRecorder {
     pub fn new() -> Self {
         Self {
-            recorder: Recorder::new(HELD_BYTES),
+            recorder: Recorder::new(HELD_BYTES, None),
             lines: UInt64Builder::new(),
             columns: UInt16Builder::new(),
             cells: StringBuilder::new(),

@@ -4,6 +4,7 @@ use std::path::PathBuf;
 
 use clap::Args;
 
+use super::Host;
 use crate::config::key_file;
 use crate::error::Result;
 
@@ -18,11 +19,11 @@ pub struct Flags {
     show: Option<PathBuf>,
 }
 
-pub fn run(flags: Flags) -> Result<()> {
+pub fn run(flags: Flags, host: &dyn Host) -> Result<()> {
     let identity = match (flags.out, flags.show) {
         (Some(path), _) => key_file::create(&path)?,
         (None, Some(path)) => key_file::load(&path)?,
         (None, None) => unreachable!("clap requires one of the two"),
     };
-    super::print(identity.fingerprint())
+    host.print(&identity.fingerprint().to_string())
 }

@@ -5,13 +5,11 @@ use std::path::PathBuf;
 use clap::Args;
 
 use super::flags::NodeFlags;
-use super::interrupt::{self, Signals};
-use super::logging::Console;
 use super::setup::Setup;
-use super::{Failure, audit, summary};
+use super::{Failure, Host, audit, stop, summary};
 use crate::config::NodeConfig;
 use crate::error::{Error, Result};
-use crate::node::{self, Keys, Report};
+use crate::node::{self, Data, Delivery, Finished, Keys};
 use crate::runner::Transport;
 
 #[derive(Args)]
@@ -36,8 +34,8 @@ pub struct Flags {
 }
 
 impl Flags {
-    fn resolve(&self) -> Result<NodeConfig> {
-        let mut config = self.node.resolve()?;
+    pub fn resolve(&self, description: Option<&str>) -> Result<NodeConfig> {
+        let mut config = self.node.resolve(description)?;
         config.output = self.output.clone().or(config.output);
         config.report = self.report.clone().or(config.report);
         config.audit_log = self.audit_log.clone().or(config.audit_log);
@@ -47,37 +45,45 @@ impl Flags {
     }
 }
 
-pub async fn run(flags: Flags, console: &Console) -> Result<(), Failure> {
-    let mut signals = Signals::catch()?;
-    let setup = Setup::new(flags.resolve()?, &flags.node, console)?;
-    let ending = take_part(&setup, &flags, &mut signals).await;
-    console.clear_progress();
-    let report = audit::record(setup.audit_log.as_ref(), &setup.runner, ending)?;
-    let output = setup.config.output.unwrap_or_else(|| "-".into());
-    tracing::info!("{}", summary::of_party(&report, &output));
-    Ok(())
+pub async fn run(
+    config: NodeConfig,
+    data: Data,
+    host: &dyn Host,
+    stopped: impl Future<Output = Failure>,
+) -> Result<Finished, Failure> {
+    let setup = Setup::new(config, &data, host)?;
+    let ending = take_part(&setup, data, stopped).await;
+    host.clear_progress();
+    let finished = audit::record(setup.audit_log.as_ref(), &setup.runner, ending)?;
+    let by_default = host.prints_results().then(|| "-".into());
+    let output = setup.config.output.or(by_default);
+    tracing::info!("{}", summary::of_party(&finished.report, output.as_slice()));
+    Ok(finished)
 }
 
-async fn take_part(setup: &Setup, flags: &Flags, signals: &mut Signals) -> Result<Report, Failure> {
+async fn take_part(
+    setup: &Setup,
+    data: Data,
+    stopped: impl Future<Output = Failure>,
+) -> Result<Finished, Failure> {
     let Setup { config, runner, .. } = setup;
     let Some(input) = &config.input else {
-        let fault = format!("{}: no input is named", flags.node.config.display());
+        let fault = format!("{}: no input is named", config.origin());
         let hint = "give --input FILE, or a path under [input]";
         return Err(Error::config(fault).with_hint(hint).into());
     };
     let mut transport = Transport::of(config)?;
     let (destination, report_file) = setup.check_outputs()?;
 
+    let delivery = Delivery {
+        rows: config.rows,
+        destinations: destination.as_slice(),
+        handover: data.handover(),
+    };
     let records_hash = report_file.is_some() || setup.audit_log.is_some();
-    let reading = Keys::read(runner, input, &config.read_options, records_hash);
-    let work = node::run(
-        runner,
-        &mut transport,
-        reading,
-        destination.as_slice(),
-        config.rows,
-    );
-    let report = interrupt::unless(signals.received(), runner, work).await?;
-    report_file.map_or(Ok(()), |file| file.write(&report))?;
-    Ok(report)
+    let reading = Keys::read(runner, (input, data), &config.read_options, records_hash);
+    let work = node::run(runner, &mut transport, reading, delivery);
+    let finished = stop::unless(stopped, runner, work).await?;
+    report_file.map_or(Ok(()), |file| file.write(&finished.report))?;
+    Ok(finished)
 }

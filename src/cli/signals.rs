@@ -3,9 +3,8 @@
 use futures_util::future::OptionFuture;
 use tokio::signal::unix::{Signal, SignalKind, signal};
 
-use super::Failure;
-use crate::error::{Error, ErrorKind, Result};
-use crate::runner::Runner;
+use crate::commands::Failure;
+use crate::error::{Error, Result};
 
 pub struct Signals {
     /// `None` under `nohup`, which catching it would undo.
@@ -33,29 +32,8 @@ impl Signals {
         let hangup = OptionFuture::from(self.hangup.as_mut().map(Signal::recv));
         tokio::select! {
             Some(_) = hangup => Failure::new(129, "stopped by SIGHUP"),
-            _ = self.interrupt.recv() => Failure::new(130, "interrupted by SIGINT"),
+            _ = self.interrupt.recv() => Failure::new(Failure::INTERRUPTED, "interrupted by SIGINT"),
             _ = self.terminate.recv() => Failure::new(143, "stopped by SIGTERM"),
         }
     }
-}
-
-/// Runs a party's `work` unless `stop` or its deadline comes first.
-pub async fn unless<T>(
-    stop: impl Future<Output = Failure>,
-    runner: &Runner,
-    work: impl Future<Output = Result<T>>,
-) -> Result<T, Failure> {
-    let mut work = std::pin::pin!(runner.within_deadline(work));
-    let failure = tokio::select! {
-        biased;
-        failure = stop => failure,
-        result = &mut work => return Ok(result?),
-    };
-    let name = runner.name();
-    let cause = Error::new(
-        ErrorKind::Stopped,
-        format!("{name} was interrupted by a signal"),
-    );
-    let ending = runner.alarm.cut_short(cause.blaming(name), work).await;
-    ending.map_err(|_| failure)
 }

@@ -2,11 +2,10 @@
 
 use std::path::PathBuf;
 
-use super::flags::NodeFlags;
-use super::logging::Console;
+use super::Host;
 use crate::config::NodeConfig;
 use crate::error::Result;
-use crate::node::{self, AuditLog, ReportFile};
+use crate::node::{self, AuditLog, Data, ReportFile};
 use crate::records::Destination;
 use crate::runner::Runner;
 
@@ -16,16 +15,16 @@ pub struct Setup {
     pub audit_log: Option<AuditLog>,
     /// The files that no output may replace.
     untouched: Vec<PathBuf>,
+    prints_result: bool,
 }
 
 impl Setup {
-    pub fn new(config: NodeConfig, flags: &NodeFlags, console: &Console) -> Result<Self> {
-        console.speak_for(&config.name);
+    pub fn new(config: NodeConfig, data: &Data, host: &dyn Host) -> Result<Self> {
+        host.speak_for(&config.name);
         let (terms, limits) = (config.terms.clone(), config.limits.clone());
-        let runner = Runner::new(&config.name, terms, limits, console.observer())?;
-        let sources = [&flags.config, &config.key]
-            .into_iter()
-            .chain(&config.input);
+        let runner = Runner::new(&config.name, terms, limits, host.observer())?;
+        let sources = (config.file.iter().chain([&config.key]))
+            .chain(config.input.iter().filter(|_| data.is_file()));
         let untouched = Vec::from_iter(sources.cloned());
         let files = untouched.iter().chain(&config.output).chain(&config.report);
         let files = Vec::from_iter(files.cloned());
@@ -38,6 +37,7 @@ impl Setup {
             config,
             runner,
             untouched,
+            prints_result: host.prints_results(),
         })
     }
 
@@ -50,7 +50,7 @@ impl Setup {
                 unused.display()
             );
         }
-        let destination = learns
+        let destination = (learns && (self.prints_result || config.output.is_some()))
             .then(|| node::destination(config.output.as_deref(), &self.untouched))
             .transpose()?;
         let report = config

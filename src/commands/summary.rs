@@ -1,6 +1,6 @@
 //! The closing line of a run.
 
-use std::path::Path;
+use std::path::PathBuf;
 
 use indicatif::{BinaryBytes, HumanCount};
 
@@ -27,8 +27,11 @@ fn findings(report: &Report) -> String {
     )
 }
 
-fn whereabouts(outputs: &[&Path]) -> String {
-    let name = |path: &&Path| match path.to_str() {
+fn whereabouts(outputs: &[PathBuf]) -> String {
+    if outputs.is_empty() {
+        return String::new();
+    }
+    let name = |path: &PathBuf| match path.to_str() {
         Some("-") => "standard output".to_owned(),
         _ => path.display().to_string(),
     };
@@ -36,8 +39,8 @@ fn whereabouts(outputs: &[&Path]) -> String {
     format!("; the result went to {}", names.join(" and "))
 }
 
-pub fn of_party(report: &Report, output: &Path) -> String {
-    let result = report.facts.intersection.map(|_| whereabouts(&[output]));
+pub fn of_party(report: &Report, outputs: &[PathBuf]) -> String {
+    let result = report.facts.intersection.map(|_| whereabouts(outputs));
     let (sent, received) = (
         BinaryBytes(report.bytes_sent),
         BinaryBytes(report.bytes_received),
@@ -50,7 +53,7 @@ pub fn of_party(report: &Report, output: &Path) -> String {
     )
 }
 
-pub fn of_ring(reports: &[Report], outputs: &[&Path]) -> String {
+pub fn of_ring(reports: &[&Report], outputs: &[PathBuf]) -> String {
     let (leader, sent) = (
         &reports[0],
         BinaryBytes(reports.iter().map(|report| report.bytes_sent).sum()),

@@ -1,11 +1,15 @@
 //! The bridge from tokio to rayon, so that no long computation holds up the links' heartbeats.
 
+mod crew;
+
 use std::num::NonZeroUsize;
 use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
 use std::sync::Arc;
 
 use rayon::{ThreadPool, ThreadPoolBuilder};
 use tokio::sync::{Mutex, OwnedMutexGuard, mpsc, oneshot};
+
+pub use crew::{Crew, checkpoint};
 
 use crate::error::{Error, Result};
 
@@ -20,6 +24,7 @@ impl Workers {
     pub fn new(threads: Option<NonZeroUsize>) -> Result<Self> {
         match ThreadPoolBuilder::new()
             .num_threads(threads.map_or(0, usize::from))
+            .spawn_handler(|thread| crew::spawn(|| thread.run()))
             .build()
         {
             Ok(pool) => Ok(Self(Arc::new(pool))),
@@ -83,8 +88,7 @@ impl<T: Send + 'static> Shared<T> {
     ) -> Result<R> {
         let mut value = self.lock().await;
         let (job, work) = Job::of(move || work(&mut value));
-        let started = std::thread::Builder::new().spawn(work);
-        started.map_err(|error| Error::config(format!("cannot start a thread: {error}")))?;
+        crew::spawn(work).map_err(Error::no_thread)?;
         job.finished().await
     }
 }

@@ -4,23 +4,27 @@ use serde::{Deserialize, Serialize};
 
 use crate::error::{Error, ErrorKind};
 
-#[derive(Debug, Serialize, Deserialize)]
+#[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Failure {
     pub status: u8,
     pub message: String,
     /// What to keep in place of a message that may quote this party's data.
     discreet: Option<String>,
+    #[serde(skip)]
+    error: Option<Error>,
 }
 
 impl Failure {
     pub const OWN_FAULT: u8 = 2;
     pub const RING_FAILED: u8 = 3;
+    pub const INTERRUPTED: u8 = 130;
 
     pub fn new(status: u8, message: impl Into<String>) -> Self {
         Self {
             status,
             message: message.into(),
             discreet: None,
+            error: None,
         }
     }
 
@@ -48,6 +52,13 @@ impl From<Error> for Failure {
             },
             message: error.to_string(),
             discreet: faulty.map(|part| format!("a fault in this party's own {part}")),
+            error: Some(error),
         }
+    }
+}
+
+impl From<Failure> for Error {
+    fn from(Failure { error, message, .. }: Failure) -> Self {
+        error.unwrap_or_else(|| Self::new(ErrorKind::Stopped, message))
     }
 }

@@ -16,7 +16,7 @@ use crate::records::{Duplicates, Format, ReadOptions, Rows, Rule};
 pub struct NodeFlags {
     /// This party's node file
     #[arg(long, value_name = "NODE.toml")]
-    pub config: PathBuf,
+    config: PathBuf,
     /// This party's keys: a file, a folder of parts, or - for standard input
     #[arg(long, value_name = "FILE")]
     input: Option<PathBuf>,
@@ -33,8 +33,12 @@ pub struct NodeFlags {
 }
 
 impl NodeFlags {
-    pub fn resolve(&self) -> Result<NodeConfig> {
-        let config = NodeConfig::load(&self.config)?;
+    /// A `description` in JSON takes the node file's place.
+    pub fn resolve(&self, description: Option<&str>) -> Result<NodeConfig> {
+        let config = match description {
+            Some(json) => NodeConfig::from_json(json)?,
+            None => NodeConfig::load(&self.config)?,
+        };
         let read_options = self.read.over(config.read_options);
         let mut terms = config.terms.for_key_columns(read_options.key_columns());
         terms.label = self.label.clone().or(terms.label);

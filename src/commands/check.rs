@@ -3,14 +3,12 @@
 use clap::Args;
 
 use super::flags::NodeFlags;
-use super::interrupt::{self, Signals};
-use super::logging::Console;
 use super::setup::Setup;
-use super::{Failure, estimate, print};
+use super::{Failure, Host, estimate, stop};
 use crate::config::{NodeConfig, key_file};
 use crate::error::{Error, Result};
 use crate::net::{self, Fingerprint, Side};
-use crate::node::Keys;
+use crate::node::{Data, Keys};
 use crate::records::Summary;
 use crate::runner::{Hashed, Runner, Task, Transport};
 
@@ -26,13 +24,22 @@ pub struct Flags {
     node: NodeFlags,
 }
 
-pub async fn run(flags: Flags, console: &Console) -> Result<(), Failure> {
-    let mut signals = Signals::catch()?;
-    let mut config = flags.node.resolve()?;
+impl Flags {
+    pub fn resolve(&self, description: Option<&str>) -> Result<NodeConfig> {
+        self.node.resolve(description)
+    }
+}
+
+pub async fn run(
+    (flags, mut config): (Flags, NodeConfig),
+    data: Data,
+    host: &dyn Host,
+    stopped: impl Future<Output = Failure>,
+) -> Result<(), Failure> {
     // A check leaves any saved progress alone.
     let resumes = std::mem::take(&mut config.limits.resume);
     config.limits.retries = 0;
-    let setup = Setup::new(config, &flags.node, console)?;
+    let setup = Setup::new(config, &data, host)?;
     let Setup { config, runner, .. } = &setup;
     let identity = key_file::load(&config.key)?;
     runner
@@ -45,8 +52,8 @@ pub async fn run(flags: Flags, console: &Console) -> Result<(), Failure> {
         return Err(fault.into());
     }
     let show = |text: String| {
-        console.clear_progress();
-        print(text)
+        host.clear_progress();
+        host.print(&text)
     };
 
     let reading = async {
@@ -54,7 +61,7 @@ pub async fn run(flags: Flags, console: &Console) -> Result<(), Failure> {
             show("input: none named, so this party counts as having no keys".to_owned())?;
             return Ok(Summary::default());
         };
-        let input = Keys::read(runner, path, &config.read_options, true)
+        let input = Keys::read(runner, (path, data), &config.read_options, true)
             .await?
             .input;
         let hash = runner
@@ -99,7 +106,7 @@ pub async fn run(flags: Flags, console: &Console) -> Result<(), Failure> {
         let agreed = &completed.session.agreed;
         show(estimate::for_ring(runner, agreed, &input, resumes)?)
     };
-    interrupt::unless(signals.received(), runner, work).await
+    stop::unless(stopped, runner, work).await
 }
 
 fn describe_node(config: &NodeConfig, runner: &Runner, fingerprint: Fingerprint) -> String {

@@ -1,0 +1,39 @@
+"""Multi-party private set intersection: find the keys that all parties hold, and nothing else.
+
+`intersect` runs one party of a ring, and `local` tries a whole ring in this process. Their keywords
+are the flags of the `ringpsi` command, with underscores.
+"""
+
+from ringpsi._errors import (
+    ConfigError,
+    DataWarning,
+    Error,
+    InputError,
+    InternalError,
+    OutputError,
+    RingError,
+)
+from ringpsi._listener import Progress
+from ringpsi._native import VERSION
+from ringpsi._runs import Result, intersect, intersect_async, local
+from ringpsi._setup import check, init, keygen
+
+__version__ = VERSION
+
+__all__ = [
+    "ConfigError",
+    "DataWarning",
+    "Error",
+    "InputError",
+    "InternalError",
+    "OutputError",
+    "Progress",
+    "Result",
+    "RingError",
+    "check",
+    "init",
+    "intersect",
+    "intersect_async",
+    "keygen",
+    "local",
+]

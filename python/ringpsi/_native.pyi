@@ -1,0 +1,63 @@
+from collections.abc import Callable, Sequence
+from typing import Final, final
+
+from typing_extensions import Self
+
+from ringpsi._listener import Listener
+
+__all__ = ["VERSION", "Call", "Column", "Data", "Outcome", "Running", "Table", "command"]
+
+VERSION: Final[str]
+
+def command(program: Sequence[str], arguments: Sequence[str]) -> int: ...
+
+@final
+class Call:
+    def __new__(cls, arguments: Sequence[str], description: str | None) -> Self: ...
+    def needed_columns(self, number: int, names: Sequence[str]) -> list[int]: ...
+    def start(self, data: Sequence[Data], keep_rows: bool) -> Running: ...
+
+@final
+class Running:
+    def poll(self, listener: Listener, seconds: float) -> list[Outcome] | None: ...
+    def stop(self) -> None: ...
+    def close(self) -> None: ...
+
+@final
+class Outcome:
+    @property
+    def report(self) -> str: ...
+    @property
+    def found(self) -> Table | None: ...
+
+@final
+class Data:
+    @staticmethod
+    def file() -> Data: ...
+    @staticmethod
+    def stream(source: object, takes_turns: bool) -> Data: ...
+    @staticmethod
+    def frame(rows: int, columns: Sequence[tuple[str, Column | None]]) -> Data: ...
+
+@final
+class Column:
+    @staticmethod
+    def of_arrow(table: object) -> Column:
+        """The first column of an Arrow stream."""
+    @staticmethod
+    def of_objects(values: list[object], simplify: Callable[[object], object]) -> Column: ...
+
+@final
+class Table:
+    """Whole rows, or else the columns `number` and perhaps `matched` for the rows of a frame."""
+
+    def __arrow_c_stream__(self, requested_schema: object | None = None) -> object: ...
+    def __len__(self) -> int: ...
+    def outline(self) -> Table:
+        """No rows, but the input's types, dictionaries included."""
+    def pick(self, table: object) -> Table:
+        """The rows of an Arrow stream that the column `number` names."""
+    def numbers(self) -> bytes | None:
+        """The column `number`, as integers of 64 bits."""
+    def flags(self) -> bytes | None:
+        """The column `matched`, as a byte a row."""

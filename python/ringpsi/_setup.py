@@ -1,0 +1,63 @@
+"""Before a run: keys, node files, and a check of them."""
+
+from __future__ import annotations
+
+import pathlib
+from collections.abc import Mapping
+from typing import TYPE_CHECKING
+
+from ringpsi._listener import Listener
+from ringpsi._native import Call, Running
+from ringpsi._options import CheckOptions, Config, InitOptions, On, Path, flags
+from ringpsi._runs import start_party
+from ringpsi._sources import source_of
+
+if TYPE_CHECKING:
+    from typing_extensions import Unpack
+
+
+def keygen(out: Path | None = None, *, show: Path | None = None) -> str:
+    """Writes a new key to `out`, or reads the one at `show`. Gives its fingerprint.
+
+    An existing file is never overwritten.
+    """
+    return _printed(Call(["keygen", *flags({"out": out, "show": show})], None).start([], False))
+
+
+def init(
+    parties: Mapping[str, str | tuple[str, str]], *, dir: Path, **options: Unpack[InitOptions]
+) -> dict[str, pathlib.Path]:
+    """Writes a node file for each party of a ring, and gives their paths by name.
+
+    Args:
+        parties: In ring order, leader first: each one's `"HOST:PORT"`, or a pair of that and its
+            fingerprint. A party without a fingerprint gets a key that suits trials only.
+        dir: The folder for the files. Existing ones are never overwritten.
+        **options: The flags of `ringpsi init`, such as `protocol="vole"`.
+    """
+    entries = [
+        f"{name}={entry if isinstance(entry, str) else ','.join(entry)}"
+        for name, entry in parties.items()
+    ]
+    arguments = ["init", *flags({"dir": dir}), *flags(options, InitOptions), "--", *entries]
+    Listener().follow(Call(arguments, None).start([], False))
+    return {name: pathlib.Path(dir, f"{name}.toml") for name in parties}
+
+
+def check(
+    data: object = None, *, on: On = None, config: Config, **options: Unpack[CheckOptions]
+) -> str:
+    """Checks a party's node file, key and data. Gives the text that `ringpsi check` prints.
+
+    The arguments are those of `intersect`. `show=5` adds the first five keys, as they were read and
+    as they will be matched. With `connect=True`, which all parties must give, it also links up with
+    the ring.
+    """
+    source = source_of(data, on)
+    return _printed(start_party("check", source, config, flags(options, CheckOptions), False))
+
+
+def _printed(running: Running) -> str:
+    listener = Listener()
+    listener.follow(running)
+    return "\n".join(listener.printed)

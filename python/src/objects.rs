@@ -1,0 +1,160 @@
+//! Python objects as an Arrow array. Values of several types make a union, so each keeps its own spelling.
+
+use std::sync::Arc;
+
+use arrow_array::builder::{
+    ArrayBuilder, BooleanBuilder, Float64Builder, Int64Builder, LargeBinaryBuilder,
+    LargeStringBuilder, NullBuilder,
+};
+use arrow_array::cast::AsArray;
+use arrow_array::types::{Date32Type, Int64Type};
+use arrow_array::{Array, ArrayRef, Int32Array, UnionArray, make_array};
+use arrow_schema::{ArrowError, DataType, Field};
+use pyo3::exceptions::PyValueError;
+use pyo3::prelude::*;
+use pyo3::types::{PyBool, PyBytes, PyFloat, PyInt, PyList, PyString};
+
+use crate::errors::value_error;
+
+/// After so many values, Ctrl-C and other threads get their turn.
+const STRETCH: usize = 1 << 16;
+
+/// The values of one type. The first member is that of the nulls.
+type Member = (DataType, Box<dyn ArrayBuilder>);
+
+struct Cells {
+    members: Vec<Member>,
+    /// For each value, its member and its place in that.
+    types: Vec<i8>,
+    offsets: Vec<i32>,
+}
+
+/// `simplify` turns any other value into a plain one, or into an Arrow type's name and an integer of that type.
+pub fn to_array(values: &Bound<PyList>, simplify: &Bound<PyAny>) -> PyResult<ArrayRef> {
+    let mut cells = Cells {
+        members: vec![(DataType::Null, Box::new(NullBuilder::new()))],
+        types: Vec::with_capacity(values.len()),
+        offsets: Vec::with_capacity(values.len()),
+    };
+    for (row, value) in values.iter().enumerate() {
+        if row % STRETCH == 0 {
+            values.py().check_signals()?;
+            values.py().detach(|| ());
+        }
+        if !cells.push_plain(&value)? {
+            let simple = simplify.call1((value,))?;
+            if !cells.push_plain(&simple)? {
+                let (name, count): (String, i64) = simple.extract()?;
+                let data_type = name.parse().map_err(value_error)?;
+                cells
+                    .next(data_type, Int64Builder::new)?
+                    .append_value(count);
+            }
+        }
+    }
+    cells.finish().map_err(value_error)
+}
+
+impl Cells {
+    /// Says whether the value is a plain one.
+    fn push_plain(&mut self, value: &Bound<PyAny>) -> PyResult<bool> {
+        use DataType::*;
+        let float = value.cast::<PyFloat>().map(|number| number.value()).ok();
+        if let Ok(text) = value.cast::<PyString>() {
+            self.next(LargeUtf8, LargeStringBuilder::new)?
+                .append_value(text.to_str()?);
+        } else if value.is_none() || float.is_some_and(f64::is_nan) {
+            self.next(Null, NullBuilder::new)?.append_null();
+        } else if let Some(number) = float {
+            self.next(Float64, Float64Builder::new)?
+                .append_value(number);
+        } else if let Ok(flag) = value.cast::<PyBool>() {
+            self.next(Boolean, BooleanBuilder::new)?
+                .append_value(flag.is_true());
+        } else if let Some(Ok(number)) = value.is_instance_of::<PyInt>().then(|| value.extract()) {
+            self.next(Int64, Int64Builder::new)?.append_value(number);
+        } else if let Ok(bytes) = value.cast::<PyBytes>() {
+            self.next(LargeBinary, LargeBinaryBuilder::new)?
+                .append_value(bytes.as_bytes());
+        } else {
+            return Ok(false);
+        }
+        Ok(true)
+    }
+
+    /// Where the next value, which has this type, must go.
+    fn next<B: ArrayBuilder>(&mut self, data_type: DataType, new: fn() -> B) -> PyResult<&mut B> {
+        let known = self
+            .members
+            .iter()
+            .position(|(known, _)| *known == data_type);
+        let member = known.unwrap_or_else(|| {
+            self.members.push((data_type, Box::new(new())));
+            self.members.len() - 1
+        });
+        let values = &mut self.members[member].1;
+        let too_many = |what| PyValueError::new_err(format!("it has too many {what}"));
+        self.types.push(
+            member
+                .try_into()
+                .map_err(|_| too_many("types and time zones"))?,
+        );
+        self.offsets.push(
+            values
+                .len()
+                .try_into()
+                .map_err(|_| too_many("Python objects"))?,
+        );
+        let values = values.as_any_mut().downcast_mut();
+        values.ok_or_else(|| PyValueError::new_err("a simplified value has a plain type's name"))
+    }
+
+    fn finish(self) -> Result<ArrayRef, ArrowError> {
+        let arrays = self.members.into_iter().map(finish_member);
+        let arrays = arrays.collect::<Result<Vec<_>, _>>()?;
+        match &arrays[..] {
+            [nulls] => Ok(nulls.clone()),
+            [nulls, values] if nulls.is_empty() => Ok(values.clone()),
+            [_, values] => {
+                let places = self.types.iter().zip(self.offsets);
+                let places = places.map(|(&member, offset)| (member > 0).then_some(offset));
+                arrow_select::take::take(values, &Int32Array::from_iter(places), None)
+            }
+            _ => {
+                let field = |array: &ArrayRef| {
+                    Arc::new(Field::new(
+                        array.data_type().to_string(),
+                        array.data_type().clone(),
+                        true,
+                    ))
+                };
+                let fields = (0..=i8::MAX).zip(arrays.iter().map(field)).collect();
+                let (types, offsets) = (self.types.into(), self.offsets.into());
+                Ok(Arc::new(UnionArray::try_new(
+                    fields,
+                    types,
+                    Some(offsets),
+                    arrays,
+                )?))
+            }
+        }
+    }
+}
+
+/// Dates and times were gathered as plain integers.
+fn finish_member((data_type, mut values): Member) -> Result<ArrayRef, ArrowError> {
+    let values = values.finish();
+    match data_type {
+        _ if *values.data_type() == data_type => Ok(values),
+        DataType::Date32 => {
+            let days = values.as_primitive::<Int64Type>();
+            Ok(Arc::new(days.unary::<_, Date32Type>(|days| days as i32)))
+        }
+        _ => values
+            .to_data()
+            .into_builder()
+            .data_type(data_type)
+            .build()
+            .map(make_array),
+    }
+}

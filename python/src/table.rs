@@ -1,0 +1,130 @@
+//! A result on its way to Python.
+
+use std::sync::Arc;
+
+use arrow_array::cast::AsArray;
+use arrow_array::ffi_stream::{FFI_ArrowArrayStream, RecordBatchStreamReader};
+use arrow_array::types::UInt64Type;
+use arrow_array::{
+    ArrayRef, BooleanArray, RecordBatch, RecordBatchIterator, RecordBatchReader, UInt64Array,
+};
+use arrow_pyarrow::FromPyArrow;
+use arrow_schema::{ArrowError, SchemaRef};
+use arrow_select::interleave::interleave_record_batch;
+use pyo3::prelude::*;
+use pyo3::types::{PyBytes, PyCapsule};
+use ringpsi::embed::{Batches, Places};
+
+use crate::errors::{contained, value_error};
+
+/// Few enough for their strings to fit one array.
+const PICKED_ROWS: usize = 1 << 14;
+
+/// Whole rows, or else the columns `number` and perhaps `matched` for the rows of a frame.
+#[pyclass(frozen, module = "ringpsi._native")]
+pub struct Table {
+    declared: SchemaRef,
+    /// One at least.
+    batches: Vec<RecordBatch>,
+}
+
+impl From<Batches> for Table {
+    fn from(
+        Batches {
+            declared, batches, ..
+        }: Batches,
+    ) -> Self {
+        Self { declared, batches }
+    }
+}
+
+impl From<Places> for Table {
+    fn from(
+        Places {
+            numbers, matched, ..
+        }: Places,
+    ) -> Self {
+        let numbers: ArrayRef = Arc::new(UInt64Array::from(numbers));
+        let matched = matched.map(|flags| Arc::new(BooleanArray::from(flags)) as ArrayRef);
+        let columns = ["number", "matched"]
+            .into_iter()
+            .zip([numbers].into_iter().chain(matched));
+        Self::of(RecordBatch::try_from_iter(columns).expect("each row has a flag"))
+    }
+}
+
+impl Table {
+    fn of(batch: RecordBatch) -> Self {
+        Self {
+            declared: batch.schema(),
+            batches: vec![batch],
+        }
+    }
+}
+
+fn pick(stream: RecordBatchStreamReader, numbers: &[u64]) -> Result<Table, ArrowError> {
+    let mut table = Table::of(RecordBatch::new_empty(stream.schema()));
+    let batches = stream.collect::<Result<Vec<_>, _>>()?;
+    let mut starts = vec![0];
+    for batch in &batches {
+        starts.push(starts[starts.len() - 1] + batch.num_rows());
+    }
+    let place = |&number: &u64| {
+        let batch = starts.partition_point(|&start| start <= number as usize) - 1;
+        (batch, number as usize - starts[batch])
+    };
+    let batches = Vec::from_iter(&batches);
+    for numbers in numbers.chunks(PICKED_ROWS) {
+        let places = Vec::from_iter(numbers.iter().map(place));
+        table
+            .batches
+            .push(interleave_record_batch(&batches, &places)?);
+    }
+    Ok(table)
+}
+
+#[pymethods]
+impl Table {
+    /// The protocol lets a producer ignore the schema that was requested.
+    #[pyo3(signature = (requested_schema = None))]
+    fn __arrow_c_stream__<'py>(
+        &self,
+        py: Python<'py>,
+        requested_schema: Option<Bound<PyAny>>,
+    ) -> PyResult<Bound<'py, PyCapsule>> {
+        let _ = requested_schema;
+        let (batches, schema) = (self.batches.clone().into_iter(), self.batches[0].schema());
+        let reader = Box::new(RecordBatchIterator::new(batches.map(Ok), schema));
+        PyCapsule::new_with_value(py, FFI_ArrowArrayStream::new(reader), c"arrow_array_stream")
+    }
+
+    fn __len__(&self) -> usize {
+        self.batches.iter().map(RecordBatch::num_rows).sum()
+    }
+
+    fn outline(&self) -> Self {
+        Self::of(RecordBatch::new_empty(self.declared.clone()))
+    }
+
+    fn pick(&self, table: &Bound<PyAny>) -> PyResult<Self> {
+        contained(table.py(), || {
+            let stream = RecordBatchStreamReader::from_pyarrow_bound(table)?;
+            let numbers = self.batches[0].column(0).as_primitive::<UInt64Type>();
+            let picked = table.py().detach(|| pick(stream, numbers.values()));
+            picked.map_err(value_error)
+        })
+    }
+
+    fn numbers<'py>(&self, py: Python<'py>) -> Option<Bound<'py, PyBytes>> {
+        let numbers: &UInt64Array = self.batches[0].columns().first()?.as_primitive_opt()?;
+        Some(PyBytes::new(py, numbers.values().inner()))
+    }
+
+    fn flags<'py>(&self, py: Python<'py>) -> Option<Bound<'py, PyBytes>> {
+        let flags = self.batches[0].columns().get(1)?.as_boolean_opt()?;
+        Some(PyBytes::new(
+            py,
+            &Vec::from_iter(flags.values().iter().map(u8::from)),
+        ))
+    }
+}

@@ -1,0 +1,97 @@
+"""Ctrl-C and cancelling end a run, tell the ring, and leave no thread."""
+
+import asyncio
+import itertools
+import json
+import os
+import signal
+
+import numpy as np
+import pyarrow as pa
+import pytest
+from conftest import PATIENCE, thread_count, wait_until
+
+import ringpsi
+
+KEYS = np.arange(300_000)
+
+
+@pytest.fixture(autouse=True)
+def no_thread_is_left():
+    # The libraries start pools of their own on first use.
+    ringpsi.local([KEYS[:9], pa.table({"key": [1]}).to_reader()])
+    before = thread_count()
+    yield
+    wait_until(lambda: thread_count() <= before, "the run's threads end")
+
+
+def press_ctrl_c_when(condition):
+    return lambda at: condition(at) and os.kill(os.getpid(), signal.SIGINT)
+
+
+def test_ctrl_c_in_mid_run_tells_the_ring(ring, tmp_path, monkeypatch):
+    monkeypatch.setenv("RINGPSI_SHARDS", "256")
+    files = ring.init("bank", "telco", protocol="okvs")
+    telco, press = ring.start("telco", KEYS), press_ctrl_c_when(lambda at: at.shard > 0)
+    outputs = {"audit_log": tmp_path / "audit.jsonl", "output": tmp_path / "out.csv"}
+    with pytest.raises(KeyboardInterrupt):
+        ringpsi.intersect(KEYS, config=files["bank"], progress=press, **outputs)
+    assert telco.wait(PATIENCE) == 3
+    assert "bank was interrupted" in ring.log_path("telco").read_text()
+    assert json.loads(outputs["audit_log"].read_text())["outcome"] == "interrupted"
+    assert not outputs["output"].exists()
+
+
+def test_cancelling_tells_a_waiting_neighbour_and_frees_the_port(ring):
+    files = ring.init("bank", "telco", "retail")
+    ring.start("telco", "ab")
+
+    async def cancel():
+        task = asyncio.create_task(ringpsi.intersect_async(["a"], config=files["bank"]))
+        while "waiting for retail" not in ring.log_path("telco").read_text():
+            await asyncio.sleep(0.01)
+        await asyncio.sleep(1)
+        task.cancel()
+        with pytest.raises(asyncio.CancelledError):
+            await task
+
+    asyncio.run(asyncio.wait_for(cancel(), PATIENCE))
+    ring.wait_for_log("telco", "bank was interrupted")
+    ring.start("retail", "bc")
+    assert ringpsi.intersect(["a", "b"], config=files["bank"], deadline=PATIENCE).rows == ["b"]
+
+
+def test_ctrl_c_ends_the_reading_of_an_endless_stream():
+    batch = pa.record_batch({"key": ["a"]})
+
+    def batches():
+        for count in itertools.count():
+            if count == 100:
+                os.kill(os.getpid(), signal.SIGINT)
+            yield batch
+
+    with pytest.raises(KeyboardInterrupt):
+        ringpsi.local([["a"], pa.RecordBatchReader.from_batches(batch.schema, batches())])
+
+
+def test_an_exception_in_the_callback_stops_the_run(ring):
+    with pytest.raises(ZeroDivisionError):
+        ringpsi.intersect(
+            ["a"], config=ring.init("bank", "telco")["bank"], progress=lambda _: 1 / 0
+        )
+
+
+@pytest.mark.parametrize("memory", ["1GiB", "88MiB"])
+def test_a_frame_resumes_with_the_same_keys_only(ring, tmp_path, monkeypatch, memory):
+    monkeypatch.setenv("RINGPSI_SHARDS", "32")
+    files = ring.init("bank", "telco", protocol="okvs")
+    ring.start("telco", KEYS[::3], "--retries=3")
+    options = {"config": files["bank"], "resume": True, "work_dir": tmp_path, "deadline": PATIENCE}
+    options |= {"memory": memory, "threads": 1}
+    with pytest.raises(KeyboardInterrupt):
+        ringpsi.intersect(KEYS, progress=press_ctrl_c_when(lambda at: at.shard > 2), **options)
+    with pytest.raises(ringpsi.ConfigError, match="is that of other keys"):
+        ringpsi.intersect(KEYS[::-1], **options)
+    result = ringpsi.intersect(KEYS, **options)
+    assert result.report["attempts"][0]["first_shard"] > 0
+    assert result.rows.tolist() == sorted(KEYS[::3].tolist(), key=str)

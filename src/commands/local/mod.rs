@@ -1,0 +1,251 @@
+//! `ringpsi local`: a whole ring on one machine.
+//!
+//! Each party reads its input, makes a key and binds a free port; an [`Organiser`] then introduces them
+//! all. No key touches the disk.
+
+mod outcomes;
+mod party;
+
+use std::path::{Path, PathBuf};
+
+use clap::Args;
+use serde::Serialize;
+
+pub use outcomes::hear_from_all;
+pub use party::{Contact, Organiser};
+
+use super::flags::{LimitFlags, ReadFlags, TermFlags};
+use super::summary;
+use crate::config::{Terms, check_name};
+use crate::error::{Error, Result};
+use crate::node::{AuditLog, Report, ReportFile};
+use crate::protocol::Reveal;
+use crate::records::{ReadOptions, Rows, bare_name};
+
+#[derive(Args)]
+pub struct Flags {
+    /// One input for each party, in ring order, the leader's first
+    #[arg(required = true, num_args = 1.., value_name = "FILE")]
+    files: Vec<PathBuf>,
+    /// Where the leader's result goes [default: standard output, unless --output-dir is given]
+    #[arg(long, value_name = "FILE")]
+    output: Option<PathBuf>,
+    /// Write 1-NAME.csv, 2-NAME.csv… here, for each party that learns the result
+    #[arg(long, value_name = "DIR")]
+    output_dir: Option<PathBuf>,
+    /// Write a JSON report of all parties
+    #[arg(long, value_name = "FILE")]
+    report: Option<PathBuf>,
+    /// Add a line of JSON to this file for each party, even if the run fails
+    #[arg(long, value_name = "FILE")]
+    audit_log: Option<PathBuf>,
+    /// Which of its own rows a party writes
+    #[arg(long, value_enum, value_name = "WHICH", default_value_t)]
+    rows: Rows,
+    /// A key column of one input, in place of --column. FILE is as given above, or its number from 1
+    #[arg(long, value_name = "FILE=NAME", allow_hyphen_values = true)]
+    column_of: Vec<String>,
+    #[command(flatten)]
+    read: ReadFlags,
+    #[command(flatten)]
+    terms: TermFlags,
+    #[command(flatten)]
+    limits: LimitFlags,
+}
+
+/// A ring whose flags have been checked.
+pub struct Ring {
+    flags: Flags,
+    pub terms: Terms,
+    /// How each input is read.
+    pub options: Vec<ReadOptions>,
+    /// The inputs that are files, which no output may replace.
+    untouched: Vec<PathBuf>,
+    prints_result: bool,
+}
+
+#[derive(Serialize)]
+struct RingReport<'a> {
+    parties: &'a [&'a Report],
+}
+
+impl Flags {
+    /// How each file is read.
+    fn read_options(&self) -> Result<Vec<ReadOptions>> {
+        let mut columns = vec![Vec::new(); self.files.len()];
+        for choice in &self.column_of {
+            let column_after = |label: &str| choice.strip_prefix(label)?.strip_prefix('=');
+            let mut is_used = false;
+            for ((number, file), columns) in (1_usize..).zip(&self.files).zip(&mut columns) {
+                let column = column_after(&file.to_string_lossy())
+                    .or_else(|| column_after(&number.to_string()));
+                is_used |= column.is_some();
+                columns.extend(column.map(str::to_owned));
+            }
+            if !is_used {
+                return Err(Error::config(format!(
+                    "--column-of {choice:?} names none of the inputs"
+                ))
+                .with_hint(
+                    "write it as FILE=NAME, with the file as it is given or its number from 1",
+                ));
+            }
+        }
+        let shared = self.read.over(ReadOptions::default());
+        let with = |columns: Vec<String>| match columns[..] {
+            [] => shared.clone(),
+            _ => ReadOptions {
+                columns,
+                ..shared.clone()
+            },
+        };
+        Ok(columns.into_iter().map(with).collect())
+    }
+}
+
+impl Ring {
+    /// If it `prints_result`, the leader's goes to standard output unless a file is named.
+    pub fn new(flags: Flags, prints_result: bool) -> Result<Self> {
+        let options = flags.read_options()?;
+        let terms = flags
+            .terms
+            .for_parties(party_names(&flags.files))?
+            .for_key_columns(options[0].key_columns());
+        for (file, own) in flags.files.iter().zip(&options) {
+            own.validate(&terms.normalize)
+                .map_err(|fault| match flags.column_of[..] {
+                    [] => Error::config(fault),
+                    _ => Error::config(format!("{}: {fault}", file.display())),
+                })?;
+        }
+        Ok(Self {
+            untouched: flags.files.clone(),
+            prints_result,
+            flags,
+            terms,
+            options,
+        })
+    }
+
+    /// Says, for each input in turn, whether it is a file and not just the name of a table.
+    pub fn mark_files(&mut self, mut is_file: impl Iterator<Item = bool>) {
+        self.untouched.retain(|_| is_file.next().unwrap_or(true));
+    }
+
+    /// Checks the files that all parties share, before any starts.
+    pub fn prepare_files(&self) -> Result<Option<ReportFile>> {
+        let is_stdin = |file: &&PathBuf| *file == Path::new("-");
+        if self.untouched.iter().filter(is_stdin).count() > 1 {
+            return Err(Error::config("only one party can read standard input")
+                .with_hint("give the others files"));
+        }
+        if let Some(folder) = &self.flags.output_dir {
+            std::fs::create_dir_all(folder).map_err(|error| {
+                Error::output(format!("{}: cannot be made: {error}", folder.display()))
+                    .with_hint("give --output-dir a folder that you may write to")
+            })?;
+        }
+        self.audit_log()?;
+        let check = |path| ReportFile::check(path, &self.untouched, &self.all_outputs());
+        self.flags.report.as_deref().map(check).transpose()
+    }
+
+    /// Reports for all parties.
+    pub fn conclude(&self, reports: &[&Report], file: Option<ReportFile>) -> Result<()> {
+        file.map_or(Ok(()), |file| file.write(&RingReport { parties: reports }))?;
+        let outputs = self.leaders_output().into_iter();
+        let outputs = Vec::from_iter(outputs.chain(self.flags.output_dir.clone()));
+        tracing::info!("{}", summary::of_ring(reports, &outputs));
+        Ok(())
+    }
+
+    /// Whether the party at `position` writes its rows anywhere.
+    pub fn writes_rows(&self, position: usize) -> bool {
+        !self.outputs(position).is_empty()
+    }
+
+    fn audit_log(&self) -> Result<Option<AuditLog>> {
+        let check = |path: &PathBuf| {
+            let report = self.flags.report.as_slice();
+            AuditLog::check(
+                path,
+                &[&self.untouched, &self.all_outputs(), report].concat(),
+            )
+        };
+        self.flags.audit_log.as_ref().map(check).transpose()
+    }
+
+    fn all_outputs(&self) -> Vec<PathBuf> {
+        (0..self.options.len())
+            .flat_map(|position| self.outputs(position))
+            .collect()
+    }
+
+    /// Where the result of the party at `position` goes; `-` is standard output.
+    fn outputs(&self, position: usize) -> Vec<PathBuf> {
+        let learns = position == 0 || self.terms.reveal == Reveal::All;
+        let name = format!("{}-{}.csv", position + 1, stem(&self.flags.files[position]));
+        let in_folder = (self.flags.output_dir.as_ref())
+            .filter(|_| learns)
+            .map(|folder| folder.join(name));
+        let of_leader = self.leaders_output().filter(|_| position == 0);
+        of_leader.into_iter().chain(in_folder).collect()
+    }
+
+    fn leaders_output(&self) -> Option<PathBuf> {
+        let prints = self.prints_result && self.flags.output_dir.is_none();
+        (self.flags.output.clone()).or(prints.then(|| "-".into()))
+    }
+}
+
+/// A file's name without its folder and endings.
+fn stem(file: &Path) -> String {
+    if file == Path::new("-") {
+        return "stdin".to_owned();
+    }
+    let file = bare_name(file);
+    file.file_stem()
+        .unwrap_or_default()
+        .to_string_lossy()
+        .into_owned()
+}
+
+/// Names each party after its file, as far as that gives valid and distinct names.
+fn party_names(files: &[PathBuf]) -> Vec<String> {
+    let mut names: Vec<String> = Vec::new();
+    for (number, file) in (1..).zip(files) {
+        let stem = stem(file).replace(|c: char| !c.is_alphanumeric() && !"-_.".contains(c), "_");
+        let candidates = [stem.clone(), format!("{stem}-{number}")]
+            .into_iter()
+            .chain((number..).map(|n| format!("party-{n}")));
+        names.extend(
+            candidates
+                .filter(|name| check_name(name).is_ok() && !names.contains(name))
+                .take(1)
+                .collect::<Vec<_>>(),
+        );
+    }
+    names
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn parties_are_named_after_their_files() {
+        let files = [
+            "in/bank.csv.gz",
+            "other/bank.csv",
+            "My list.txt",
+            "-",
+            ".hidden",
+            "party-5",
+        ]
+        .map(PathBuf::from);
+        assert_eq!(
+            party_names(&files),
+            ["bank", "bank-2", "My_list", "stdin", "party-5", "party-5-6"]
+        );
+    }
+}

@@ -1,0 +1,113 @@
+//! One party of `local`.
+
+use std::net::{Ipv4Addr, TcpListener};
+
+use serde::{Deserialize, Serialize};
+
+use super::Ring;
+use crate::commands::{Failure, Host, audit, stop};
+use crate::config::Limits;
+use crate::error::{Error, Result};
+use crate::net::{Address, Fingerprint, Identity, Neighbour, Side, Wiring};
+use crate::node::{self, Data, Delivery, Finished, Keys};
+use crate::runner::{Runner, Transport};
+
+/// Where a party listens, and who it is.
+#[derive(Clone, Copy, Serialize, Deserialize)]
+pub struct Contact {
+    pub port: u16,
+    pub fingerprint: Fingerprint,
+}
+
+/// What a party sees of whoever started the ring.
+pub trait Organiser {
+    /// Waits until the party must stop.
+    async fn stopped(&mut self) -> Failure;
+
+    /// Gives this party's contact, and waits for those of all parties, unless it must stop.
+    async fn meet(&mut self, own: Contact) -> Result<Vec<Contact>, Failure>;
+}
+
+impl Ring {
+    pub async fn play(
+        &self,
+        (position, data): (usize, Data),
+        host: &dyn Host,
+        organiser: &mut impl Organiser,
+    ) -> Result<Finished, Failure> {
+        let name = &self.terms.parties[position];
+        host.speak_for(name);
+        let audit_log = self.audit_log()?;
+        let observer = host.observer().filter(|_| position == 0);
+        let limits = self.flags.limits.over(Limits::default());
+        let mut runner = Runner::new(name, self.terms.clone(), limits, observer)?;
+        runner.announces_run = position == 0;
+        let ending = self.take_part(&mut runner, data, organiser).await;
+        host.clear_progress();
+        audit::record(audit_log.as_ref(), &runner, ending)
+    }
+
+    async fn take_part(
+        &self,
+        runner: &mut Runner,
+        data: Data,
+        organiser: &mut impl Organiser,
+    ) -> Result<Finished, Failure> {
+        let (flags, position) = (&self.flags, runner.plan.position);
+        let destinations = (self.outputs(position).iter())
+            .map(|path| node::destination(Some(path), &self.untouched))
+            .collect::<Result<Vec<_>>>()?;
+        let delivery = Delivery {
+            rows: flags.rows,
+            destinations: &destinations,
+            handover: data.handover(),
+        };
+
+        let records_hash = flags.report.is_some() || flags.audit_log.is_some();
+        let input = (flags.files[position].as_path(), data);
+        let reading = Keys::read(runner, input, &self.options[position], records_hash);
+        let keys = stop::unless(organiser.stopped(), runner, reading).await?;
+        let (wiring, roster) = meet_ring(organiser, position).await?;
+        runner.terms.roster = Some(roster);
+        let mut transport = Transport::Listening(wiring);
+        let work = node::run(runner, &mut transport, async { Ok(keys) }, delivery);
+        stop::unless(organiser.stopped(), runner, work).await
+    }
+}
+
+async fn meet_ring(
+    organiser: &mut impl Organiser,
+    position: usize,
+) -> Result<(Wiring, Vec<Fingerprint>), Failure> {
+    let identity = Identity::generate();
+    let bound = TcpListener::bind((Ipv4Addr::LOCALHOST, 0))
+        .and_then(|listener| Ok((listener.local_addr()?.port(), listener)));
+    let (port, listener) =
+        bound.map_err(|error| Error::config(format!("cannot listen on loopback: {error}")))?;
+    let fingerprint = identity.fingerprint();
+    let contacts = organiser.meet(Contact { port, fingerprint }).await?;
+    let [predecessor, successor] =
+        Side::BOTH.map(|side| contacts[side.of(position, contacts.len())]);
+    let address: Address = format!("{}:{}", Ipv4Addr::LOCALHOST, successor.port)
+        .parse()
+        .map_err(Error::config)?;
+    let neighbours = [
+        Neighbour {
+            fingerprint: predecessor.fingerprint,
+            dial: None,
+        },
+        Neighbour {
+            fingerprint: successor.fingerprint,
+            dial: Some(address.into()),
+        },
+    ];
+    let wiring = Wiring {
+        identity,
+        listener: Some(listener),
+        neighbours,
+    };
+    Ok((
+        wiring,
+        contacts.iter().map(|contact| contact.fingerprint).collect(),
+    ))
+}

@@ -1,0 +1,78 @@
+//! What each command does with its flags, whether a shell or another program gave them.
+
+mod audit;
+pub mod check;
+mod estimate;
+mod failure;
+mod flags;
+mod host;
+pub mod init;
+pub mod keygen;
+pub mod local;
+pub mod run;
+mod setup;
+mod stop;
+mod summary;
+
+use clap::Subcommand;
+
+pub use failure::Failure;
+pub use host::{Host, is_about_records, message_of};
+
+use crate::crypto::backend::{BACKEND_VARIABLE, Backend};
+use crate::error::{Error, Result};
+
+#[derive(Subcommand)]
+pub enum Command {
+    /// Try a whole ring on this machine, one process for each file
+    #[command(
+        after_help = "Example:\n  ringpsi local bank.csv telco.csv retail.csv --column email --normalize email"
+    )]
+    Local(local::Flags),
+    /// Run one party, leader or assistant
+    #[command(
+        after_help = "Example:\n  ringpsi run --config bank.toml --input customers.csv --column email --output matches.csv"
+    )]
+    Run(run::Flags),
+    /// Make a party's key, and print its fingerprint
+    #[command(after_help = "Example:\n  ringpsi keygen --out bank.key")]
+    Keygen(keygen::Flags),
+    /// Write a node file for each party of a ring
+    #[command(
+        after_help = "Example:\n  ringpsi init --dir ring bank=127.0.0.1:7001 telco=127.0.0.1:7002 retail=127.0.0.1:7003"
+    )]
+    Init(init::Flags),
+    /// Check a node file and its input, and optionally the whole ring
+    #[command(
+        after_help = "Example:\n  ringpsi check --config bank.toml --input customers.csv --column email --connect"
+    )]
+    Check(check::Flags),
+}
+
+/// One thread is enough for the I/O, and saves handing each piece from one to another.
+pub fn block_on<T>(command: impl Future<Output = Result<T, Failure>>) -> Result<T, Failure> {
+    let runtime = tokio::runtime::Builder::new_current_thread()
+        .enable_all()
+        .build();
+    let runtime = runtime.map_err(|error| Error::config(format!("cannot start: {error}")))?;
+    let result = runtime.block_on(command);
+    // A name look-up that hangs must not hold up the exit.
+    runtime.shutdown_background();
+    result
+}
+
+pub fn check_backend() -> Result<(), Error> {
+    match std::env::var(BACKEND_VARIABLE) {
+        Ok(wanted) if !wanted.is_empty() && wanted != Backend::active().name() => {
+            let available: Vec<_> = Backend::available()
+                .into_iter()
+                .map(Backend::name)
+                .collect();
+            let message =
+                format!("{BACKEND_VARIABLE} is {wanted:?}, which this CPU does not offer");
+            Err(Error::config(message)
+                .with_hint(format!("unset it, or choose from {}", available.join(", "))))
+        }
+        _ => Ok(()),
+    }
+}

@@ -1,0 +1,126 @@
+//! From flags to work that has started.
+
+use std::ffi::OsString;
+use std::path::Path;
+
+use clap::Parser;
+
+use super::events::{Outcome, Reporter};
+use super::local;
+use super::running::{Running, Stop};
+use crate::commands::local::Ring;
+use crate::commands::{Command, Failure, block_on, check, check_backend, init, keygen, run};
+use crate::config::NodeConfig;
+use crate::error::{Error, Result};
+use crate::node::Data;
+use crate::records::columns_named;
+
+#[derive(Parser)]
+#[command(
+    no_binary_name = true,
+    disable_help_flag = true,
+    disable_help_subcommand = true
+)]
+struct Arguments {
+    #[command(subcommand)]
+    command: Command,
+}
+
+/// A command whose flags and node file have been checked.
+pub struct Call(Box<Task>);
+
+enum Task {
+    Local(Ring),
+    Run(NodeConfig),
+    Check(Box<check::Flags>, NodeConfig),
+    Keygen(keygen::Flags),
+    Init(init::Flags),
+}
+
+impl Call {
+    /// Takes the `arguments` that follow `ringpsi`. A `description` of the party, as a JSON object with the
+    /// sections of a node file, stands in for the file that `--config` names.
+    pub fn new(
+        arguments: impl IntoIterator<Item: Into<OsString> + Clone>,
+        description: Option<&str>,
+    ) -> Result<Self> {
+        check_backend()?;
+        let Arguments { command } = Arguments::try_parse_from(arguments).map_err(refusal)?;
+        let task = match command {
+            Command::Local(flags) => Task::Local(Ring::new(flags, false)?),
+            Command::Run(flags) => Task::Run(without_printing(flags.resolve(description)?)),
+            Command::Check(flags) => {
+                let config = without_printing(flags.resolve(description)?);
+                Task::Check(flags.into(), config)
+            }
+            Command::Keygen(flags) => Task::Keygen(flags),
+            Command::Init(flags) => Task::Init(flags),
+        };
+        Ok(Self(Box::new(task)))
+    }
+
+    /// The columns that will be read of the `input` with this number from 0, if it is a frame whose columns
+    /// have these `names`. Any others may be of the null type.
+    pub fn needed_columns(&self, input: usize, names: &[String]) -> Vec<usize> {
+        let (options, writes_rows) = match &*self.0 {
+            Task::Local(ring) if input < ring.options.len() => {
+                (&ring.options[input], ring.writes_rows(input))
+            }
+            Task::Run(config) | Task::Check(_, config) => {
+                (&config.read_options, config.output.is_some())
+            }
+            _ => return Vec::new(),
+        };
+        if writes_rows {
+            return (0..names.len()).collect();
+        }
+        columns_named(&options.columns, names)
+    }
+
+    /// Starts the work, given the `data` for each input in turn.
+    pub fn start(self, data: Vec<Data>) -> Result<Running> {
+        Running::start(move |reporter, stop| self.0.perform(data, reporter, stop))
+    }
+}
+
+impl Task {
+    fn perform(
+        self,
+        mut data: Vec<Data>,
+        host: &Reporter,
+        stop: &Stop,
+    ) -> Result<Vec<Outcome>, Failure> {
+        let mut only = || data.pop().unwrap_or_default();
+        match self {
+            Self::Local(ring) => return local::run(ring, data, host, stop),
+            Self::Run(config) => {
+                let finished = block_on(run::run(config, only(), host, stop.requested()))?;
+                return Ok(vec![finished.into()]);
+            }
+            Self::Check(flags, config) => {
+                block_on(check::run((*flags, config), only(), host, stop.requested()))?
+            }
+            Self::Keygen(flags) => keygen::run(flags, host)?,
+            Self::Init(flags) => init::run(flags)?,
+        }
+        Ok(Vec::new())
+    }
+}
+
+/// A node file that the command shares may name standard output, which is the program's own.
+fn without_printing(mut config: NodeConfig) -> NodeConfig {
+    config.output.take_if(|path| path == Path::new("-"));
+    config
+}
+
+/// clap's words, without its advice for a shell.
+fn refusal(error: clap::Error) -> Error {
+    let text = error.render().to_string();
+    let paragraphs = text.trim_start_matches("error: ").split("\n\n");
+    let is_about_the_fault =
+        |text: &&str| !text.starts_with("Usage:") && !text.starts_with("For more");
+    let lines = paragraphs
+        .take_while(is_about_the_fault)
+        .flat_map(str::lines);
+    Error::config(Vec::from_iter(lines.map(str::trim)).join(" "))
+}

@@ -1,0 +1,81 @@
+//! What a program gives a party in place of a file, and what it gets back.
+
+use arrow_array::RecordBatchReader;
+
+use crate::records::{Batches, Places};
+
+pub type Stream = Box<dyn RecordBatchReader>;
+pub type Opener = Box<dyn FnOnce() -> Result<Stream, String> + Send>;
+
+/// Where a party's rows come from. By default that is the file which the flags name, and no rows come back.
+///
+/// With a table, the name of that file is only what messages call the table.
+#[derive(Default)]
+pub struct Data {
+    pub(super) table: Option<Table>,
+    handover: Option<Handover>,
+}
+
+pub(super) struct Table {
+    pub open: Opener,
+    /// Whether the program has all rows in memory anyway.
+    pub is_held: bool,
+}
+
+#[derive(Clone, Copy, PartialEq)]
+pub enum Handover {
+    Batches,
+    Places,
+}
+
+/// A party's result, for the program that ran it.
+#[non_exhaustive]
+pub enum Found {
+    /// Of a file or a stream.
+    Batches(Batches),
+    /// Of a frame.
+    Places(Places),
+}
+
+impl Data {
+    /// The file or folder that the flags name.
+    pub fn file() -> Self {
+        Self {
+            table: None,
+            handover: Some(Handover::Batches),
+        }
+    }
+
+    /// Batches that are read once, on another thread. Those that do not fit the memory wait on disk.
+    pub fn stream(open: impl FnOnce() -> Result<Stream, String> + Send + 'static) -> Self {
+        Self::of_table(Box::new(open), false, Handover::Batches)
+    }
+
+    /// Batches that the program holds in memory, and from which it picks the result itself.
+    pub fn frame(batches: impl RecordBatchReader + Send + 'static) -> Self {
+        Self::of_table(Box::new(|| Ok(Box::new(batches))), true, Handover::Places)
+    }
+
+    /// Asks for no rows back, as when they go to a file.
+    pub fn without_rows(self) -> Self {
+        Self {
+            handover: None,
+            ..self
+        }
+    }
+
+    fn of_table(open: Opener, is_held: bool, handover: Handover) -> Self {
+        Self {
+            table: Some(Table { open, is_held }),
+            handover: Some(handover),
+        }
+    }
+
+    pub(crate) fn is_file(&self) -> bool {
+        self.table.is_none()
+    }
+
+    pub(crate) fn handover(&self) -> Option<Handover> {
+        self.handover
+    }
+}

@@ -1,0 +1,78 @@
+//! The second pass for a program that holds its rows itself, and needs only their numbers.
+
+use std::sync::Arc;
+
+use arrow_array::cast::AsArray;
+use arrow_array::types::UInt64Type;
+use arrow_array::{Array, ArrayRef, BinaryArray, UInt64Array};
+
+use super::base::{Result, Rows};
+use super::gather::Held;
+use super::keyed::KeyedTable;
+use super::read::Batch;
+use super::selection::Selection;
+use super::sorter::Sorter;
+use crate::store::Space;
+
+/// Which rows of a frame make up a result.
+#[non_exhaustive]
+pub struct Places {
+    /// The rows' numbers from 0, in the result's order.
+    pub numbers: Vec<u64>,
+    /// Whether each of them matched, if all rows were asked for.
+    pub matched: Option<Vec<bool>>,
+    pub(crate) has_repeated_keys: bool,
+}
+
+impl Places {
+    pub(super) fn new(
+        keyed: &KeyedTable,
+        selection: Selection,
+        rows: Rows,
+        space: &Space,
+    ) -> Result<Self> {
+        let written = &selection.written;
+        let flags = || selection.matched.clone().values_where(written.clone());
+        Ok(Self {
+            numbers: match rows {
+                Rows::Matched => by_key(keyed, &selection, space)?,
+                Rows::Unmatched | Rows::All => in_order(&selection).collect::<Result<_>>()?,
+            },
+            matched: (rows == Rows::All).then(|| flags().collect()).transpose()?,
+            has_repeated_keys: selection.has_repeated_keys,
+        })
+    }
+}
+
+fn in_order(selection: &Selection) -> impl Iterator<Item = Result<u64>> {
+    let rows = selection.written.clone().set_rows();
+    rows.map(|row| Ok(row? as u64))
+}
+
+fn by_key(keyed: &KeyedTable, selection: &Selection, space: &Space) -> Result<Vec<u64>> {
+    space.gauge.expect(selection.rows);
+    let (mut sorter, mut numbers) = (Sorter::new(selection.rows, space), in_order(selection));
+    keyed.pass(
+        (&keyed.key_columns(), Some(selection.written.clone())),
+        || (),
+        |batch: Batch, ()| {
+            let parts = keyed.key_texts(&batch.columns)?;
+            keyed.encoder.encode_again(&parts, batch.rows())
+        },
+        |keys: BinaryArray, (), _| {
+            if keys.is_empty() {
+                return Ok(());
+            }
+            space.gauge.advance(keys.len() as u64);
+            let numbers = numbers.by_ref().take(keys.len());
+            let numbers = UInt64Array::from(numbers.collect::<Result<Vec<_>>>()?);
+            sorter.push(Held::new(vec![Arc::new(numbers)]), keys)
+        },
+    )?;
+    let mut sorted = Vec::with_capacity(selection.rows as usize);
+    sorter.finish()?.write(1, |columns: &[ArrayRef]| {
+        sorted.extend(columns[0].as_primitive::<UInt64Type>().values());
+        Ok(())
+    })?;
+    Ok(sorted)
+}
