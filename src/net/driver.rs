@@ -12,7 +12,7 @@ use super::frame::{Frame, Kind, ReadError};
 use super::link::{Link, Window, Windows};
 use super::status::{News, Newsline, Update};
 use super::{Alarm, Stream, codec};
-use crate::error::{Error, ErrorKind, Result};
+use crate::error::{Error, ErrorKind, Notice, Result};
 
 const HEARTBEATS_PER_TIMEOUT: u32 = 4;
 
@@ -191,15 +191,23 @@ impl Driver {
                 Kind::Abort => {
                     let notice = codec::decode(&frame.body)
                         .ok_or_else(|| blame("sent a malformed abort"))?;
-                    return Err(Error::from_notice(
-                        notice,
-                        self.alarm.own_name(),
-                        &self.route,
-                    ));
+                    return Err(self.explain_abort(notice));
                 }
                 Kind::Goodbye => return Ok(()),
             }
         }
+    }
+
+    fn explain_abort(&self, notice: Notice) -> Error {
+        let (own, peer) = (self.alarm.own_name(), &self.route[0]);
+        let is_waiting = (self.newsline.as_ref()).is_some_and(|line| !line.sender.is_closed());
+        // This party's abort from before a restart may have come round the ring. Passed on, it would
+        // chase the restarted parties for ever.
+        if is_waiting && notice.witness.name == own {
+            let message = format!("{peer} has left because of {own}'s earlier attempt");
+            return Error::new(ErrorKind::Stopped, message).blaming(peer);
+        }
+        Error::from_notice(notice, own, &self.route)
     }
 
     fn explain(&self, error: ReadError) -> Error {

@@ -159,8 +159,8 @@ fn lingering_after(failure: &Error, patience: Duration) -> Duration {
         ErrorKind::Mismatch => patience,
         // With the order in dispute, the awaited neighbour may never call.
         ErrorKind::Wiring => Duration::from_secs(3),
-        // This party was interrupted, and its neighbours go on waiting whether they hear of it or not.
-        ErrorKind::Stopped if !failure.is_hearsay() => Duration::ZERO,
+        // A party or a link has gone. Whoever calls now has started again, and must not hear of that.
+        ErrorKind::Stopped | ErrorKind::Disconnected | ErrorKind::Silent => Duration::ZERO,
         // Enough for a neighbour's next call, and a handshake over a long link.
         kind if kind.is_local() => Duration::from_millis(1500),
         _ => Duration::from_secs(1),

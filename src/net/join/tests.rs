@@ -4,9 +4,11 @@ use tokio::io::AsyncWriteExt;
 use tokio::net::TcpStream;
 
 use super::*;
+use crate::error::{Notice, Witness};
+use crate::net::frame::{Frame, Kind};
 use crate::net::greeting::Opening;
 use crate::net::tls::{self, Connection};
-use crate::net::{Address, Alarm, Term, WIRE_VERSION, Window};
+use crate::net::{Address, Alarm, Term, WIRE_VERSION, Window, codec};
 use crate::progress::Tracker;
 
 fn introduction(name: &str, protocol: &str) -> Introduction {
@@ -101,4 +103,70 @@ async fn a_neighbours_setting_is_escaped() {
     });
     let message = error.await.to_string();
     assert!(message.contains(r"telco has a\n\u{1b}[2J"), "{message}");
+}
+
+/// What becomes of bank, which waits for retail, when telco relays an abort: `None` if it calls telco again.
+async fn after_an_abort(kind: ErrorKind, witness: &str) -> Option<Error> {
+    let among_three = |name| Introduction {
+        parties: ["bank", "telco", "retail"].map(String::from).into(),
+        ..introduction(name, "soprf")
+    };
+    let [bank, telco, retail] = [(); 3].map(|()| Identity::generate());
+    let telcos_port = tokio::net::TcpListener::bind("127.0.0.1:0").await.unwrap();
+    let address: Address = telcos_port
+        .local_addr()
+        .unwrap()
+        .to_string()
+        .parse()
+        .unwrap();
+    let banks_pin = bank.fingerprint();
+    let wiring = Wiring {
+        identity: bank,
+        listener: Some(TcpListener::bind("127.0.0.1:0").unwrap()),
+        neighbours: [(&retail, None), (&telco, Some(address.into()))].map(|(party, dial)| {
+            Neighbour {
+                fingerprint: party.fingerprint(),
+                dial,
+            }
+        }),
+    };
+    let notice = Notice {
+        kind,
+        message: "of an earlier attempt".to_owned(),
+        party: None,
+        witness: Witness {
+            name: witness.to_owned(),
+            phase: None,
+        },
+    };
+    let play_telco = async {
+        let (socket, _) = telcos_port.accept().await.unwrap();
+        let (Connection { mut stream, .. }, _) =
+            tls::accept(socket, &telco, &[banks_pin]).await.unwrap();
+        let greeting = among_three("telco").greeting(Side::Predecessor, false);
+        greeting.write(&mut stream).await.unwrap();
+        let (kind, body) = (Kind::Abort, codec::encode(&notice));
+        Frame { kind, body }.write(&mut stream).await.unwrap();
+        stream.flush().await.unwrap();
+        telcos_port.accept().await.unwrap();
+    };
+    let mut network = Network::new(Alarm::new("bank", Tracker::new(None)), Window::STANDARD);
+    let patience = Duration::from_secs(45);
+    tokio::select! {
+        joined = network.join(wiring, among_three("bank"), patience, async { Ok(()) }) => joined.err(),
+        () = play_telco => None,
+    }
+}
+
+#[tokio::test]
+async fn a_partys_own_abort_from_before_a_restart_goes_no_further() {
+    let kind = ErrorKind::Disconnected;
+    let failure = after_an_abort(kind, "bank").await;
+    assert!(failure.is_none(), "{failure:?}");
+
+    let failure = after_an_abort(kind, "retail")
+        .await
+        .expect("bank fails too");
+    assert_eq!(failure.kind(), kind);
+    assert_eq!(lingering_after(&failure, Duration::MAX), Duration::ZERO);
 }
