@@ -8,7 +8,7 @@ use super::{Failure, Host, estimate, stop};
 use crate::config::{NodeConfig, key_file};
 use crate::error::{Error, Result};
 use crate::net::{self, Fingerprint, Side};
-use crate::node::{Data, Keys};
+use crate::node::{Data, Keys, check_output};
 use crate::records::Summary;
 use crate::runner::{Hashed, Runner, Task, Transport};
 
@@ -86,7 +86,7 @@ pub async fn run(
             show(format!("  {line}"))?;
         }
         if let Some(destination) = &destination {
-            input.check_output(destination).map_err(Error::output)?;
+            check_output(runner, &input, destination)?;
         }
         Ok(input.summary().clone())
     };

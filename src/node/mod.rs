@@ -14,7 +14,7 @@ pub use audit::{AuditLine, AuditLog};
 pub use data::{Data, Found};
 pub use keys::Keys;
 pub use report::{Report, ReportFile};
-pub use results::Delivery;
+pub use results::{Delivery, check_output};
 
 use crate::error::{Error, Result};
 use crate::records::Destination;
@@ -43,9 +43,7 @@ pub async fn run(
     let checked = async {
         let keys = reading.await?;
         for destination in delivery.destinations {
-            keys.input
-                .check_output(destination)
-                .map_err(Error::output)?;
+            check_output(runner, &keys.input, destination)?;
         }
         Ok(keys)
     };

@@ -7,8 +7,26 @@ use super::data::{Found, Handover};
 use crate::error::{Error, Result};
 use crate::progress::Phase;
 use crate::protocol::{Agreed, Hits, Reveal};
-use crate::records::{Destination, Matches, Rows, Staged};
+use crate::records::{Destination, Input, Matches, Rows, Staged};
 use crate::runner::Runner;
+
+/// Sorting gets no less, whatever a writer takes.
+const LEAST_SORTING_ROOM: usize = 4 << 20;
+
+/// Fails if the input's rows could not be written to the `destination`, whichever of them match.
+pub fn check_output(runner: &Runner, input: &Input, destination: &Destination) -> Result<()> {
+    input.check_output(destination).map_err(Error::output)?;
+    let writing = input.writing_memory(destination);
+    if writing == 0 || runner.limits.memory.is_none() {
+        return Ok(());
+    }
+    let room = writing + LEAST_SORTING_ROOM;
+    // As a fault in the output, it does not tell the ring how wide the table is.
+    (runner
+        .budget
+        .require(room, "a Parquet result with so many columns"))
+    .map_err(Error::output)
+}
 
 /// Which of its rows a party wants, and where.
 #[derive(Clone, Copy, Default)]
@@ -59,7 +77,11 @@ impl Results<'_> {
         let Delivery { rows, handover, .. } = self.delivery;
         let needs_matches =
             !self.delivery.destinations.is_empty() || handover == Some(Handover::Batches);
-        let (input, space) = (keys.input.clone(), keys.holdings.space.clone());
+        let (input, mut space) = (keys.input.clone(), keys.holdings.space.clone());
+        for destination in self.delivery.destinations {
+            let left = space.room.saturating_sub(input.writing_memory(destination));
+            space.room = left.max(LEAST_SORTING_ROOM.min(space.room));
+        }
         let (store, verdicts) = (keys.holdings.source.lock().await, hits.verdicts.clone());
         let collect = move || {
             let judged = (&*store, &verdicts);

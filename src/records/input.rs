@@ -7,7 +7,9 @@ use arrow_array::RecordBatchReader;
 use serde::{Deserialize, Serialize};
 
 use super::base::error::{quoted, quoted_whole};
-use super::base::{Duplicates, Error, Hasher, Origin, ReadOptions, Result, Rows, Rule, Summary};
+use super::base::{
+    Duplicates, Error, Format, Hasher, Origin, ReadOptions, Result, Rows, Rule, Summary,
+};
 use super::keyed::{KeyedTable, Position};
 use super::keys::{KeyBatch, KeyEncoder, KeySet};
 use super::matches::{Matches, outline_of};
@@ -15,7 +17,7 @@ use super::places::Places;
 use super::read::{Batch, Request, Source, broken_stream, open_file, open_folder, open_stream};
 use super::selection::Selection;
 use super::survey::Doubt;
-use super::write::{Destination, rehearse};
+use super::write::{Destination, parquet_memory, rehearse};
 use crate::store::{Space, Store, Verdicts};
 
 /// An input whose keys have been read, and which can give back its rows.
@@ -177,6 +179,14 @@ impl Input {
         let outline = outline_of(&self.keyed.table.layout, Rows::Matched);
         rehearse(destination.format()?, &outline)
             .map_err(|error| error.within(destination.origin()))
+    }
+
+    /// The bytes that writing to `destination` takes from the room for sorting.
+    pub fn writing_memory(&self, destination: &Destination) -> usize {
+        match destination.format() {
+            Ok(Format::Parquet) => parquet_memory(&outline_of(&self.keyed.table.layout, Rows::All)),
+            _ => 0,
+        }
     }
 
     /// A line for each of the first `count` rows, with its key as it was read and as it is matched.

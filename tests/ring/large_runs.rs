@@ -57,6 +57,21 @@ fn a_large_run_on_the_least_memory_gives_the_same_bytes(protocol: &str) {
 }
 
 #[test]
+fn a_wide_parquet_result_is_refused_with_the_memory_that_would_do() {
+    let folder = Folder::new();
+    let row = |cell: &str| Vec::from_iter((0..200).map(|at| format!("{cell}{at}"))).join(",");
+    folder.write("a.csv", format!("{}\n{}\n", row("name"), row("value")));
+    let run = |flags: &str| {
+        folder.run(&format!(
+            "local a.csv a.csv --column name0 --threads 2 {flags}"
+        ))
+    };
+    run("--memory 100MiB --output out.csv").succeeded();
+    run("--memory 100MiB --output out.parquet").failed(2, &["so many columns", "--memory 326MiB"]);
+    run("--memory 326MiB --output out.parquet").succeeded();
+}
+
+#[test]
 fn only_a_party_that_needs_the_disk_uses_it_and_says_how_much() {
     let folder = two_large_files();
     let arguments = "local a.csv b.csv --column id --protocol okvs --threads 2 --output /dev/null";

@@ -13,5 +13,5 @@ mod xlsx;
 pub use destination::{Destination, Staged};
 pub use formats::{open_writer, rehearse};
 pub use sink::Sink;
-pub use typed::Batches;
+pub use typed::{Batches, parquet_memory};
 pub use writer::{Outline, Writer};

@@ -7,8 +7,20 @@ use arrow_schema::{ArrowError, DataType, Field, Schema, SchemaRef};
 
 use super::writer::{Out, Outline, Writer};
 use crate::records::base::error::contain_panic;
-use crate::records::base::marks::{Mark, value_type};
+use crate::records::base::marks::{Mark, leaves, value_type};
 use crate::records::base::{Error, Result, Style, Texts};
+
+/// A row group of Parquet waits in memory until it is complete. These do not follow `--memory`, so that
+/// the bytes of a result do not either.
+const GROUP_BYTES: usize = 4 << 20;
+/// The footer waits too, and tiny groups of a wide table would swell it.
+const COLUMN_BYTES: usize = 128 << 10;
+
+/// What writing Parquet takes beyond a budget's base. Each thread's heap may keep a row group.
+pub fn parquet_memory(outline: &Outline) -> usize {
+    let group = COLUMN_BYTES * leaves(outline.schema.fields()).len();
+    6 * group.saturating_sub(GROUP_BYTES)
+}
 
 struct Typed<'a, W> {
     outline: &'a Outline,
@@ -119,15 +131,9 @@ pub fn parquet<'a>(outline: &'a Outline, out: Out<'a>) -> Result<Box<dyn Writer 
     use parquet::file::metadata::KeyValue;
     use parquet::file::properties::WriterProperties;
 
-    use crate::records::base::marks::leaves;
     use crate::records::base::parquet_schema::{encode_arrow_schema, with_intervals};
 
-    /// A row group waits in memory until it is complete. These do not follow `--memory`, so that the
-    /// bytes of a result do not either.
     const GROUP_ROWS: usize = 1 << 17;
-    const GROUP_BYTES: usize = 16 << 20;
-    /// The footer waits too, and tiny groups of a wide table would swell it.
-    const COLUMN_BYTES: usize = 256 << 10;
 
     let declared = schema_of(outline, false);
     let (schema, leaves) = (without_dictionaries(&declared), leaves(declared.fields()));
