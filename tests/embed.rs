@@ -13,7 +13,8 @@ fn batch() -> RecordBatch {
 }
 
 fn local(other: Data) -> Running {
-    let leader = Data::frame(RecordBatchIterator::new([Ok(batch())], batch().schema()));
+    let batches = RecordBatchIterator::new([Ok(batch())], batch().schema());
+    let leader = Data::frame(|| Ok(Box::new(batches)));
     let call = Call::new(["local", "a", "b"], None).unwrap();
     call.start(vec![leader, other]).unwrap()
 }

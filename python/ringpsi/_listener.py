@@ -1,23 +1,18 @@
-"""Follows a call from the caller's own thread: its logs, warnings and progress, and its end."""
+"""Shows a call's logs, warnings and progress, on the caller's own thread."""
 
-import contextlib
 import inspect
 import logging
 import sys
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from datetime import timedelta
 from typing import TypeAlias
 
-from ringpsi._errors import DataWarning, Error
-from ringpsi._native import Outcome, Running
+from ringpsi._errors import DataWarning
 from ringpsi._options import with_keywords
 
 _LOG = logging.getLogger("ringpsi")
-# Python sees Ctrl-C only between two polls.
-_POLL_SECONDS = 0.05
-_ASYNC_POLL_SECONDS = 0.01
 _BAR_WIDTH = 30
 
 
@@ -50,40 +45,9 @@ class Listener:
         self._last: Progress | None = None
         self._drawn = 0
 
-    def follow(self, running: Running) -> list[Outcome]:
-        with self._closing(running):
-            while (outcomes := running.poll(self, _POLL_SECONDS)) is None:
-                pass
-            return outcomes
-
-    async def follow_async(self, running: Running) -> list[Outcome]:
-        # The command would pay for this import at every start.
-        import asyncio
-
-        async def wait() -> list[Outcome]:
-            while (outcomes := running.poll(self, 0)) is None:
-                await asyncio.sleep(_ASYNC_POLL_SECONDS)
-            return outcomes
-
-        with self._closing(running):
-            try:
-                return await wait()
-            except asyncio.CancelledError:
-                # Other tasks go on while the ring is told.
-                running.stop()
-                with contextlib.suppress(Error):
-                    await wait()
-                raise
-
-    @contextlib.contextmanager
-    def _closing(self, running: Running) -> Iterator[None]:
-        try:
-            yield
-            if self._last and self._watch:
-                self._watch(replace(self._last, fraction=1.0, remaining=0.0))
-        finally:
-            running.close()
-            self._erase()
+    def conclude(self) -> None:
+        if self._last and self._watch:
+            self._watch(replace(self._last, fraction=1.0, remaining=0.0))
 
     def on_progress(
         self, phase: str, fraction: float, remaining: float | None, shard: int, shards: int
@@ -95,10 +59,10 @@ class Listener:
     def on_log(self, level: int, party: str | None, is_about_rows: bool, message: str) -> None:
         text = with_keywords(message)
         if is_about_rows and level == logging.WARNING:
-            self._erase()
+            self.erase_bar()
             warnings.warn(text, DataWarning, stacklevel=_callers_level())
         elif _LOG.isEnabledFor(level):
-            self._erase()
+            self.erase_bar()
             _LOG.log(level, "%s%s", f"[{party}] " if party else "", text, extra={"party": party})
 
     def on_print(self, text: str) -> None:
@@ -114,7 +78,7 @@ class Listener:
         print(f"\r{line:{self._drawn or 1}}", end="", file=sys.stderr, flush=True)
         self._drawn = len(line)
 
-    def _erase(self) -> None:
+    def erase_bar(self) -> None:
         if self._drawn:
             print(f"\r{' ' * self._drawn}\r", end="", file=sys.stderr, flush=True)
             self._drawn = 0

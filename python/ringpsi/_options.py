@@ -1,6 +1,7 @@
 """Keywords, and the flags and node files that they stand for."""
 
 import json
+import numbers
 import os
 import re
 from collections.abc import Hashable, Mapping, Sequence
@@ -8,7 +9,7 @@ from datetime import timedelta
 from typing import Any, Literal, TypeAlias, TypedDict
 
 Path: TypeAlias = str | os.PathLike[str]
-Config: TypeAlias = Path | Mapping[str, Mapping[str, object]]
+Config: TypeAlias = Path | Mapping[str, object]
 On: TypeAlias = Hashable | Sequence[Hashable]
 Seconds: TypeAlias = float | timedelta
 
@@ -34,7 +35,7 @@ class LimitOptions(TypedDict, total=False):
     deadline: Seconds | None
     min_keys: int | None
     max_keys: int | None
-    memory: str | int | None
+    memory: str | float | None
     work_dir: Path | None
 
 
@@ -117,7 +118,7 @@ def _plain(key: str, value: object) -> object:
         return os.fsdecode(value)
     if isinstance(value, timedelta):
         return value.total_seconds()
-    return f"{value}B" if key == "memory" and isinstance(value, int) else value
+    return f"{value}B" if key == "memory" and isinstance(value, numbers.Real) else value
 
 
 def with_keywords(message: str) -> str:

@@ -8,10 +8,13 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
-from ringpsi._listener import Listener, Watcher
-from ringpsi._native import Call, Outcome, Running
+from ringpsi._job import Job
+from ringpsi._kinds import source_of
+from ringpsi._listener import Watcher
+from ringpsi._native import Call, Outcome
 from ringpsi._options import Config, LocalOptions, On, Path, RunOptions, flags, node
-from ringpsi._sources import File, Source, source_of
+from ringpsi._source import Source
+from ringpsi._streams import File
 
 if TYPE_CHECKING:
     from typing_extensions import Unpack
@@ -58,8 +61,8 @@ def intersect(
         Error: The run failed, here or elsewhere.
     """
     source = source_of(data, on)
-    running = start_party("run", source, config, flags(options, RunOptions), keep_rows)
-    return _result(source, *Listener(progress).follow(running))
+    call = party_call("run", source, config, flags(options, RunOptions))
+    return _result(source, *Job(call, [source], keep_rows, progress).run())
 
 
 async def intersect_async(
@@ -73,8 +76,8 @@ async def intersect_async(
 ) -> Result:
     """As `intersect`, for asyncio. Cancelling it stops the run and tells the ring."""
     source = source_of(data, on)
-    running = start_party("run", source, config, flags(options, RunOptions), keep_rows)
-    return _result(source, *await Listener(progress).follow_async(running))
+    call = party_call("run", source, config, flags(options, RunOptions))
+    return _result(source, *await Job(call, [source], keep_rows, progress).run_async())
 
 
 def local(
@@ -119,8 +122,7 @@ def local(
         raise ValueError(f"column_of names no party: {unused.pop()!r}")
 
     call = Call(["local", *arguments, "--", *(source.name for source in sources)], None)
-    given = [source.to_data(call, number) for number, source in enumerate(sources)]
-    outcomes = Listener(progress).follow(call.start(given, keep_rows))
+    outcomes = Job(call, sources, keep_rows, progress).run()
     return [_result(*party) for party in zip(sources, outcomes, strict=True)]
 
 
@@ -130,13 +132,10 @@ def _spelt(party: object) -> Path | int | None:
     return party if isinstance(party, int) else None
 
 
-def start_party(
-    command: str, source: Source, config: Config, options: list[str], keep_rows: bool
-) -> Running:
+def party_call(command: str, source: Source, config: Config, options: list[str]) -> Call:
     node_file, description = node(config)
     reading = flags({"input": source.name or None, "column": source.key_columns})
-    call = Call([command, node_file, *reading, *options], description)
-    return call.start([source.to_data(call, 0)], keep_rows)
+    return Call([command, node_file, *reading, *options], description)
 
 
 def _result(source: Source, outcome: Outcome) -> Result:

@@ -6,11 +6,11 @@ import pathlib
 from collections.abc import Mapping
 from typing import TYPE_CHECKING
 
-from ringpsi._listener import Listener
-from ringpsi._native import Call, Running
+from ringpsi._job import Job
+from ringpsi._kinds import source_of
+from ringpsi._native import Call
 from ringpsi._options import CheckOptions, Config, InitOptions, On, Path, flags
-from ringpsi._runs import start_party
-from ringpsi._sources import source_of
+from ringpsi._runs import party_call
 
 if TYPE_CHECKING:
     from typing_extensions import Unpack
@@ -21,7 +21,7 @@ def keygen(out: Path | None = None, *, show: Path | None = None) -> str:
 
     An existing file is never overwritten.
     """
-    return _printed(Call(["keygen", *flags({"out": out, "show": show})], None).start([], False))
+    return _printed(Job(Call(["keygen", *flags({"out": out, "show": show})], None)))
 
 
 def init(
@@ -40,7 +40,7 @@ def init(
         for name, entry in parties.items()
     ]
     arguments = ["init", *flags({"dir": dir}), *flags(options, InitOptions), "--", *entries]
-    Listener().follow(Call(arguments, None).start([], False))
+    Job(Call(arguments, None)).run()
     return {name: pathlib.Path(dir, f"{name}.toml") for name in parties}
 
 
@@ -54,10 +54,10 @@ def check(
     the ring.
     """
     source = source_of(data, on)
-    return _printed(start_party("check", source, config, flags(options, CheckOptions), False))
+    call = party_call("check", source, config, flags(options, CheckOptions))
+    return _printed(Job(call, [source]))
 
 
-def _printed(running: Running) -> str:
-    listener = Listener()
-    listener.follow(running)
-    return "\n".join(listener.printed)
+def _printed(job: Job) -> str:
+    job.run()
+    return "\n".join(job.listener.printed)

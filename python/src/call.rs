@@ -30,17 +30,12 @@ impl Call {
         self.0.as_ref().map(needed).unwrap_or_default()
     }
 
-    fn start(
-        &mut self,
-        py: Python,
-        data: Vec<PyRefMut<Data>>,
-        keep_rows: bool,
-    ) -> PyResult<Running> {
+    fn start(&mut self, py: Python, data: Vec<PyRef<Data>>, keep_rows: bool) -> PyResult<Running> {
         let call = self
             .0
             .take()
             .ok_or_else(|| crash(py, "a call was started twice"))?;
-        let data = data.into_iter().map(|mut data| match data.take() {
+        let data = data.into_iter().map(|data| match data.take() {
             data if keep_rows => data,
             data => data.without_rows(),
         });

@@ -1,61 +1,96 @@
 //! Python's tables on their way into a run.
+//!
+//! The run starts first and waits for them, so the ring hears of a slow query or a faulty value. They are
+//! opened on the caller's thread, which is the one that Ctrl-C reaches.
 
 use std::collections::VecDeque;
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::sync::mpsc::{self, RecvTimeoutError, Sender};
+use std::sync::{Arc, Mutex, PoisonError};
+use std::time::Duration;
 
-use arrow_array::ffi_stream::RecordBatchStreamReader;
 use arrow_array::{
     Array, ArrayRef, NullArray, RecordBatch, RecordBatchIterator, RecordBatchOptions,
     RecordBatchReader,
 };
-use arrow_pyarrow::FromPyArrow;
 use arrow_schema::{ArrowError, Field, Schema};
 use pyo3::prelude::*;
 use pyo3::types::PyList;
 use ringpsi::embed;
 
 use crate::errors::{contained, value_error};
+use crate::import::import;
 use crate::objects;
 
-/// A DuckDB connection drops the rest of a result when it is asked for another.
-static TURN: Mutex<()> = Mutex::new(());
+const SIGNAL_PERIOD: Duration = Duration::from_millis(50);
 
-#[pyclass(module = "ringpsi._native")]
-pub struct Data(Mutex<embed::Data>);
+type Given = Result<Box<dyn RecordBatchReader + Send>, String>;
+
+#[pyclass(frozen, module = "ringpsi._native")]
+pub struct Data {
+    data: Mutex<embed::Data>,
+    /// The run takes only the first that is sent.
+    given: Sender<Given>,
+}
 
 impl Data {
-    pub fn take(&mut self) -> embed::Data {
-        std::mem::take(self.0.get_mut().unwrap_or_else(PoisonError::into_inner))
+    fn awaiting(make: impl FnOnce(mpsc::Receiver<Given>) -> embed::Data) -> Self {
+        let (given, arrival) = mpsc::channel();
+        let data = make(arrival).into();
+        Self { data, given }
     }
+
+    pub fn take(&self) -> embed::Data {
+        std::mem::take(&mut self.data.lock().unwrap_or_else(PoisonError::into_inner))
+    }
+
+    fn give(&self, given: Given) {
+        // A run that has ended says why.
+        let _ = self.given.send(given);
+    }
+}
+
+fn wait_for(arrival: mpsc::Receiver<Given>) -> Result<Box<dyn RecordBatchReader>, String> {
+    Ok(arrival.recv().map_err(|error| error.to_string())??)
 }
 
 #[pymethods]
 impl Data {
     #[staticmethod]
     fn file() -> Self {
-        Self(embed::Data::file().into())
+        Self::awaiting(|_| embed::Data::file())
     }
 
     #[staticmethod]
-    fn stream(source: Py<PyAny>, takes_turns: bool) -> Self {
-        let open = move || {
-            let turn: Option<MutexGuard<()>> =
-                takes_turns.then(|| TURN.lock().unwrap_or_else(PoisonError::into_inner));
-            let import = |py: Python| {
-                let source = source.into_bound(py);
-                RecordBatchStreamReader::from_pyarrow_bound(&source)
-                    .map_err(|error| error.to_string())
-            };
-            let batches = Python::try_attach(import).ok_or("Python is shutting down")??;
-            let schema = batches.schema();
-            let in_turn = batches.inspect(move |_| _ = &turn);
-            Ok(Box::new(RecordBatchIterator::new(in_turn, schema)) as Box<dyn RecordBatchReader>)
-        };
-        Self(embed::Data::stream(open).into())
+    fn stream() -> Self {
+        Self::awaiting(|arrival| embed::Data::stream(|| wait_for(arrival)))
     }
 
     #[staticmethod]
-    fn frame(rows: usize, columns: Vec<(String, Option<Column>)>) -> PyResult<Self> {
+    fn frame() -> Self {
+        Self::awaiting(|arrival| embed::Data::frame(|| wait_for(arrival)))
+    }
+
+    fn refuse(&self, cause: String) {
+        self.give(Err(cause));
+    }
+
+    fn give_stream(&self, source: &Bound<PyAny>, until_read: bool) -> PyResult<()> {
+        let (py, (in_use, released)) = (source.py(), mpsc::channel::<()>());
+        let batches = contained(py, || import(source))?;
+        let schema = batches.schema();
+        let watched = batches.inspect(move |_| _ = &in_use);
+        self.give(Ok(Box::new(RecordBatchIterator::new(watched, schema))));
+        py.detach(move || {
+            while until_read
+                && released.recv_timeout(SIGNAL_PERIOD) == Err(RecvTimeoutError::Timeout)
+            {
+                Python::attach(|py| py.check_signals())?;
+            }
+            Ok(())
+        })
+    }
+
+    fn give_columns(&self, rows: usize, columns: Vec<(String, Option<Column>)>) -> PyResult<()> {
         let unread = || Column::of(Arc::new(NullArray::new(rows)));
         let (fields, chunks): (Vec<_>, Vec<_>) = (columns.into_iter())
             .map(|(name, column)| {
@@ -65,8 +100,11 @@ impl Data {
             .unzip();
         let schema = Arc::new(Schema::new(fields));
         let batches = align(&schema, chunks, rows).map_err(value_error)?;
-        let batches = RecordBatchIterator::new(batches.into_iter().map(Ok), schema);
-        Ok(Self(embed::Data::frame(batches).into()))
+        self.give(Ok(Box::new(RecordBatchIterator::new(
+            batches.into_iter().map(Ok),
+            schema,
+        ))));
+        Ok(())
     }
 }
 
@@ -120,10 +158,10 @@ impl Column {
     #[staticmethod]
     fn of_arrow(table: &Bound<PyAny>) -> PyResult<Self> {
         contained(table.py(), || {
-            let batches = RecordBatchStreamReader::from_pyarrow_bound(table)?;
+            let batches = import(table)?;
             let field = batches.schema().field(0).clone();
             let chunks = batches.map(|batch| Ok(batch.map_err(value_error)?.column(0).clone()));
-            let chunks = chunks.collect::<PyResult<_>>()?;
+            let chunks = table.py().detach(|| chunks.collect::<PyResult<_>>())?;
             Ok(Self { field, chunks })
         })
     }

@@ -3,6 +3,7 @@
 mod call;
 mod data;
 mod errors;
+mod import;
 mod objects;
 #[path = "../../src/out_of_memory.rs"]
 mod out_of_memory;

@@ -3,12 +3,11 @@
 use std::sync::Arc;
 
 use arrow_array::cast::AsArray;
-use arrow_array::ffi_stream::{FFI_ArrowArrayStream, RecordBatchStreamReader};
+use arrow_array::ffi_stream::FFI_ArrowArrayStream;
 use arrow_array::types::UInt64Type;
 use arrow_array::{
     ArrayRef, BooleanArray, RecordBatch, RecordBatchIterator, RecordBatchReader, UInt64Array,
 };
-use arrow_pyarrow::FromPyArrow;
 use arrow_schema::{ArrowError, SchemaRef};
 use arrow_select::interleave::interleave_record_batch;
 use pyo3::prelude::*;
@@ -16,6 +15,7 @@ use pyo3::types::{PyBytes, PyCapsule};
 use ringpsi::embed::{Batches, Places};
 
 use crate::errors::{contained, value_error};
+use crate::import::import;
 
 /// Few enough for their strings to fit one array.
 const PICKED_ROWS: usize = 1 << 14;
@@ -62,7 +62,7 @@ impl Table {
     }
 }
 
-fn pick(stream: RecordBatchStreamReader, numbers: &[u64]) -> Result<Table, ArrowError> {
+fn pick(stream: impl RecordBatchReader, numbers: &[u64]) -> Result<Table, ArrowError> {
     let mut table = Table::of(RecordBatch::new_empty(stream.schema()));
     let batches = stream.collect::<Result<Vec<_>, _>>()?;
     let mut starts = vec![0];
@@ -108,7 +108,7 @@ impl Table {
 
     fn pick(&self, table: &Bound<PyAny>) -> PyResult<Self> {
         contained(table.py(), || {
-            let stream = RecordBatchStreamReader::from_pyarrow_bound(table)?;
+            let stream = import(table)?;
             let numbers = self.batches[0].column(0).as_primitive::<UInt64Type>();
             let picked = table.py().detach(|| pick(stream, numbers.values()));
             picked.map_err(value_error)

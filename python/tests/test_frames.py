@@ -1,5 +1,6 @@
 """What goes in comes out as the same kind, with its types, in the command's order."""
 
+import collections
 import datetime as dt
 import decimal
 import io
@@ -55,7 +56,7 @@ def test_a_label_comes_before_a_columns_number():
     assert list(rows_of(frame, on=1)[0]) == MATCHED
     assert len(rows_of(frame, on="2")) == 5
     frame.columns = pd.MultiIndex.from_tuples([("a", "n"), ("a", "k"), ("b", "k")])
-    assert list(rows_of(frame, on=("a", "k")).index) == MATCHED
+    assert list(rows_of(frame, column_of={1: ("a", "k")}).index) == MATCHED
 
 
 def test_a_polars_frame_keeps_its_types():
@@ -124,8 +125,33 @@ def test_tuples_and_an_arrays_rows_are_keys_of_several_parts():
     results = ringpsi.local([np.array(pairs), {("12", "3"), (4, 5), (5, 4)}], reveal="all")
     assert results[0].rows.tolist() == [[12, 3], [4, 5]]
     assert results[1].rows == {("12", "3"), (4, 5)}
-    with pytest.raises(ringpsi.InputError, match="row 2: the key does not have 2 parts"):
+    with pytest.raises(ringpsi.InputError, match="row 2 does not have 2 parts"):
         ringpsi.local([[(1, 2), (3,)], pairs])
+
+
+def test_on_picks_among_named_parts_and_is_never_ignored():
+    pairs = [(1, 10), (2, 20)]
+    for data in [
+        np.array(pairs, dtype=[("id", "i8"), ("x", "i8")]),
+        list(map(collections.namedtuple("Row", "id x")._make, pairs)),
+        [{"id": key, "x": x} for key, x in pairs],
+        pd.MultiIndex.from_tuples(pairs, names=["id", "x"]),
+        pd.DataFrame(pairs, columns=["id", "x"]).set_index("id")["x"],
+    ]:
+        leader, _ = ringpsi.local([data, [2, 10]], on="ID")
+        assert list(leader.rows) == list(data)[1:]
+    for data, on in [(np.array(pairs), 1), (pairs, [2, 1]), (pd.Series([1]), ["a", "b"])]:
+        with pytest.raises(ringpsi.ConfigError, match="no columns"):
+            ringpsi.local([data, data], on=on)
+
+
+def test_dictionaries_that_outgrow_their_index_type_lose_no_result():
+    kind = pa.dictionary(pa.int8(), pa.string())
+    chunks = [pa.array([f"k{at}" for at in range(start, start + 100)], kind) for start in (0, 100)]
+    table = pa.table({"key": pa.chunked_array(chunks)})
+    keys = table["key"].to_pylist()
+    for data in [table, table.to_reader()]:
+        assert ringpsi.local([data, keys])[0].rows["key"].to_pylist() == sorted(keys)
 
 
 @pytest.mark.parametrize("make", [pd.DataFrame, pl.DataFrame, pa.table, pa.record_batch])

@@ -11,6 +11,7 @@ from decimal import Decimal
 import numpy as np
 import pandas as pd
 import polars as pl
+import pyarrow as pa
 import pytest
 
 import ringpsi
@@ -115,6 +116,23 @@ def test_whole_numbers_that_a_null_turned_into_floats_still_match():
 @pytest.mark.filterwarnings("ignore:.*not text:ringpsi.DataWarning")
 def test_numpys_byte_strings_are_read_whole():
     assert common(np.array([b"a\0b", b"a\0c"]), [b"a\0c", b"a\0d", b"a\0b"]) == 2
+
+
+def test_a_period_is_its_text_and_never_its_count(tmp_path):
+    months = pd.DataFrame({"key": pd.period_range("2024-01", periods=2, freq="M")})
+    assert common(months, ["2024-02", "648", "649"]) == 1
+    months.to_parquet(tmp_path / "export.parquet")
+    with pytest.raises(ringpsi.InputError, match="holds periods"):
+        common(tmp_path / "export.parquet", ["648"])
+
+
+@pytest.mark.parametrize("kind", ["string", "large_string", "string_view"])
+@pytest.mark.parametrize("values", [[b"caf\xe9", b"a"], [b"\xc3", b"\xa9"]])
+def test_strings_that_are_not_utf8_are_refused(kind, values):
+    column = pa.array(values, kind.replace("string", "binary")).view(pa.type_for_alias(kind))
+    for data in [column, pa.table({"key": column}).to_reader()]:
+        with pytest.raises(ringpsi.InputError, match=r"(?i)utf-?8"):
+            common(data, ["a"])
 
 
 def test_a_date_is_the_day_in_the_values_own_zone():

@@ -207,6 +207,16 @@ def test_a_fault_in_a_dict_names_its_key_and_no_password(ring):
         ringpsi.intersect([], config=config, protocol="vole")
 
 
+def test_the_ring_and_the_audit_log_hear_of_a_value_that_is_no_key(ring, tmp_path):
+    files = ring.init("bank", "telco")
+    ring.start("telco", "a")
+    ring.wait_for_log("telco", "waiting for bank")
+    with pytest.raises(ringpsi.InputError, match="type object is no key"):
+        ringpsi.intersect([object()], config=files["bank"], audit_log=tmp_path / "audit.jsonl")
+    ring.wait_for_log("telco", "bank stopped on a fault in its own input")
+    assert json.loads((tmp_path / "audit.jsonl").read_text())["outcome"] == "failed"
+
+
 def test_a_stream_that_breaks_gives_no_result():
     batch = pa.record_batch({"key": ["a"]})
 

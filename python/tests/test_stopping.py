@@ -5,6 +5,8 @@ import itertools
 import json
 import os
 import signal
+import subprocess
+import sys
 
 import numpy as np
 import pyarrow as pa
@@ -72,6 +74,35 @@ def test_ctrl_c_ends_the_reading_of_an_endless_stream():
 
     with pytest.raises(KeyboardInterrupt):
         ringpsi.local([["a"], pa.RecordBatchReader.from_batches(batch.schema, batches())])
+
+
+def run_program(program):
+    done = subprocess.run([sys.executable, "-c", program], capture_output=True, timeout=PATIENCE)
+    assert done.returncode == 0, done.stderr.decode()
+
+
+def test_ctrl_c_ends_an_endless_duckdb_query():
+    run_program("""
+import os, signal, threading, duckdb, ringpsi
+endless = duckdb.sql("select sum(hash(range) % 7)::bigint from range(1000000000000000)")
+threading.Timer(1, os.kill, [os.getpid(), signal.SIGINT]).start()
+try:
+    ringpsi.local([endless, [1]])
+except KeyboardInterrupt:
+    assert ringpsi.local([duckdb.sql("select 1"), [1]])[0].count == 1
+else:
+    raise SystemExit("it was not interrupted")
+""")
+
+
+def test_python_can_exit_while_a_daemon_thread_reads():
+    run_program("""
+import threading, pyarrow as pa, ringpsi
+batch, has_begun = pa.record_batch({"key": ["a"]}), threading.Event()
+endless = pa.RecordBatchReader.from_batches(batch.schema, iter(lambda: has_begun.set() or batch, 0))
+threading.Thread(target=ringpsi.local, args=[[endless, ["a"]]], daemon=True).start()
+has_begun.wait()
+""")
 
 
 def test_an_exception_in_the_callback_stops_the_run(ring):

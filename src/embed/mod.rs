@@ -14,7 +14,8 @@
 //! let frame = |ids: [i64; 3]| {
 //!     let column: ArrayRef = Arc::new(Int64Array::from(ids.to_vec()));
 //!     let batch = RecordBatch::try_from_iter([("id", column)]).unwrap();
-//!     Data::frame(RecordBatchIterator::new([Ok(batch.clone())], batch.schema()))
+//!     let batches = RecordBatchIterator::new([Ok(batch.clone())], batch.schema());
+//!     Data::frame(|| Ok(Box::new(batches)))
 //! };
 //! let call = Call::new(["local", "--protocol=vole", "bank", "telco"], None)?;
 //! let running = call.start(vec![frame([7, 5, 3]), frame([3, 9, 7])])?;

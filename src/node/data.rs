@@ -46,14 +46,17 @@ impl Data {
         }
     }
 
-    /// Batches that are read once, on another thread. Those that do not fit the memory wait on disk.
+    /// Batches that are read once. Those that do not fit the memory wait on disk.
+    ///
+    /// `open` is called on another thread and may block: the ring hears that this party is still reading.
+    /// Its error is a fault in this party's input.
     pub fn stream(open: impl FnOnce() -> Result<Stream, String> + Send + 'static) -> Self {
         Self::of_table(Box::new(open), false, Handover::Batches)
     }
 
-    /// Batches that the program holds in memory, and from which it picks the result itself.
-    pub fn frame(batches: impl RecordBatchReader + Send + 'static) -> Self {
-        Self::of_table(Box::new(|| Ok(Box::new(batches))), true, Handover::Places)
+    /// As [`Data::stream`], for batches that the program holds in memory, and picks the result from itself.
+    pub fn frame(open: impl FnOnce() -> Result<Stream, String> + Send + 'static) -> Self {
+        Self::of_table(Box::new(open), true, Handover::Places)
     }
 
     /// Asks for no rows back, as when they go to a file.

@@ -135,6 +135,13 @@ impl KeyColumn {
 
     fn require_plain(&self) -> Result<()> {
         let name = self.field.name();
+        // Its values count months, days or hours since 1970, so unlike periods would match.
+        if self.field.extension_type_name() == Some("pandas.period") {
+            return Err(Error::new(
+                format!("column {} holds periods of pandas", quoted(name)),
+                "Export them as text, with astype(str)",
+            ));
+        }
         let fix = match value_type(self.field.data_type()) {
             DataType::Struct(fields) if !fields.is_empty() => {
                 let example = format!("{name}.{}", fields[0].name());

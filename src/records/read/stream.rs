@@ -37,8 +37,8 @@ pub fn open_stream(
 
 pub fn broken_stream(cause: impl Display) -> Error {
     Error::new(
-        format!("its rows cannot be had: {cause}"),
-        "Check the query or the program that gives them",
+        cause,
+        "Mend the data, or the query or program that gives it",
     )
 }
 

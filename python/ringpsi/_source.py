@@ -1,0 +1,73 @@
+"""What every kind of `data` does for a run."""
+
+import json
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from typing import Any
+
+from ringpsi._errors import error_of
+from ringpsi._native import Call, Column, Data, Table
+
+
+class Source(ABC):
+    name: str
+    key_columns: list[str]
+
+    @abstractmethod
+    def announce(self, call: Call, number: int) -> Data:
+        """What the run starts with."""
+
+    @abstractmethod
+    def give(self, data: Data) -> None:
+        """Hands over the rows, for which the run is waiting."""
+
+    @abstractmethod
+    def rows(self, found: Table) -> Any:
+        """The result, as the kind that came in."""
+
+
+class Frame(Source):
+    """A table in memory. A run gets the columns that it needs, and gives back numbers of rows."""
+
+    name = "the data frame"
+
+    def __init__(self, length: int, labels: Sequence[Any], on: Sequence[Any]) -> None:
+        self._length, self._labels = length, list(labels)
+        self.key_columns = [str(self._number_of(column)) for column in on]
+
+    def _number_of(self, column: Any) -> Any:
+        """A label comes first, even if it looks like a column's number."""
+        return self._labels.index(column) + 1 if self._labels.count(column) == 1 else column
+
+    def take_all_columns(self, on: Sequence[Any]) -> None:
+        """For bare keys, which have no columns to choose from. `on` is then other parties'."""
+        parts = len(self._labels)
+        has_numbers = parts > 1 and any(isinstance(column, int) for column in on)
+        if on and (len(on) != parts or has_numbers):
+            fault = f"these keys have {parts} part(s) and no columns, so `on` cannot be {list(on)}"
+            raise error_of("config", f"{fault}; give a data frame, or only the key's parts")
+        self.key_columns = [str(number) for number in range(1, parts + 1)]
+
+    def announce(self, call: Call, number: int) -> Data:
+        self._names = [str(label) for label in self._labels]
+        self._needed = call.needed_columns(number, self._names)
+        return Data.frame()
+
+    def give(self, data: Data) -> None:
+        columns: list[Column | None] = [None] * len(self._names)
+        for at in self._needed:
+            try:
+                columns[at] = self.column(at)
+            except Exception as error:
+                name = json.dumps(self._names[at], ensure_ascii=False)
+                raise ValueError(f"column {name} cannot be read: {error}") from error
+        data.give_columns(self._length, list(zip(self._names, columns, strict=True)))
+
+    @abstractmethod
+    def column(self, at: int) -> Column | None: ...
+
+    def flag_name(self) -> str:
+        name = "matched"
+        while name in self._labels:
+            name += "_"
+        return name
