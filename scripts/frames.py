@@ -50,9 +50,8 @@ def write_files(folder: Path, keys: int) -> list[Path]:
     random = np.random.default_rng(1)
 
     def draw(count: int) -> pd.Series:
-        return pd.Series(np.frombuffer(random.bytes(16 * count).hex().encode(), "S32")).str.decode(
-            "ascii"
-        )
+        digits = random.bytes(16 * count).hex().encode()
+        return pd.Series(np.frombuffer(digits, "S32").astype(str))
 
     common, paths = draw(keys // 2), [folder / f"{party}.parquet" for party in range(PARTIES)]
     for path in paths:
@@ -87,7 +86,7 @@ def run_frames(frames: list[Any], protocol: Any) -> int:
 
 
 def seconds_to_stop(work: Callable[[], int], delay: float) -> float:
-    """From Ctrl-C until the call has returned and its threads are gone. 0 if it finished first."""
+    """From Ctrl-C until the call has returned and its threads are gone. About 0 if it ended first."""
     threads, pressed = thread_count(), time.monotonic() + delay
     timer = threading.Timer(delay, os.kill, [os.getpid(), signal.SIGINT])
     timer.start()

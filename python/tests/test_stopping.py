@@ -1,7 +1,6 @@
 """Ctrl-C and cancelling end a run, tell the ring, and leave no thread."""
 
 import asyncio
-import itertools
 import json
 import os
 import signal
@@ -16,6 +15,14 @@ from conftest import PATIENCE, thread_count, wait_until
 import ringpsi
 
 KEYS = np.arange(300_000)
+
+
+@pytest.fixture(autouse=True)
+def ctrl_c_is_not_ignored():
+    """A shell has its background jobs ignore it."""
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    yield
+    signal.signal(signal.SIGINT, before)
 
 
 @pytest.fixture(autouse=True)
@@ -63,17 +70,18 @@ def test_cancelling_tells_a_waiting_neighbour_and_frees_the_port(ring):
     assert ringpsi.intersect(["a", "b"], config=files["bank"], deadline=PATIENCE).rows == ["b"]
 
 
-def test_ctrl_c_ends_the_reading_of_an_endless_stream():
-    batch = pa.record_batch({"key": ["a"]})
+def test_ctrl_c_ends_the_reading_of_a_stream():
+    counts, batch = iter(range(1_000_000)), pa.record_batch({"key": ["a"]})
 
     def batches():
-        for count in itertools.count():
+        for count in counts:
             if count == 100:
                 os.kill(os.getpid(), signal.SIGINT)
             yield batch
 
     with pytest.raises(KeyboardInterrupt):
         ringpsi.local([["a"], pa.RecordBatchReader.from_batches(batch.schema, batches())])
+    assert next(counts, None) is not None
 
 
 def run_program(program):

@@ -13,6 +13,10 @@ use crate::disk::WorkDir;
 use crate::records::base::scratch::{scratch_failure, scratch_file};
 use crate::records::base::{Error, Result};
 
+/// About what another library keeps for each batch and column that it lends, however few their rows.
+const BATCH_BYTES: usize = 2048;
+const COLUMN_BYTES: usize = 512;
+
 /// Holds the first batches in memory, and the rest in a temporary file.
 pub struct Recorder {
     held: Vec<RecordBatch>,
@@ -55,10 +59,9 @@ impl Recorder {
     }
 
     pub fn push(&mut self, batch: RecordBatch) -> Result<()> {
-        let spill = match (
-            &mut self.spill,
-            self.room.checked_sub(batch.get_array_memory_size()),
-        ) {
+        let bytes =
+            batch.get_array_memory_size() + BATCH_BYTES + COLUMN_BYTES * batch.num_columns();
+        let spill = match (&mut self.spill, self.room.checked_sub(bytes)) {
             (Some(spill), _) => spill,
             (None, Some(room)) => {
                 self.room = room;
