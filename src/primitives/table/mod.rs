@@ -24,6 +24,7 @@ use crate::crypto::hash::{Label, Scope};
 use crate::crypto::prf::{Digest, Picker, TILE, public_cipher};
 use crate::crypto::prg::Prg;
 use crate::crypto::word;
+use crate::workers::checkpoint;
 use rows::{RowTile, Rows};
 use solve::Echelon;
 
@@ -69,6 +70,7 @@ impl Table {
         .into_buckets(self.shape.blocks);
         placed
             .par_buckets_mut()
+            .inspect(|_| checkpoint())
             .for_each(|(keys, origins)| self.rows.sort(keys, origins));
         placed
     }
@@ -86,6 +88,7 @@ impl Table {
             let keys = &placed.items[slots.clone()];
             let values = values_of(keys, &placed.origins[slots]);
             let (mut echelon, mut tile) = (Echelon::new(self.shape.cells), RowTile::BLANK);
+            checkpoint();
             for (keys, values) in keys.chunks(TILE).zip(values.chunks(TILE)) {
                 let rows = self.rows.of(keys, &mut tile);
                 for (row, (&start, &value)) in rows.starts.iter().zip(values).enumerate() {
@@ -129,6 +132,7 @@ impl Table {
                 .par_chunks(KEYS_PER_JOB)
                 .zip(outputs.par_chunks_mut(KEYS_PER_JOB));
             jobs.for_each(|(keys, outputs)| {
+                checkpoint();
                 let (mut tile, mut values) = (RowTile::BLANK, [0; TILE]);
                 for (keys, outputs) in keys.chunks(TILE).zip(outputs.chunks_mut(TILE)) {
                     let values = &mut values[..keys.len()];

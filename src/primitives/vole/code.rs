@@ -6,6 +6,7 @@ use crate::crypto::backend::{Aes, Backend, SHUFFLE_STEP};
 use crate::crypto::hash::{Label, Scope};
 use crate::crypto::prf::public_cipher;
 use crate::memory;
+use crate::workers::checkpoint;
 
 const ROUNDS: usize = 3;
 
@@ -48,6 +49,7 @@ impl Code {
         for (round, shuffle) in self.shuffles.iter().enumerate() {
             let mut running = 0;
             for start in (0..length).step_by(SHUFFLE_STEP) {
+                checkpoint();
                 let words = &mut words[..length.min(start + SHUFFLE_STEP)];
                 // The leaves are made only now, so that they are still in the cache.
                 if round == 0 {

@@ -11,6 +11,7 @@ use crate::crypto::hash::{Label, Scope};
 use crate::crypto::prg::{Prg, Stream};
 use crate::crypto::{Seed, field, random, word};
 use crate::primitives::ot::base;
+use crate::workers::checkpoint;
 
 pub struct Secrets {
     /// Δ
@@ -94,6 +95,7 @@ impl Answered {
             parts.for_each_init(
                 || Zeroizing::new(vec![0; 1 << shape.depth]),
                 |leaves, (tree, part)| {
+                    checkpoint();
                     let [_, point_rows] = shape.rows_of(tree);
                     let pads = |level| {
                         let row = point_rows.start + level;

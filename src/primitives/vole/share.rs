@@ -12,6 +12,7 @@ use super::tree::Tree;
 use crate::crypto::hash::{Hash, Label, Scope, number};
 use crate::crypto::prg::{Prg, Stream};
 use crate::crypto::{field, word};
+use crate::workers::checkpoint;
 
 /// What the other side did that the protocol does not allow.
 #[derive(Debug, PartialEq, Eq)]
@@ -71,6 +72,7 @@ impl Share {
         };
         let trees = (0..self.shape.all_trees()).into_par_iter().with_min_len(64);
         trees
+            .inspect(|_| checkpoint())
             .map_init(buffers, of_tree)
             .reduce(|| [0; 2], |[a, b], [c, d]| [a ^ c, b ^ d])
     }
