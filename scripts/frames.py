@@ -86,7 +86,7 @@ def run_frames(frames: list[Any], protocol: Any) -> int:
 
 
 def seconds_to_stop(work: Callable[[], int], delay: float) -> float:
-    """From Ctrl-C until the call has returned and its threads are gone. About 0 if it ended first."""
+    """From Ctrl-C until the call and its threads have ended. About 0 if they ended first."""
     threads, pressed = thread_count(), time.monotonic() + delay
     timer = threading.Timer(delay, os.kill, [os.getpid(), signal.SIGINT])
     timer.start()
