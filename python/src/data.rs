@@ -91,7 +91,7 @@ impl Data {
     }
 
     fn give_columns(&self, rows: usize, columns: Vec<(String, Option<Column>)>) -> PyResult<()> {
-        let unread = || Column::of(Arc::new(NullArray::new(rows)));
+        let unread = || Column::of(vec![Arc::new(NullArray::new(rows))]);
         let (fields, chunks): (Vec<_>, Vec<_>) = (columns.into_iter())
             .map(|(name, column)| {
                 let Column { field, chunks } = column.unwrap_or_else(unread);
@@ -145,10 +145,10 @@ pub struct Column {
 }
 
 impl Column {
-    fn of(values: ArrayRef) -> Self {
+    fn of(chunks: Vec<ArrayRef>) -> Self {
         Self {
-            field: Field::new("", values.data_type().clone(), true),
-            chunks: [values].into(),
+            field: Field::new("", chunks[0].data_type().clone(), true),
+            chunks: chunks.into(),
         }
     }
 }
@@ -169,7 +169,7 @@ impl Column {
     #[staticmethod]
     fn of_objects(values: &Bound<PyList>, simplify: &Bound<PyAny>) -> PyResult<Self> {
         contained(values.py(), || {
-            objects::to_array(values, simplify).map(Self::of)
+            objects::to_chunks(values, simplify).map(Self::of)
         })
     }
 }

@@ -9,7 +9,8 @@ use arrow_array::builder::{
 use arrow_array::cast::AsArray;
 use arrow_array::types::{Date32Type, Int64Type};
 use arrow_array::{Array, ArrayRef, Int32Array, UnionArray, make_array};
-use arrow_schema::{ArrowError, DataType, Field};
+use arrow_schema::{ArrowError, DataType, Field, UnionFields};
+use arrow_select::take::take;
 use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
 use pyo3::types::{PyBool, PyBytes, PyFloat, PyInt, PyList, PyString};
@@ -18,6 +19,9 @@ use crate::errors::value_error;
 
 /// After so many values, Ctrl-C and other threads get their turn.
 const STRETCH: usize = 1 << 16;
+
+/// A slice of a union keeps all its members' values, and a reader would go over them for each batch.
+const UNION_ROWS: usize = 4096;
 
 /// The values of one type. The first member is that of the nulls.
 type Member = (DataType, Box<dyn ArrayBuilder>);
@@ -29,8 +33,10 @@ struct Cells {
     offsets: Vec<i32>,
 }
 
+/// Gives one chunk at least.
+///
 /// `simplify` turns any other value into a plain one, or into an Arrow type's name and an integer of that type.
-pub fn to_array(values: &Bound<PyList>, simplify: &Bound<PyAny>) -> PyResult<ArrayRef> {
+pub fn to_chunks(values: &Bound<PyList>, simplify: &Bound<PyAny>) -> PyResult<Vec<ArrayRef>> {
     let mut cells = Cells {
         members: vec![(DataType::Null, Box::new(NullBuilder::new()))],
         types: Vec::with_capacity(values.len()),
@@ -109,36 +115,48 @@ impl Cells {
         values.ok_or_else(|| PyValueError::new_err("a simplified value has a plain type's name"))
     }
 
-    fn finish(self) -> Result<ArrayRef, ArrowError> {
+    fn finish(self) -> Result<Vec<ArrayRef>, ArrowError> {
         let arrays = self.members.into_iter().map(finish_member);
         let arrays = arrays.collect::<Result<Vec<_>, _>>()?;
         match &arrays[..] {
-            [nulls] => Ok(nulls.clone()),
-            [nulls, values] if nulls.is_empty() => Ok(values.clone()),
+            [nulls] => Ok(vec![nulls.clone()]),
+            [nulls, values] if nulls.is_empty() => Ok(vec![values.clone()]),
             [_, values] => {
                 let places = self.types.iter().zip(self.offsets);
                 let places = places.map(|(&member, offset)| (member > 0).then_some(offset));
-                arrow_select::take::take(values, &Int32Array::from_iter(places), None)
+                Ok(vec![take(values, &Int32Array::from_iter(places), None)?])
             }
-            _ => {
-                let field = |array: &ArrayRef| {
-                    Arc::new(Field::new(
-                        array.data_type().to_string(),
-                        array.data_type().clone(),
-                        true,
-                    ))
-                };
-                let fields = (0..=i8::MAX).zip(arrays.iter().map(field)).collect();
-                let (types, offsets) = (self.types.into(), self.offsets.into());
-                Ok(Arc::new(UnionArray::try_new(
-                    fields,
-                    types,
-                    Some(offsets),
-                    arrays,
-                )?))
-            }
+            _ => unions(&arrays, &self.types),
         }
     }
+}
+
+fn unions(members: &[ArrayRef], types: &[i8]) -> Result<Vec<ArrayRef>, ArrowError> {
+    let field = |kind: &DataType| Arc::new(Field::new(kind.to_string(), kind.clone(), true));
+    let fields = members.iter().map(|member| field(member.data_type()));
+    let fields = UnionFields::from_iter((0..=i8::MAX).zip(fields));
+    let mut rest = members.to_vec();
+    let next_chunk = |types: &[i8]| {
+        let (mut counts, mut offsets) = (vec![0; rest.len()], Vec::with_capacity(types.len()));
+        for &member in types {
+            offsets.push(counts[member as usize] as i32);
+            counts[member as usize] += 1;
+        }
+        let cut = |(values, count): (&mut ArrayRef, usize)| {
+            let first = values.slice(0, count);
+            *values = values.slice(count, values.len() - count);
+            first
+        };
+        let members = rest.iter_mut().zip(counts).map(cut).collect();
+        let union = UnionArray::try_new(
+            fields.clone(),
+            types.to_vec().into(),
+            Some(offsets.into()),
+            members,
+        )?;
+        Ok(Arc::new(union) as ArrayRef)
+    };
+    types.chunks(UNION_ROWS).map(next_chunk).collect()
 }
 
 /// Dates and times were gathered as plain integers.

@@ -135,6 +135,12 @@ def test_strings_that_are_not_utf8_are_refused(kind, values):
             common(data, ["a"])
 
 
+def test_a_long_mixed_column_keeps_each_value_in_its_row():
+    values = [(number, str(number), b"%d" % number)[number % 7 % 3] for number in range(10_000)]
+    wanted = sorted(range(0, 10_000, 11), key=str)
+    assert ringpsi.local([values, wanted])[0].rows == [values[number] for number in wanted]
+
+
 def test_a_date_is_the_day_in_the_values_own_zone():
     moments = [dt.datetime(2020, 1, 2, 1, tzinfo=PLUS_TWO), dt.date(2020, 5, 6), "2020-07-08"]
     assert common(moments, ["2020-01-02", "2020-05-06", "2020-07-08"], normalize="date") == 3
