@@ -326,3 +326,20 @@ async fn a_program_and_the_command_share_a_ring() {
     assert!(command.wait().unwrap().success());
     assert_eq!(result.unwrap().matches, Some(vec![1]));
 }
+
+#[tokio::test]
+async fn a_count_gives_the_leader_a_number_and_no_matches() {
+    let terms = Terms::new(NAMES).reveal(Reveal::Count);
+    let [a, ..] = ring(terms.clone());
+    let refusal = a.intersect(["x"]).await.unwrap_err();
+    assert_eq!(refusal.kind(), ErrorKind::Config);
+    assert!(refusal.to_string().contains("okvs"), "{refusal}");
+
+    let [a, b, c] = ring(terms.protocol(Protocol::Okvs));
+    let a = tokio::spawn(a.intersect(["x", "y", "x", "z"]));
+    let (b, c) = (b.intersect(["x", "y", "w"]), c.intersect(["z", "y", "x"]));
+    let (a, b, c) = bounded(async { tokio::join!(a, b, c) }).await;
+    let results = [a.unwrap(), b, c].map(Result::unwrap);
+    assert!(results.iter().all(|result| result.matches.is_none()));
+    assert_eq!(results.map(|one| one.common_keys), [Some(2), None, None]);
+}

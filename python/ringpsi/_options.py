@@ -47,7 +47,7 @@ class OutputOptions(TypedDict, total=False):
 
 class TermOptions(TypedDict, total=False):
     protocol: Literal["soprf", "okvs", "vole"] | None
-    reveal: Literal["leader", "all"] | None
+    reveal: Literal["leader", "all", "count"] | None
     normalize: str | Sequence[str] | None
     pad_to: int | None
     label: str | None

@@ -27,7 +27,7 @@ class Result:
     Attributes:
         rows: Its own rows that matched, ordered by key, or whichever `rows=` asked for. They are of
             the kind that came in, and a pyarrow table for a path or a stream. `None` at a party
-            that does not learn them.
+            that does not learn them, and with `reveal="count"`.
         count: The number of keys that all parties hold, or `None` at such a party.
         report: The facts of the run, as the command's `--report` has them.
     """

@@ -231,3 +231,13 @@ def test_a_stream_that_breaks_gives_no_result():
 def test_a_panic_is_an_ordinary_exception():
     with pytest.raises(ringpsi.InternalError):
         _native.Column.of_arrow(pa.table({}))
+
+
+def test_a_count_gives_a_number_and_no_rows(tmp_path):
+    keys = [["a", "b", "c", "a"], ["c", "a", "d"], ["a", "b", "c"]]
+    leader, *others = ringpsi.local(keys, reveal="count", output=tmp_path / "count.txt")
+    assert (leader.count, leader.rows, leader.report["protocol"]) == (2, None, "okvs")
+    assert [(other.count, other.rows) for other in others] == [(None, None)] * 2
+    assert (tmp_path / "count.txt").read_text() == "2\n"
+    with pytest.raises(ringpsi.ConfigError, match="no rows; leave out `rows`"):
+        ringpsi.local(keys, reveal="count", rows="all")

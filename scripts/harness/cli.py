@@ -57,18 +57,19 @@ def parse_with_run_flags(parser: argparse.ArgumentParser) -> argparse.Namespace:
     return parser.parse_args(words[:split], argparse.Namespace(run_flags=words[split + 1 :]))
 
 
-def add_ring_options(parser: argparse.ArgumentParser) -> None:
+def add_ring_options(parser: argparse.ArgumentParser, *, protocols: bool = True) -> None:
     parser.add_argument(
         "--binary", type=Path, help="the ringpsi to run (default: build the release binary)"
     )
-    parser.add_argument(
-        "--protocol",
-        dest="protocols",
-        nargs="+",
-        choices=PROTOCOLS,
-        default=PROTOCOLS,
-        help="default: all",
-    )
+    if protocols:
+        parser.add_argument(
+            "--protocol",
+            dest="protocols",
+            nargs="+",
+            choices=PROTOCOLS,
+            default=PROTOCOLS,
+            help="default: all",
+        )
     parser.add_argument(
         "--work-dir",
         type=absolute_path,

@@ -6,7 +6,9 @@ use indicatif::BinaryBytes;
 use super::summary::counted;
 use crate::config::word_for;
 use crate::error::Result;
-use crate::protocol::{Agreed, Fineness, Parameters, Protocol, Reveal, Sharding, Sizes};
+use crate::protocol::{
+    Agreed, Fineness, Method, Parameters, Protocol, Reveal, Sharding, Sizes, check_room_to_count,
+};
 use crate::records::Summary;
 use crate::runner::Runner;
 use crate::store::{Resident, Spiller};
@@ -17,11 +19,17 @@ const NOTABLE_SAVING: u64 = 100 << 10;
 /// For a party that has not heard the others' sizes.
 pub fn among_equals(runner: &Runner, input: &Summary, resumes: bool) -> Result<String> {
     let (plan, parties) = (&runner.plan, runner.plan.parties.len());
+    let sizes = &vec![plan.pad_to.unwrap_or(input.keys as usize); parties];
+    if plan.method() == Method::Count
+        && let Err(refusal) = check_room_to_count(plan, sizes, runner.budget)
+    {
+        tracing::warn!("if the others have as many keys, {refusal}");
+    }
     let (sharding, parameters) = Sharding::choose(
-        plan.protocol,
-        &vec![plan.pad_to.unwrap_or(input.keys as usize); parties],
+        plan.method(),
+        sizes,
         &vec![runner.budget.room(); parties],
-        Fineness::AtLeast(runner.limits.least_shards),
+        Fineness::of(plan, runner.limits.least_shards),
     );
     Ok(format!(
         "expected at this party, if the others have as many keys and as much memory:\n{}\n  traffic: {} sent",
@@ -56,7 +64,7 @@ fn needs(
     } else {
         "none for the keys".to_owned()
     };
-    if runner.plan.learns_result() {
+    if runner.plan.learns_matches() {
         let room = BinaryBytes(room as u64);
         disk +=
             &format!("; matching rows beyond {room} are sorted on disk, in about twice their size");
@@ -94,23 +102,27 @@ pub fn for_ring(
         resumes,
     )?);
     lines.push("expected traffic:".to_owned());
-    for protocol in Protocol::value_variants() {
-        let sent = Parameters::choose(*protocol, shard).traffic(shard);
+    let named = |protocol: &Protocol| (Method::from(*protocol), word_for(protocol));
+    let methods = match plan.method() {
+        Method::Count => vec![(Method::Count, "a count".to_owned())],
+        Method::Intersect(_) => Protocol::value_variants().iter().map(named).collect(),
+    };
+    for (method, name) in methods {
+        let sent = Parameters::choose(method, shard).traffic(shard);
         let (all, own) = (
             BinaryBytes(sent.iter().sum()),
             BinaryBytes(sent[plan.position]),
         );
-        let chosen = if *protocol == plan.protocol {
+        let chosen = if method == plan.method() {
             " (chosen)"
         } else {
             ""
         };
         lines.push(format!(
-            "  {}: {all} in all, {own} from this party{chosen}",
-            word_for(protocol)
+            "  {name}: {all} in all, {own} from this party{chosen}"
         ));
     }
-    if let Some((order, bytes)) = cheaper_order(plan.protocol, plan.reveal, shard) {
+    if let Some((order, bytes)) = cheaper_order(plan.method(), plan.reveal, shard) {
         let names: Vec<&String> = order
             .iter()
             .map(|&position| &plan.parties[position])
@@ -125,7 +137,7 @@ pub fn for_ring(
 
 /// An order that sends much less, with its bytes. The leader changes only if all learn the result.
 fn cheaper_order(
-    protocol: Protocol,
+    method: Method,
     reveal: Reveal,
     Sizes {
         caps: sizes,
@@ -134,7 +146,7 @@ fn cheaper_order(
 ) -> Option<(Vec<usize>, u64)> {
     let bytes = |order: &[usize]| -> u64 {
         let caps = &Vec::from_iter(order.iter().map(|&at| sizes[at]));
-        Parameters::choose(protocol, Sizes { caps, shards })
+        Parameters::choose(method, Sizes { caps, shards })
             .traffic(Sizes { caps, shards })
             .iter()
             .sum()
@@ -165,7 +177,7 @@ mod tests {
     fn the_largest_set_is_advised_last() {
         let advice = |reveal, sizes: [usize; 3]| {
             cheaper_order(
-                Protocol::Soprf,
+                Protocol::Soprf.into(),
                 reveal,
                 Sizes {
                     caps: &sizes,

@@ -42,6 +42,7 @@ impl NodeFlags {
         let read_options = self.read.over(config.read_options);
         let mut terms = config.terms.for_key_columns(read_options.key_columns());
         terms.label = self.label.clone().or(terms.label);
+        terms.check_rows(self.rows).map_err(Error::config)?;
         let input = self.input.clone().or(config.input);
         if input.is_some() {
             read_options
@@ -126,9 +127,9 @@ fn list_over(flags: &[String], file: Vec<String>) -> Vec<String> {
 #[derive(Args)]
 #[command(next_help_heading = "Ring terms")]
 pub struct TermFlags {
-    /// The protocol
-    #[arg(long, value_enum, default_value_t)]
-    protocol: Protocol,
+    /// The protocol [default: soprf, and okvs for a count]
+    #[arg(long, value_enum)]
+    protocol: Option<Protocol>,
     /// Who learns the intersection
     #[arg(long, value_enum, value_name = "WHO", default_value_t)]
     reveal: Reveal,
@@ -145,12 +146,11 @@ pub struct TermFlags {
 
 impl TermFlags {
     pub fn for_parties(&self, parties: Vec<String>) -> Result<Terms> {
-        let Self {
-            protocol,
-            reveal,
-            pad_to,
-            ..
-        } = *self;
+        let Self { reveal, pad_to, .. } = *self;
+        let protocol = self.protocol.unwrap_or(match reveal {
+            Reveal::Count => Protocol::Okvs,
+            Reveal::Leader | Reveal::All => Protocol::default(),
+        });
         let terms = Terms {
             parties,
             protocol,

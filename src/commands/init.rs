@@ -10,7 +10,7 @@ use crate::config::template::{Entry, node_file};
 use crate::config::{Terms, check_name, key_file};
 use crate::error::{Error, Result};
 use crate::net::{Address, Fingerprint, Side};
-use crate::protocol::Protocol;
+use crate::protocol::{Protocol, Reveal};
 
 #[derive(Args)]
 pub struct Flags {
@@ -126,6 +126,7 @@ pub fn run(flags: Flags) -> Result<()> {
 fn case_for_vole(terms: &Terms) -> Option<&'static str> {
     match (terms.protocol, terms.parties.len()) {
         (Protocol::Vole, _) => None,
+        _ if terms.reveal == Reveal::Count => None,
         (Protocol::Soprf, 2) => {
             Some("for two large sets of like size: it sends about a fifth of the bytes")
         }

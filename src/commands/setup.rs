@@ -51,7 +51,9 @@ impl Setup {
             );
         }
         let destination = (learns && (self.prints_result || config.output.is_some()))
-            .then(|| node::destination(config.output.as_deref(), &self.untouched))
+            .then(|| {
+                node::destination(&self.runner.plan, config.output.as_deref(), &self.untouched)
+            })
             .transpose()?;
         let report = config
             .report

@@ -18,7 +18,7 @@ pub fn counted(count: u64, noun: &str) -> String {
 fn findings(report: &Report) -> String {
     let matches = match report.facts.intersection {
         Some(common) => format!("{} common to all parties", counted(common as u64, "key")),
-        None => "only the leader learns the matches".to_owned(),
+        None => "only the leader learns the result".to_owned(),
     };
     format!(
         "{}, {}; {matches}",

@@ -74,8 +74,7 @@ struct RingSection {
     parties: Spanned<Vec<String>>,
     fingerprints: Option<Spanned<Vec<Fingerprint>>>,
     protocol: Option<Spanned<Protocol>>,
-    #[serde(default)]
-    reveal: Reveal,
+    reveal: Option<Spanned<Reveal>>,
     #[serde(default)]
     normalize: Vec<Rule>,
     pad_to: Option<Spanned<u64>>,
@@ -110,8 +109,7 @@ enum NameOrNumber {
 #[serde(deny_unknown_fields)]
 struct OutputSection {
     path: Option<FilePath>,
-    #[serde(default)]
-    rows: Rows,
+    rows: Option<Spanned<Rows>>,
     report: Option<FilePath>,
     audit_log: Option<FilePath>,
 }
@@ -194,7 +192,7 @@ impl NodeConfig {
             input: input_path.map(resolve),
             read_options,
             output: file.output.path.map(resolve),
-            rows: file.output.rows,
+            rows: (file.output.rows).map_or_else(Rows::default, Spanned::into_inner),
             report: file.output.report.map(resolve),
             audit_log: file.output.audit_log.map(resolve),
         })
@@ -217,9 +215,15 @@ impl NodeFile {
                     .as_ref()
                     .map_or_else(Protocol::default, |named| *named.get_ref()),
             )
-            .reveal(ring.reveal)
             .normalize(ring.normalize.clone());
         document.locate(&ring.parties, terms.check_parties())?;
+        if let Some(reveal) = &ring.reveal {
+            terms = terms.reveal(*reveal.get_ref());
+            document.locate(reveal, terms.check_reveal())?;
+        }
+        if let Some(rows) = &self.output.rows {
+            document.locate(rows, terms.check_rows(Some(*rows.get_ref())))?;
+        }
         if let Some(bound) = &ring.pad_to {
             terms = terms.pad_to(*bound.get_ref());
             document.locate(bound, terms.check_pad_to())?;

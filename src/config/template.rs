@@ -72,7 +72,7 @@ fingerprints = [
 {roster}]
 # "soprf", "okvs", or "vole" to stay private whoever colludes
 {protocol}
-# "leader", or "all" to give every party its own matching rows
+# "leader", "all" to give every party its own matching rows, or "count" for only a number, under "okvs"
 {reveal}
 # A rule for each key column: text, exact, casefold, name, email, phone, number, date, ip or hex
 {normalize}

@@ -5,7 +5,7 @@ use clap::ValueEnum;
 use crate::error::{Error, Result};
 use crate::net::Fingerprint;
 use crate::protocol::{MOST_KEYS, MOST_PARTIES, Plan, Protocol, Reveal};
-use crate::records::Rule;
+use crate::records::{Rows, Rule};
 
 const LONGEST_NAME: usize = 64;
 const LONGEST_LABEL: usize = 256;
@@ -43,7 +43,7 @@ impl Terms {
         Self { protocol, ..self }
     }
 
-    /// Chooses who learns the intersection.
+    /// Chooses who learns the intersection. [`Reveal::Count`] needs [`Protocol::Okvs`].
     #[must_use]
     pub fn reveal(self, reveal: Reveal) -> Self {
         Self { reveal, ..self }
@@ -114,6 +114,27 @@ impl Terms {
         Ok(())
     }
 
+    pub(crate) fn check_reveal(&self) -> Result<(), String> {
+        if self.reveal != Reveal::Count || self.protocol == Protocol::Okvs {
+            return Ok(());
+        }
+        Err(format!(
+            "a count needs the protocol okvs, and these terms have {}; choose protocol = \"okvs\" at every party",
+            word_for(&self.protocol)
+        ))
+    }
+
+    /// Refuses a choice of `rows` where there are none to write.
+    pub(crate) fn check_rows(&self, rows: Option<Rows>) -> Result<(), String> {
+        match rows {
+            Some(_) if self.reveal == Reveal::Count => Err(
+                "a count gives a number and no rows; leave out --rows, or rows under [output]"
+                    .to_owned(),
+            ),
+            _ => Ok(()),
+        }
+    }
+
     pub(crate) fn check_pad_to(&self) -> Result<(), String> {
         match self.pad_to {
             Some(bound) if !(1..=MOST_KEYS).contains(&bound) => Err(format!(
@@ -141,6 +162,7 @@ impl Terms {
     /// Checks all the terms.
     pub(crate) fn check(&self) -> Result<()> {
         self.check_parties()
+            .and(self.check_reveal())
             .and(self.check_pad_to())
             .and(self.check_label())
             .and(self.check_roster())

@@ -54,6 +54,8 @@ pub enum Label {
     ZeroShare = 37,
     Salt = 38,
     Shard = 39,
+    CountPoint = 40,
+    CountValue = 41,
 }
 
 /// What hashes are bound to: a run, or one part of a run.

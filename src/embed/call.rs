@@ -13,6 +13,7 @@ use crate::commands::{Command, Failure, block_on, check, check_backend, init, ke
 use crate::config::NodeConfig;
 use crate::error::{Error, Result};
 use crate::node::Data;
+use crate::protocol::Reveal;
 use crate::records::columns_named;
 
 #[derive(Parser)]
@@ -67,7 +68,8 @@ impl Call {
                 (&ring.options[input], ring.writes_rows(input))
             }
             Task::Run(config) | Task::Check(_, config) => {
-                (&config.read_options, config.output.is_some())
+                let has_rows = config.terms.reveal != Reveal::Count;
+                (&config.read_options, has_rows && config.output.is_some())
             }
             _ => return Vec::new(),
         };

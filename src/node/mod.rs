@@ -17,6 +17,7 @@ pub use report::{Report, ReportFile};
 pub use results::{Delivery, check_output};
 
 use crate::error::{Error, Result};
+use crate::protocol::{Plan, Reveal};
 use crate::records::Destination;
 use crate::runner::{Concluded, Runner, Transport};
 use results::Results;
@@ -27,10 +28,13 @@ pub struct Finished {
 }
 
 /// Checks that a result can be written to `path`, and that it is none of the files that the run must leave `untouched`.
-pub fn destination(path: Option<&Path>, untouched: &[PathBuf]) -> Result<Destination> {
+pub fn destination(plan: &Plan, path: Option<&Path>, untouched: &[PathBuf]) -> Result<Destination> {
     let destination = Destination::check(path, untouched).map_err(Error::output)?;
-    destination.format().map_err(Error::output)?;
-    Ok(destination)
+    let format = match plan.reveal {
+        Reveal::Count => destination.check_for_number(),
+        Reveal::Leader | Reveal::All => destination.format().map(drop),
+    };
+    format.map(|()| destination).map_err(Error::output)
 }
 
 /// Links up while the keys are `reading`, runs the ring, and delivers this party's rows.

@@ -40,7 +40,7 @@ pub struct Report {
     pub backend: String,
 }
 
-#[derive(Debug, Serialize, Deserialize)]
+#[derive(Debug, Default, Serialize, Deserialize)]
 pub struct Parameters {
     blocks: usize,
     rows: usize,
@@ -66,6 +66,17 @@ struct Table {
     tag_bits: usize,
 }
 
+impl From<TableShape> for Table {
+    fn from(shape: TableShape) -> Self {
+        Self {
+            blocks: shape.blocks,
+            cells: shape.cells,
+            band: shape.band,
+            tag_bits: shape.cell_bits,
+        }
+    }
+}
+
 impl From<protocol::Parameters> for Parameters {
     fn from(parameters: protocol::Parameters) -> Self {
         let (query, table, hash_bits) = match parameters {
@@ -78,8 +89,14 @@ impl From<protocol::Parameters> for Parameters {
                     rows: matrix.rows,
                     width: matrix.width,
                     hash_bits: 8 * value_bytes,
-                    table: None,
-                    vole: None,
+                    ..Self::default()
+                };
+            }
+            protocol::Parameters::Count { table, value_bytes } => {
+                return Self {
+                    hash_bits: 8 * value_bytes,
+                    table: table.map(Table::from),
+                    ..Self::default()
                 };
             }
             protocol::Parameters::Okvs {
@@ -101,19 +118,7 @@ impl From<protocol::Parameters> for Parameters {
             rows: query.cells,
             width: query.band,
             hash_bits,
-            table: table.map(
-                |TableShape {
-                     blocks,
-                     cells,
-                     band,
-                     cell_bits,
-                 }| Table {
-                    blocks,
-                    cells,
-                    band,
-                    tag_bits: cell_bits,
-                },
-            ),
+            table: table.map(Table::from),
             vole: Some(Vole {
                 instances,
                 trees,

@@ -15,6 +15,9 @@ const LEAST_SORTING_ROOM: usize = 4 << 20;
 
 /// Fails if the input's rows could not be written to the `destination`, whichever of them match.
 pub fn check_output(runner: &Runner, input: &Input, destination: &Destination) -> Result<()> {
+    if runner.plan.reveal == Reveal::Count {
+        return Ok(());
+    }
     input.check_output(destination).map_err(Error::output)?;
     let writing = input.writing_memory(destination);
     if writing == 0 || runner.limits.memory.is_none() {
@@ -44,9 +47,15 @@ pub struct Results<'a> {
 pub struct Prepared {
     hits: Hits,
     /// `None` if nobody asked for whole rows.
-    matches: Option<Arc<Matches>>,
+    content: Option<Content>,
     files: Vec<Staged>,
     found: Option<Found>,
+}
+
+#[derive(Clone)]
+enum Content {
+    Rows(Arc<Matches>),
+    Number(usize),
 }
 
 impl Results<'_> {
@@ -74,6 +83,15 @@ impl Results<'_> {
             hits.check()?;
         }
         record.note(|facts| facts.intersection = Some(hits.common_keys));
+        let Some(verdicts) = hits.verdicts.clone() else {
+            let content = Content::Number(hits.common_keys);
+            return Ok(Some(Prepared {
+                hits,
+                files: self.write(&content, false).await?,
+                content: Some(content),
+                found: None,
+            }));
+        };
         let Delivery { rows, handover, .. } = self.delivery;
         let needs_matches =
             !self.delivery.destinations.is_empty() || handover == Some(Handover::Batches);
@@ -82,7 +100,7 @@ impl Results<'_> {
             let left = space.room.saturating_sub(input.writing_memory(destination));
             space.room = left.max(LEAST_SORTING_ROOM.min(space.room));
         }
-        let (store, verdicts) = (keys.holdings.source.lock().await, hits.verdicts.clone());
+        let store = keys.holdings.source.lock().await;
         let collect = move || {
             let judged = (&*store, &verdicts);
             let matches = needs_matches.then(|| input.collect(judged, rows, &space));
@@ -98,18 +116,18 @@ impl Results<'_> {
             };
             found
                 .transpose()
-                .map(|found| (matches.map(Arc::new), found))
+                .map(|found| (matches.map(Arc::new).map(Content::Rows), found))
         };
         tracker.gauge.reset();
         let collected = tracker.follow(workers.run(collect)).await;
-        let (matches, found) = collected.map_err(Error::input)?;
-        let files = match &matches {
-            Some(matches) => self.write(matches, false).await?,
+        let (content, found) = collected.map_err(Error::input)?;
+        let files = match &content {
+            Some(content) => self.write(content, false).await?,
             None => Vec::new(),
         };
         Ok(Some(Prepared {
             hits,
-            matches,
+            content,
             files,
             found,
         }))
@@ -118,23 +136,25 @@ impl Results<'_> {
     /// Puts the results in place.
     pub async fn deliver(&self, mut prepared: Prepared) -> Result<Option<Found>> {
         prepared.hits.check()?;
-        let common_keys = prepared.hits.common_keys;
-        if let Some(matches) = &prepared.matches {
+        if let Some(content) = &prepared.content {
             if self.runner.tracker.phase() != Phase::Write {
                 self.runner.tracker.begin(Phase::Write, 0);
             }
-            prepared.files.extend(self.write(matches, true).await?);
-            self.advise(common_keys, matches.has_repeated_keys());
-        } else if let Some(Found::Places(places)) = &prepared.found {
-            self.advise(common_keys, places.has_repeated_keys);
+            prepared.files.extend(self.write(content, true).await?);
         }
+        let has_repeated_keys = match (&prepared.content, &prepared.found) {
+            (Some(Content::Rows(matches)), _) => matches.has_repeated_keys(),
+            (_, Some(Found::Places(places))) => places.has_repeated_keys,
+            _ => false,
+        };
+        self.advise(prepared.hits.common_keys, has_repeated_keys);
         let mut files = prepared.files.into_iter();
         files.try_for_each(Staged::commit).map_err(Error::output)?;
         Ok(prepared.found)
     }
 
     /// Writes to the destinations that are streams, or to those that are not.
-    async fn write(&self, matches: &Arc<Matches>, streams: bool) -> Result<Vec<Staged>> {
+    async fn write(&self, content: &Content, streams: bool) -> Result<Vec<Staged>> {
         let mut files = Vec::new();
         for destination in self
             .delivery
@@ -144,8 +164,11 @@ impl Results<'_> {
         {
             // The guard stays with this future, so an interrupted run removes the partial file.
             let (staged, sink) = destination.stage().map_err(Error::output)?;
-            let matches = matches.clone();
-            let writing = self.runner.workers.run(move || matches.write(sink));
+            let content = content.clone();
+            let writing = self.runner.workers.run(move || match content {
+                Content::Rows(matches) => matches.write(sink),
+                Content::Number(number) => sink.write_number(number),
+            });
             self.runner
                 .tracker
                 .follow(writing)

@@ -10,6 +10,9 @@ pub struct Intersection {
     /// The positions of the keys that all parties hold, ascending, among the keys that were passed
     /// in. `None` at a party that does not learn them.
     pub matches: Option<Vec<usize>>,
+    /// How many distinct keys all parties hold, or `None` at a party that does not learn it. Under
+    /// [`Reveal::Count`](crate::Reveal::Count) it is the leader's whole result.
+    pub common_keys: Option<u64>,
     /// What else the party learnt.
     pub run: RunInfo,
 }
@@ -18,7 +21,7 @@ pub struct Intersection {
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct ShardedIntersection {
-    /// How many keys all parties hold. `None` at a party that does not learn them.
+    /// How many keys all parties hold. `None` at a party that does not learn it.
     pub common_keys: Option<u64>,
     /// What else the party learnt.
     pub run: RunInfo,

@@ -28,15 +28,20 @@ impl Party {
         };
         let (holdings, hits, run) = find(runner, &mut self.transport, reading).await?;
         let store = holdings.source.lock().await;
+        let common_keys = hits.as_ref().map(|hits| hits.common_keys as u64);
         let list = move || {
-            let marks = hits
-                .map(|hits| store.marks(&hits.verdicts, 0..count as u64))
+            let marks = (hits.and_then(|hits| hits.verdicts))
+                .map(|verdicts| store.marks(&verdicts, 0..count as u64))
                 .transpose()?;
             Ok::<_, Error>(marks.map(|marks| marks.is_common.set_indices().collect()))
         };
         let matches = runner.workers.run(list).await?;
         runner.discard_progress().await?;
-        Ok(Intersection { matches, run })
+        Ok(Intersection {
+            matches,
+            common_keys,
+            run,
+        })
     }
 
     pub(super) async fn intersect_source<S: KeySource>(
@@ -58,7 +63,7 @@ impl Party {
         let (holdings, hits, run) = find(runner, &mut self.transport, reading).await?;
         let common_keys = hits.as_ref().map(|hits| hits.common_keys as u64);
         let hand_back = move |Checked { source, .. }: &mut Checked<S>| {
-            let verdicts = hits.iter().map(|hits| &hits.verdicts);
+            let verdicts = hits.iter().flat_map(|hits| &hits.verdicts);
             for (shard, verdict) in
                 verdicts.flat_map(|all| Shard::all(all.shards()).zip(all.by_shard()))
             {

@@ -80,7 +80,7 @@ pub trait KeySource: Send + 'static {
     fn load(&mut self, shard: Shard) -> Result<Vec<KeyHash>, SourceError>;
 
     /// Takes a bit for each hash that [`load`](KeySource::load) gave, which says whether all parties hold
-    /// that key. It is called for each shard in order once the run is complete, if this party learns the result.
+    /// that key. It is called for each shard in order once the run is complete, if this party learns the matches.
     fn take_matches(&mut self, shard: Shard, is_common: Vec<bool>) -> Result<(), SourceError>;
 
     /// A text that changes whenever the keys do. A run can [resume](crate::Party::resume) only if there is one.

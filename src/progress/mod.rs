@@ -36,6 +36,8 @@ pub enum Phase {
     Write,
     /// Waiting for the leader to confirm that the run is complete.
     Confirm,
+    /// The leader and the last blind each other's keys, for a count.
+    Count,
 }
 
 impl fmt::Display for Phase {

@@ -24,7 +24,8 @@ impl Found {
 
 /// What a party has learnt of all its keys.
 pub struct Hits {
-    pub verdicts: Verdicts,
+    /// `None` after a count.
+    pub verdicts: Option<Verdicts>,
     pub common_keys: usize,
     pub(super) refusal: Option<Error>,
 }

@@ -53,7 +53,7 @@ impl<S: Source> Holdings<S> {
         plan: &Plan,
         may_retry: bool,
     ) -> Self {
-        if !may_retry && plan.reveal == Reveal::Leader && plan.pad_to.is_none() {
+        if !may_retry && plan.reveal != Reveal::All && plan.pad_to.is_none() {
             source.expect_single_loads();
         }
         Self {
@@ -121,6 +121,13 @@ impl<S: Source> Holdings<S> {
         if !plan.learns_result() {
             return Ok(None);
         }
+        if let Some(common_keys) = self.ledger.lock().await.count() {
+            return Ok(Some(Hits {
+                verdicts: None,
+                common_keys,
+                refusal: None,
+            }));
+        }
         let (found, mut source) = (self.ledger.lock().await.found()?, self.source.lock().await);
         let (plan, agreed, blank) = (plan.clone(), agreed.clone(), self.space.spool());
         let look_up = move || {
@@ -134,7 +141,7 @@ impl<S: Source> Holdings<S> {
             let verdicts = Verdicts::new(found, shards);
             Ok(Hits {
                 common_keys: verdicts.common_keys()?,
-                verdicts,
+                verdicts: Some(verdicts),
                 refusal: None,
             })
         };

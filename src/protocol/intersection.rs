@@ -2,24 +2,23 @@
 
 use std::sync::Arc;
 
-use arrow_buffer::BooleanBuffer;
 use serde::{Deserialize, Serialize};
 
-use super::hits::Found;
 use super::holdings::Holdings;
 use super::inputs::{Inputs, Items};
 use super::parameters::Parameters;
-use super::plan::{Protocol, Reveal, Role};
+use super::plan::{Method, Protocol, Reveal, Role};
 use super::session::{Agreed, Session};
 use super::sub_run::SubRun;
 use super::values::Values;
-use super::{compare, okvs, reveal, soprf, vole};
+use super::{compare, count, okvs, reveal, soprf, vole};
 use crate::crypto::hash::Hash;
 use crate::crypto::prf::Compressor;
 use crate::error::Result;
 use crate::net::{Message, Ring};
+use crate::primitives::blinding;
 use crate::progress::Phase;
-use crate::store::{Job, Shard, Source};
+use crate::store::{Job, Shard, Source, Verdict};
 
 /// The leader has recorded every shard before this one. No assistant runs ahead of that word, so at
 /// most one shard is ever under way.
@@ -41,10 +40,9 @@ pub async fn intersect<S: Source>(
     let mut job = job_so_far(&session.agreed, holdings.ledger.lock().await.job());
     while let Some(sub_run) = session.next_sub_run() {
         let (shard, cap) = (sub_run.shard, sub_run.own_size());
-        let counted_phases = if session.plan.protocol == Protocol::Soprf {
-            1
-        } else {
-            3
+        let counted_phases = match session.plan.method() {
+            Method::Intersect(Protocol::Soprf) | Method::Count => 1,
+            Method::Intersect(Protocol::Okvs | Protocol::Vole) => 3,
         };
         session
             .tracker
@@ -77,7 +75,7 @@ pub async fn intersect<S: Source>(
         }
     }
     match (session.plan.reveal, is_leader) {
-        (Reveal::Leader, _) => Ok(()),
+        (Reveal::Leader | Reveal::Count, _) => Ok(()),
         (Reveal::All, true) => {
             session.tracker.begin(Phase::Reveal, 0);
             let revealed = holdings
@@ -142,36 +140,29 @@ fn job_so_far(agreed: &Agreed, earlier: Option<&Job>) -> Job {
 async fn record<S: Source>(
     holdings: &Holdings<S>,
     job: Job,
-    verdict: Option<BooleanBuffer>,
+    verdict: Option<Verdict>,
 ) -> Result<()> {
     (holdings.ledger)
         .aside(move |ledger| Ok(ledger.record_shard(job, verdict.as_ref())?))
         .await
 }
 
-/// Only the leader gets a verdict.
+/// Draws this party's secrets, and runs the agreed protocol. Only the leader gets a verdict.
 pub(super) async fn run_shard(
     sub_run: SubRun,
     ring: &mut Ring,
     Inputs { hashes, keys }: Inputs,
-) -> Result<Option<BooleanBuffer>> {
-    let items = digest(&sub_run, hashes).await;
-    Ok(match find_common(&sub_run, ring, items).await? {
-        Some(found) => Some(sub_run.workers.run(move || found.verdict(keys)).await),
-        None => None,
-    })
-}
-
-/// Draws this party's secrets, and runs the agreed protocol.
-async fn find_common(sub_run: &SubRun, ring: &mut Ring, items: Items) -> Result<Option<Found>> {
-    match sub_run.parameters {
+) -> Result<Option<Verdict>> {
+    let sub_run = &sub_run;
+    let items = digest(sub_run, hashes).await;
+    let found = match sub_run.parameters {
         Parameters::Soprf {
             matrix,
             value_bytes,
         } => {
             let values =
                 soprf::evaluate(sub_run, ring, matrix, items, soprf::Secrets::draw()).await?;
-            compare::compare(sub_run, ring, values, value_bytes).await
+            compare::compare(sub_run, ring, values, value_bytes).await?
         }
         Parameters::Okvs {
             query,
@@ -180,13 +171,23 @@ async fn find_common(sub_run: &SubRun, ring: &mut Ring, items: Items) -> Result<
         } => {
             let values =
                 okvs::evaluate(sub_run, ring, query, table, items, okvs::Secrets::draw()).await?;
-            compare::compare(sub_run, ring, values, value_bytes).await
+            compare::compare(sub_run, ring, values, value_bytes).await?
         }
         Parameters::Vole { query, table } => {
             let secrets = vole::Secrets::draw(&sub_run.plan);
-            vole::intersect(sub_run, ring, query, table, items, secrets).await
+            vole::intersect(sub_run, ring, query, table, items, secrets).await?
         }
-    }
+        Parameters::Count { table, value_bytes } => {
+            let secret = blinding::Secret::draw();
+            let count = count::count(sub_run, ring, (table, value_bytes), items, secret).await?;
+            return Ok(count.map(Verdict::Count));
+        }
+    };
+    let Some(found) = found else {
+        return Ok(None);
+    };
+    let bits = sub_run.workers.run(move || found.verdict(keys)).await;
+    Ok(Some(Verdict::Keys(bits)))
 }
 
 pub(super) async fn digest(sub_run: &SubRun, hashes: Vec<Hash>) -> Items {

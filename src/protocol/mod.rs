@@ -2,6 +2,7 @@
 
 mod compare;
 mod confirm;
+mod count;
 pub mod hello;
 mod hits;
 mod holdings;
@@ -26,11 +27,12 @@ mod values;
 mod vole;
 
 pub use confirm::confirm;
+pub use count::check_room as check_room_to_count;
 pub use hits::Hits;
 pub use holdings::Holdings;
 pub use inputs::Inputs;
 pub use intersection::{intersect, sequential_oprf};
 pub use parameters::{Parameters, Sizes};
-pub use plan::{MOST_KEYS, MOST_PARTIES, Plan, Protocol, Reveal, Role};
+pub use plan::{MOST_KEYS, MOST_PARTIES, Method, Plan, Protocol, Reveal, Role};
 pub use session::{Agreed, Session};
 pub use sharding::{Fineness, Sharding};

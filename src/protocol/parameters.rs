@@ -3,9 +3,10 @@
 use serde::{Deserialize, Serialize};
 
 use super::matrix_shape::{Demand, MatrixShape};
-use super::plan::Protocol;
+use super::plan::{Method, Protocol};
 use super::routes::Routes;
 use crate::bounds::bits_to_tell_apart;
+use crate::primitives::blinding::Point;
 use crate::primitives::table::{TableDemand, TableShape};
 use crate::primitives::vole::VoleShape;
 
@@ -31,6 +32,11 @@ pub enum Parameters {
     Vole {
         query: TableShape,
         table: TableShape,
+    },
+    Count {
+        /// If there are middles.
+        table: Option<TableShape>,
+        value_bytes: usize,
     },
 }
 
@@ -101,8 +107,12 @@ fn largest(sizes: &[usize]) -> usize {
 }
 
 impl Parameters {
-    pub fn choose(protocol: Protocol, sizes: Sizes) -> Self {
+    pub fn choose(method: impl Into<Method>, sizes: Sizes) -> Self {
         let (value_bytes, choose) = (sizes.value_bytes(), TableShape::choose);
+        let Method::Intersect(protocol) = method.into() else {
+            let table = sizes.okvs().1.map(choose);
+            return Self::Count { table, value_bytes };
+        };
         match protocol {
             Protocol::Soprf => Self::Soprf {
                 matrix: MatrixShape::choose(sizes.matrix()),
@@ -127,34 +137,37 @@ impl Parameters {
     }
 
     /// Whether the leader's choice is safe, and not much dearer than this party's own would be.
-    pub fn suit(&self, protocol: Protocol, sizes: Sizes) -> bool {
-        match (protocol, *self) {
+    pub fn suit(&self, method: impl Into<Method>, sizes: Sizes) -> bool {
+        let tags_suit = |table: Option<TableShape>| match (table, sizes.okvs().1) {
+            (Some(table), Some(demand)) => table.is_acceptable(demand),
+            (table, demand) => table.is_none() && demand.is_none(),
+        };
+        match (method.into(), *self) {
             (
-                Protocol::Soprf,
+                Method::Intersect(Protocol::Soprf),
                 Self::Soprf {
                     matrix,
                     value_bytes,
                 },
             ) => value_bytes == sizes.value_bytes() && matrix.is_acceptable(sizes.matrix()),
             (
-                Protocol::Okvs,
+                Method::Intersect(Protocol::Okvs),
                 Self::Okvs {
                     query,
                     table,
                     value_bytes,
                 },
             ) => {
-                let (query_demand, table_demand) = sizes.okvs();
                 value_bytes == sizes.value_bytes()
-                    && query.is_acceptable(query_demand)
-                    && table.is_some() == table_demand.is_some()
-                    && table
-                        .zip(table_demand)
-                        .is_none_or(|(table, demand)| table.is_acceptable(demand))
+                    && query.is_acceptable(sizes.okvs().0)
+                    && tags_suit(table)
             }
-            (Protocol::Vole, Self::Vole { query, table }) => {
+            (Method::Intersect(Protocol::Vole), Self::Vole { query, table }) => {
                 let (query_demand, table_demand) = sizes.vole();
                 query.is_acceptable(query_demand) && table.is_acceptable(table_demand)
+            }
+            (Method::Count, Self::Count { table, value_bytes }) => {
+                value_bytes == sizes.value_bytes() && tags_suit(table)
             }
             _ => false,
         }
@@ -165,7 +178,7 @@ impl Parameters {
     pub fn leaders_reach(&self, Sizes { caps, shards }: Sizes) -> usize {
         shards
             * match self {
-                Self::Soprf { .. } => caps[0],
+                Self::Soprf { .. } | Self::Count { .. } => caps[0],
                 Self::Okvs { query, .. } | Self::Vole { query, .. } => query.blocks * query.cells,
             }
     }
@@ -175,6 +188,8 @@ impl Parameters {
         /// For the bookkeeping of one block, and for one dummy of the matrix.
         const PER_BLOCK: usize = 160;
         const PER_DUMMY: usize = 20;
+        /// For a point of the other end's, its value, and the sorting of that.
+        const PER_POINT: usize = 80;
         let held = |table: TableShape| table.bytes() + table.blocks * PER_BLOCK;
         let oprf =
             |query: TableShape, peers| held(query) + VoleShape::for_table(&query).memory(peers);
@@ -191,6 +206,10 @@ impl Parameters {
                 }
                 Self::Vole { query, table } => {
                     held(table) + oprf(query, if position == 0 { last } else { 1 })
+                }
+                Self::Count { .. } if position == 0 => caps[last] * PER_POINT,
+                Self::Count { table, .. } => {
+                    table.map_or(0, held) + usize::from(position == last) * caps[0] * PER_POINT
                 }
             }
     }
@@ -232,6 +251,13 @@ impl Parameters {
             Self::Vole { query, table } => {
                 add_oprf(Routes::shortest(parties), query);
                 (table.bytes(), table.bytes())
+            }
+            Self::Count { table, value_bytes } => {
+                sent[0] = caps[0] * size_of::<Point>();
+                (
+                    table.map_or(0, |table| table.bytes()),
+                    caps[last] * size_of::<Point>() + caps[0] * value_bytes,
+                )
             }
         };
         sent[1..last]

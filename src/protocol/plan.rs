@@ -34,6 +34,21 @@ pub enum Reveal {
     Leader,
     /// Every party
     All,
+    /// Nobody: the leader learns only the number of common keys. It needs the protocol okvs
+    Count,
+}
+
+/// What a run's parameters are for.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Method {
+    Intersect(Protocol),
+    Count,
+}
+
+impl From<Protocol> for Method {
+    fn from(protocol: Protocol) -> Self {
+        Self::Intersect(protocol)
+    }
 }
 
 /// The ring's terms as far as the protocols need them, and this party's place.
@@ -61,6 +76,18 @@ impl Plan {
             position if position == self.last() => Role::Last,
             _ => Role::Middle,
         }
+    }
+
+    pub fn method(&self) -> Method {
+        match self.reveal {
+            Reveal::Count => Method::Count,
+            Reveal::Leader | Reveal::All => self.protocol.into(),
+        }
+    }
+
+    /// Whether it learns which of its keys are common, and not just how many.
+    pub fn learns_matches(&self) -> bool {
+        self.learns_result() && self.reveal != Reveal::Count
     }
 
     pub fn learns_result(&self) -> bool {

@@ -199,7 +199,7 @@ pub fn look_up(
         ))
     };
     Ok(Hits {
-        verdicts: Verdicts::new(verdicts, sharding.count),
+        verdicts: Some(Verdicts::new(verdicts, sharding.count)),
         common_keys,
         refusal: (common_keys != count).then_some(refusal),
     })

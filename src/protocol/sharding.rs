@@ -3,7 +3,7 @@
 use serde::{Deserialize, Serialize};
 
 use super::parameters::{BYTES_PER_KEY, Parameters, Sizes};
-use super::plan::{MOST_KEYS, Plan, Protocol};
+use super::plan::{MOST_KEYS, Method, Plan};
 use crate::bounds::{TARGET, TOLERATED, cap};
 use crate::crypto::hash::Hash;
 use crate::error::{Error, ErrorKind, Result};
@@ -41,6 +41,14 @@ pub enum Fineness {
 }
 
 impl Fineness {
+    /// A count is never cut: a shard with one key of the leader's would show whether that key is common.
+    pub fn of(plan: &Plan, least_shards: usize) -> Self {
+        match plan.method() {
+            Method::Count => Self::Whole,
+            Method::Intersect(_) => Self::AtLeast(least_shards),
+        }
+    }
+
     /// The fewest shards, and the most.
     fn counts(self, sizes: &[usize]) -> (usize, usize) {
         let largest = sizes.iter().copied().fold(LEAST_LOAD, usize::max);
@@ -62,7 +70,7 @@ impl Sharding {
 
     /// The fewest shards for which each party has its `rooms`, or failing that the most that are allowed.
     pub fn choose(
-        protocol: Protocol,
+        method: Method,
         sizes: &[usize],
         rooms: &[usize],
         fineness: Fineness,
@@ -78,7 +86,7 @@ impl Sharding {
         loop {
             if count == most || may_fit(count) {
                 let sharding = Self::new(sizes, count);
-                let parameters = Parameters::choose(protocol, sharding.sizes());
+                let parameters = Parameters::choose(method, sharding.sizes());
                 let fits = |(position, room): (usize, &usize)| {
                     parameters.memory(sharding.sizes(), position) <= *room
                 };
@@ -91,7 +99,7 @@ impl Sharding {
     }
 
     /// Takes up the leader's `job`.
-    pub fn resume(protocol: Protocol, job: &Job) -> (Self, Parameters) {
+    pub fn resume(method: Method, job: &Job) -> (Self, Parameters) {
         let sharding = Self {
             resumed: Some(Resumed {
                 job: job.id,
@@ -99,7 +107,7 @@ impl Sharding {
             }),
             ..Self::new(&job.sizes, job.shards)
         };
-        let parameters = Parameters::choose(protocol, sharding.sizes());
+        let parameters = Parameters::choose(method, sharding.sizes());
         (sharding, parameters)
     }
 

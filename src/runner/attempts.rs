@@ -162,8 +162,10 @@ impl Runner {
     }
 
     fn note_result(&self) {
-        if self.plan.learns_result() {
+        if self.plan.learns_matches() {
             self.record.learn(Learned::Intersection);
+        } else if self.plan.learns_result() {
+            self.record.learn(Learned::Count);
         }
     }
 }

@@ -86,7 +86,7 @@ impl Runner {
             );
         }
         let tracker = Tracker::new(observer);
-        if plan.learns_result() {
+        if plan.learns_matches() {
             tracker.expect_writing();
         }
         tracker.begin(Phase::Read, 0);
@@ -267,7 +267,9 @@ impl Joined<'_> {
             budget: runner.budget,
             fineness: match self.task {
                 Task::Oprf => Fineness::Whole,
-                Task::Intersect | Task::Check => Fineness::AtLeast(runner.limits.least_shards),
+                Task::Intersect | Task::Check => {
+                    Fineness::of(&runner.plan, runner.limits.least_shards)
+                }
             },
             salt: runner.salt,
             job: ledger.job().cloned(),

@@ -84,6 +84,7 @@ pub enum Hashed {
 pub enum Learned {
     Nothing,
     Sizes,
+    Count,
     Intersection,
 }
 

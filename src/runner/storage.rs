@@ -64,7 +64,7 @@ impl Storage {
                 .transpose()?,
             work_dir,
             salt,
-            keeps_rows: plan.learns_result(),
+            keeps_rows: plan.learns_matches(),
             digests_keys: false,
             gauge,
         };

@@ -39,6 +39,13 @@ impl Job {
     }
 }
 
+/// What the leader learns of a shard.
+pub enum Verdict {
+    /// For each of its keys, whether it is common.
+    Keys(BooleanBuffer),
+    Count(usize),
+}
+
 #[derive(Clone, Serialize, Deserialize)]
 struct Entries {
     /// It stands for the terms, the roster and the label.
@@ -48,6 +55,9 @@ struct Entries {
     spill: Option<SavedSpill>,
     job: Option<Job>,
     found: Option<Extent>,
+    /// In place of that, at the leader of a count.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    count: Option<usize>,
     /// The facts of the attempt after which this party lacked only the leader's confirmation.
     ready: Option<Value>,
     is_confirmed: bool,
@@ -72,6 +82,7 @@ impl Ledger {
                 spill: None,
                 job: None,
                 found: None,
+                count: None,
                 ready: None,
                 is_confirmed: false,
             },
@@ -125,6 +136,10 @@ impl Ledger {
             .ok_or_else(|| self.unusable("is damaged"))
     }
 
+    pub fn count(&self) -> Option<usize> {
+        self.entries.count
+    }
+
     pub fn record_input(&mut self, input: &impl Serialize, spill: Option<&Spilled>) -> Result<()> {
         self.entries.spill = spill.map(Spilled::save).transpose()?;
         self.entries.input = Some(untyped(input));
@@ -141,18 +156,20 @@ impl Ledger {
     }
 
     /// Records that one more shard is reached. The leader gives its `verdict` on that shard.
-    pub fn record_shard(&mut self, job: Job, verdict: Option<&BooleanBuffer>) -> Result<()> {
-        if let Some(verdict) = verdict {
-            let mut found = match self.found.take() {
-                Some(found) => found,
-                None => self.blank_found()?,
-            };
-            Verdicts::push(&mut found, verdict)?;
-            self.entries.found = Some(found.sync()?);
-            self.found = Some(found);
-        } else {
+    pub fn record_shard(&mut self, job: Job, verdict: Option<&Verdict>) -> Result<()> {
+        match verdict {
+            Some(Verdict::Keys(bits)) => {
+                let mut found = match self.found.take() {
+                    Some(found) => found,
+                    None => self.blank_found()?,
+                };
+                Verdicts::push(&mut found, bits)?;
+                self.entries.found = Some(found.sync()?);
+                self.found = Some(found);
+            }
+            Some(Verdict::Count(count)) => self.entries.count = Some(*count),
             // Whatever was revealed before is not the result of this answer.
-            (self.found, self.entries.found, self.entries.ready) = (None, None, None);
+            None => (self.found, self.entries.found, self.entries.ready) = (None, None, None),
         }
         self.entries.job = Some(job);
         self.save()

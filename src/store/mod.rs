@@ -16,7 +16,7 @@ use std::ops::Range;
 
 use arrow_buffer::BooleanBuffer;
 
-pub use ledger::{Job, Ledger};
+pub use ledger::{Job, Ledger, Verdict};
 pub use resident::Resident;
 pub use shard::{Salt, Shard, pick};
 pub use spilled::Spilled;

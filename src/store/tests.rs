@@ -134,7 +134,7 @@ fn save_progress(space: &Space) {
     };
     let keys = spilled.load(Shard { index: 0, count: 2 }, 3).unwrap().len();
     ledger
-        .record_shard(job, Some(&BooleanBuffer::new_set(keys)))
+        .record_shard(job, Some(&Verdict::Keys(BooleanBuffer::new_set(keys))))
         .unwrap();
 }
 

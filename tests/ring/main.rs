@@ -19,6 +19,7 @@ mod audit;
 mod check;
 mod commands;
 mod consent;
+mod counts;
 mod damaged_links;
 mod joining;
 mod large_runs;

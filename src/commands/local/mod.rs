@@ -39,9 +39,9 @@ pub struct Flags {
     /// Add a line of JSON to this file for each party, even if the run fails
     #[arg(long, value_name = "FILE")]
     audit_log: Option<PathBuf>,
-    /// Which of its own rows a party writes
-    #[arg(long, value_enum, value_name = "WHICH", default_value_t)]
-    rows: Rows,
+    /// Which of its own rows a party writes [default: matched]
+    #[arg(long, value_name = "WHICH")]
+    rows: Option<Rows>,
     /// A key column of one input, in place of --column. FILE is as given above, or its number from 1
     #[arg(long, value_name = "FILE=NAME", allow_hyphen_values = true)]
     column_of: Vec<String>,
@@ -111,6 +111,7 @@ impl Ring {
             .terms
             .for_parties(party_names(&flags.files))?
             .for_key_columns(options[0].key_columns());
+        terms.check_rows(flags.rows).map_err(Error::config)?;
         for (file, own) in flags.files.iter().zip(&options) {
             own.validate(&terms.normalize)
                 .map_err(|fault| match flags.column_of[..] {
@@ -161,7 +162,7 @@ impl Ring {
 
     /// Whether the party at `position` writes its rows anywhere.
     pub fn writes_rows(&self, position: usize) -> bool {
-        !self.outputs(position).is_empty()
+        self.terms.reveal != Reveal::Count && !self.outputs(position).is_empty()
     }
 
     fn audit_log(&self) -> Result<Option<AuditLog>> {

@@ -55,10 +55,10 @@ impl Ring {
     ) -> Result<Finished, Failure> {
         let (flags, position) = (&self.flags, runner.plan.position);
         let destinations = (self.outputs(position).iter())
-            .map(|path| node::destination(Some(path), &self.untouched))
+            .map(|path| node::destination(&runner.plan, Some(path), &self.untouched))
             .collect::<Result<Vec<_>>>()?;
         let delivery = Delivery {
-            rows: flags.rows,
+            rows: flags.rows.unwrap_or_default(),
             destinations: &destinations,
             handover: data.handover(),
         };

@@ -181,7 +181,7 @@ impl Agreement {
                 "with shards that are unsafe, or far more than the sets call for",
             );
         }
-        if self.parameters.suit(plan.protocol, self.sharding.sizes()) {
+        if self.parameters.suit(plan.method(), self.sharding.sizes()) {
             return Ok(());
         }
         refuse(

@@ -12,7 +12,8 @@ use std::sync::Arc;
 
 use zeroize::Zeroizing;
 
-use super::plan::{Plan, Role};
+use super::count;
+use super::plan::{Method, Plan, Role};
 use super::session::{Agreed, Session};
 use super::sharding::{Fineness, Sharding};
 use crate::crypto::pair::{PairKey, Pairs};
@@ -152,14 +153,14 @@ impl Hello {
         let Roll(members) = ring.predecessor.receive().await?;
         self.check_whole(&members, &sent)?;
 
-        let (protocol, fineness, job) = (self.plan.protocol, self.fineness, self.job.clone());
+        let (method, fineness, job) = (self.plan.method(), self.fineness, self.job.clone());
         let (sizes, rooms): (Vec<_>, Vec<_>) = members
             .iter()
             .map(|member| (member.size, member.room))
             .unzip();
         let choose = move || match job {
-            Some(job) => Sharding::resume(protocol, &job),
-            None => Sharding::choose(protocol, &sizes, &rooms, fineness),
+            Some(job) => Sharding::resume(method, &job),
+            None => Sharding::choose(method, &sizes, &rooms, fineness),
         };
         let (sharding, parameters) = self.workers.run(choose).await;
         let agreement = Agreement {
@@ -268,6 +269,9 @@ impl Hello {
     }
 
     fn check_room(&self, agreement: &Agreement) -> Result<()> {
+        if self.plan.method() == Method::Count {
+            return count::check_room(&self.plan, &agreement.sizes(), self.budget);
+        }
         let needed = agreement
             .parameters
             .memory(agreement.sharding.sizes(), self.plan.position);

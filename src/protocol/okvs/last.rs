@@ -8,8 +8,8 @@ use crate::crypto::prf::Digest;
 use crate::crypto::prg::{Prg, Stream};
 use crate::error::Result;
 use crate::memory;
-use crate::net::Ring;
-use crate::primitives::table::{Blocks, Table};
+use crate::net::{Link, Ring};
+use crate::primitives::table::{Blocks, Table, TableShape};
 use crate::progress::Phase;
 use crate::protocol::inputs::Items;
 use crate::protocol::oprf::holder::{Holder, Secrets};
@@ -31,15 +31,7 @@ pub async fn run(
         predecessor,
         successor,
     } = ring;
-    let receive_sum = async {
-        let Some(shape) = shapes.table else {
-            return Ok(None);
-        };
-        Ok(Some((
-            Table::new(&sub_run.scope, shape),
-            sum::receive(predecessor, shape).await?,
-        )))
-    };
+    let receive_sum = receive_sum(sub_run, predecessor, shapes.table);
     let receive_key = Holder::receive_key(
         sub_run,
         Spoke::alone(sub_run, successor),
@@ -47,25 +39,7 @@ pub async fn run(
         secrets,
     );
     let (holder, sum) = tokio::try_join!(receive_key, receive_sum)?;
-
-    let binder = Binder::new(&sub_run.scope, shapes.table);
-    let inputs = match sum {
-        Some((table, sum)) => {
-            sub_run.tracker.begin(Phase::Table, 0);
-            sub_run
-                .workers
-                .run(move || tagged(&table, &sum, &masks, items, &binder))
-                .await
-        }
-        None => {
-            let bind_to_nothing = move || {
-                let mut inputs = Arc::unwrap_or_clone(items);
-                binder.bind_under(&[], &mut inputs);
-                inputs
-            };
-            sub_run.workers.run(bind_to_nothing).await
-        }
-    };
+    let inputs = tag(sub_run, sum, items, masks).await;
 
     sub_run.tracker.begin(Phase::Matrix, 0);
     let evaluate = move || {
@@ -77,6 +51,40 @@ pub async fn run(
         }
     };
     Ok(sub_run.workers.run(evaluate).await)
+}
+
+/// A ring without middles has no sum.
+pub async fn receive_sum(
+    sub_run: &SubRun,
+    predecessor: &mut Link,
+    shape: Option<TableShape>,
+) -> Result<Option<(Table, Blocks)>> {
+    let Some(shape) = shape else {
+        return Ok(None);
+    };
+    let sum = sum::receive(predecessor, shape).await?;
+    Ok(Some((Table::new(&sub_run.scope, shape), sum)))
+}
+
+/// The tagged items, in an order that the leader could work out.
+pub async fn tag(
+    sub_run: &SubRun,
+    sum: Option<(Table, Blocks)>,
+    items: Items,
+    masks: Vec<Seed>,
+) -> Vec<Digest> {
+    let binder = Binder::new(&sub_run.scope, sum.as_ref().map(|(table, _)| table.shape));
+    let Some((table, sum)) = sum else {
+        let bind_to_nothing = move || {
+            let mut inputs = Arc::unwrap_or_clone(items);
+            binder.bind_under(&[], &mut inputs);
+            inputs
+        };
+        return sub_run.workers.run(bind_to_nothing).await;
+    };
+    sub_run.tracker.begin(Phase::Table, 0);
+    let decode = move || tagged(&table, &sum, &masks, items, &binder);
+    sub_run.workers.run(decode).await
 }
 
 fn tagged(

@@ -7,6 +7,7 @@ use crate::crypto::Seed;
 use crate::crypto::backend::Aes;
 use crate::error::Result;
 use crate::net::Ring;
+use crate::primitives::table::TableShape;
 use crate::protocol::inputs::Items;
 use crate::protocol::oprf::querier::{Querier, Secrets};
 use crate::protocol::oprf::relay::Hub;
@@ -22,14 +23,7 @@ pub async fn run(
     tag_seeds: Vec<Seed>,
     secrets: Secrets,
 ) -> Result<Values> {
-    let binder = Binder::new(&sub_run.scope, shapes.table);
-    let tag = move || {
-        let keys = Vec::from_iter(tag_seeds.iter().map(|seed| Aes::new(seed)));
-        let mut inputs = Arc::unwrap_or_clone(items);
-        binder.bind_under(&keys, &mut inputs);
-        Arc::new(inputs)
-    };
-    let inputs = sub_run.workers.run(tag).await;
+    let inputs = tag(sub_run, shapes.table, items, tag_seeds).await;
 
     let hub = Hub::new(sub_run, ring, Routes::to_last(sub_run.sizes.len()));
     let querier = Querier::query(sub_run, hub, shapes.query, inputs, secrets).await?;
@@ -38,4 +32,21 @@ pub async fn run(
         values,
         origins: placed.origins,
     })
+}
+
+/// The tagged items, in their order.
+pub async fn tag(
+    sub_run: &SubRun,
+    table: Option<TableShape>,
+    items: Items,
+    tag_seeds: Vec<Seed>,
+) -> Items {
+    let binder = Binder::new(&sub_run.scope, table);
+    let tag = move || {
+        let keys = Vec::from_iter(tag_seeds.iter().map(|seed| Aes::new(seed)));
+        let mut inputs = Arc::unwrap_or_clone(items);
+        binder.bind_under(&keys, &mut inputs);
+        Arc::new(inputs)
+    };
+    sub_run.workers.run(tag).await
 }

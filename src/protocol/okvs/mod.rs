@@ -53,17 +53,9 @@ pub async fn evaluate(
                 .await
                 .map(Some)
         }
-        Role::Middle => {
-            let table = table.expect("the accepted parameters of a ring with middles have a table");
-            let secrets = middle::Secrets {
-                tag_seed: sub_run.pair_seed(0, Label::TagSeed),
-                mask: sub_run.pair_seed(sub_run.plan.last(), Label::TableMask),
-                free_cells: secrets.free_cells,
-            };
-            middle::run(sub_run, ring, table, items, secrets)
-                .await
-                .map(|()| None)
-        }
+        Role::Middle => contribute(sub_run, ring, table, items, secrets.free_cells)
+            .await
+            .map(|()| None),
         Role::Last => {
             let masks = sub_run.seeds_with_middles(Label::TableMask);
             last::run(sub_run, ring, shapes, items, masks, secrets.last)
@@ -71,4 +63,21 @@ pub async fn evaluate(
                 .map(Some)
         }
     }
+}
+
+/// A middle's whole part.
+pub async fn contribute(
+    sub_run: &SubRun,
+    ring: &mut Ring,
+    table: Option<TableShape>,
+    items: Items,
+    free_cells: Seed,
+) -> Result<()> {
+    let table = table.expect("the accepted parameters of a ring with middles have a table");
+    let secrets = middle::Secrets {
+        tag_seed: sub_run.pair_seed(0, Label::TagSeed),
+        mask: sub_run.pair_seed(sub_run.plan.last(), Label::TableMask),
+        free_cells,
+    };
+    middle::run(sub_run, ring, table, items, secrets).await
 }

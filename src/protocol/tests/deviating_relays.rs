@@ -268,7 +268,7 @@ fn a_whole_party_refuses_a_foreign_key_only_after_the_confirmation_and_writes_no
                 &mut over(b_in, b_out),
                 async { Ok(keys) },
                 node::Delivery {
-                    destinations: &[node::destination(Some(&output), &[])?],
+                    destinations: &[node::destination(&runner.plan, Some(&output), &[])?],
                     ..Default::default()
                 },
             )

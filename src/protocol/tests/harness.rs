@@ -18,7 +18,7 @@ use crate::protocol::parameters::Sizes;
 use crate::protocol::sub_run::SubRun;
 use crate::protocol::{Holdings, Inputs, Parameters, Protocol, Session, hello, intersection};
 use crate::runner::{Completed, Runner, Task, Transport};
-use crate::store::{Resident, Shard, Store};
+use crate::store::{Resident, Shard, Store, Verdict};
 
 pub const PROTOCOLS: [Protocol; 3] = [Protocol::Soprf, Protocol::Okvs, Protocol::Vole];
 
@@ -122,7 +122,9 @@ pub fn shapes(sub_run: &SubRun) -> (TableShape, TableShape) {
 
 pub fn value_bytes(sub_run: &SubRun) -> usize {
     match sub_run.parameters {
-        Parameters::Soprf { value_bytes, .. } | Parameters::Okvs { value_bytes, .. } => value_bytes,
+        Parameters::Soprf { value_bytes, .. }
+        | Parameters::Okvs { value_bytes, .. }
+        | Parameters::Count { value_bytes, .. } => value_bytes,
         Parameters::Vole { table, .. } => table.cell_bits / 8,
     }
 }
@@ -193,7 +195,10 @@ pub async fn intersect(sub_run: &SubRun, ring: &mut Ring, inputs: Inputs) -> Res
         ..*sub_run
     };
     let verdict = intersection::run_shard(again, ring, inputs).await?;
-    Ok(verdict.map(|verdict| Hits::of(&verdict)))
+    Ok(match verdict {
+        Some(Verdict::Keys(bits)) => Some(Hits::of(&bits)),
+        _ => None,
+    })
 }
 
 impl Hits {
@@ -215,7 +220,7 @@ impl Hits {
             .source
             .lock()
             .await
-            .marks(&hits.verdicts, 0..holdings.keys as u64)?;
+            .marks(hits.verdicts.as_ref().unwrap(), 0..holdings.keys as u64)?;
         Ok(Some(Self {
             check: hits.check(),
             ..Self::of(&marks.is_common)

@@ -1,5 +1,6 @@
 //! Whole rings in memory, with a tap on every link.
 
+mod counts;
 mod deviating_hello;
 mod deviating_relays;
 mod free_cells;

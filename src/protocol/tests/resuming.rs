@@ -77,6 +77,7 @@ impl Parties {
         let runner = Runner::new(name, self.terms.clone(), limits, Some(Arc::new(observer)))?;
         let (input, options) = (self.path(position, "in.txt"), Default::default());
         let output = [node::destination(
+            &runner.plan,
             Some(&self.path(position, "out.txt")),
             &[],
         )?];
@@ -173,6 +174,19 @@ fn a_kill_at_every_step_of_saving_resumes_to_the_right_result() {
             }
             assert!(parties.begun.lock().unwrap().len() <= 3, "{case}");
         }
+    }
+}
+
+#[test]
+fn a_count_survives_a_kill_at_every_step_of_the_leaders_saving() {
+    for steps in 0.. {
+        let parties = Parties::new(terms(3, Protocol::Okvs).reveal(Reveal::Count), 1);
+        let Some(failed) = parties.start_with_kill(0, steps) else {
+            assert!(steps > 10, "only {steps} steps");
+            break;
+        };
+        let endings = parties.start(&failed);
+        assert_eq!(parties.result(0).as_deref(), Some("6\n"), "{endings:?}");
     }
 }
 

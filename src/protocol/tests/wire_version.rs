@@ -190,7 +190,10 @@ fn the_terms() {
         [Protocol::Soprf, Protocol::Okvs, Protocol::Vole].map(|protocol| protocol as u8),
         [0, 1, 2]
     );
-    assert_eq!([Reveal::Leader as u8, Reveal::All as u8], [0, 1]);
+    assert_eq!(
+        [Reveal::Leader, Reveal::All, Reveal::Count].map(|reveal| reveal as u8),
+        [0, 1, 2]
+    );
     use Rule::*;
     assert!(
         [Text, Exact, Casefold, Email, Phone, Number, Date, Ip]
@@ -243,8 +246,10 @@ fn the_labels() {
         ZeroShare,
         Salt,
         Shard,
+        CountPoint,
+        CountValue,
     ];
-    assert!(labels.into_iter().map(|label| label as u8).eq(1..=39));
+    assert!(labels.into_iter().map(|label| label as u8).eq(1..=41));
 }
 
 #[test]

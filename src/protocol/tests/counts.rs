@@ -1,0 +1,298 @@
+//! Counts: their result, what the leader can read from its view, and ends that send nonsense.
+
+use std::collections::{BTreeSet, HashSet};
+
+use proptest::prelude::*;
+
+use super::harness::*;
+use crate::config::Terms;
+use crate::crypto::Block;
+use crate::crypto::hash::Label;
+use crate::error::{ErrorKind, Result};
+use crate::net::Ring;
+use crate::net::frame::{Frame, Kind};
+use crate::primitives::blinding::{Blinder, Point, Secret};
+use crate::primitives::table::TableShape;
+use crate::protocol::hello::agreement::Proposal;
+use crate::protocol::inputs::Items;
+use crate::protocol::sub_run::SubRun;
+use crate::protocol::{
+    Holdings, Method, Parameters, Protocol, Reveal, Role, Session, Sharding, count, intersection,
+    okvs,
+};
+use crate::store::Store;
+use crate::testing::seeded;
+
+fn counting(parties: usize) -> Terms {
+    terms(parties, Protocol::Okvs).reveal(Reveal::Count)
+}
+
+fn counting_ring(seats: &[Seat], tamper: &dyn Fn(Place, &mut Frame)) -> Run<Option<usize>> {
+    let work = async |session: &mut Session, ring: &mut Ring, holdings: &Holdings<Store>| {
+        intersection::intersect(session, ring, holdings).await?;
+        let hits = holdings.hits(&session.plan, &session.agreed, &session.workers);
+        Ok(hits.await?.map(|hits| {
+            assert!(hits.verdicts.is_none());
+            hits.common_keys
+        }))
+    };
+    ring_of_sessions(seats, tamper, work)
+}
+
+#[track_caller]
+fn assert_counts(terms: &Terms, sets: &[Set]) -> Run<Option<usize>> {
+    let run = counting_ring(&seats(terms, sets), &|_, _| {});
+    let mut expected = vec![None; sets.len()];
+    expected[0] = Some(plain_intersection(sets).len());
+    let results = (0..sets.len()).map(|position| run.party(position).result);
+    assert_eq!(Vec::from_iter(results), expected);
+    run
+}
+
+proptest! {
+    #![proptest_config(seeded(24))]
+
+    #[test]
+    fn only_the_leader_gets_the_number(
+        sets in prop::collection::vec(prop::collection::btree_set(0..24_u64, 0..24), 2..6),
+        is_padded: bool,
+    ) {
+        let sets = Vec::from_iter(sets.into_iter().map(Vec::from_iter));
+        let mut terms = counting(sets.len());
+        terms.pad_to = is_padded.then_some(30);
+        assert_counts(&terms, &sets);
+    }
+}
+
+#[test]
+fn any_party_may_have_the_large_set() {
+    for large in 0..3 {
+        let mut sets: Vec<Set> = vec![(0..40).collect(), (10..50).collect(), (20..70).collect()];
+        sets[large] = (15..2500).collect();
+        let run = assert_counts(&counting(3), &sets);
+        let agreed = &run.session(0).agreed;
+        let sent = [
+            run.wires[2].backward.iter(),
+            run.wires[1].forward.iter(),
+            run.wires[2].forward.iter(),
+        ]
+        .map(|frames| {
+            let pieces = frames.filter(|frame| frame.kind == Kind::Piece);
+            pieces.map(|frame| frame.body.len() as u64).sum::<u64>()
+        });
+        assert_eq!(agreed.parameters.traffic(agreed.sharding.sizes()), sent);
+    }
+}
+
+#[test]
+fn messages_show_neither_the_overlap_nor_a_padded_size() {
+    let sizes = |sets: [std::ops::Range<u64>; 3]| {
+        let run = assert_counts(&counting(3).pad_to(50), &sets.map(Vec::from_iter));
+        run.message_sizes()
+    };
+    assert_eq!(sizes([0..50, 0..50, 0..50]), sizes([0..3, 5..30, 0..0]));
+}
+
+#[test]
+fn a_count_is_one_shard_whatever_a_party_asks_for() {
+    let run = counting_ring(
+        &seats_with_shards(&counting(4), &four_sets(), 4),
+        &|_, _| {},
+    );
+    assert_eq!(run.session(1).agreed.sharding.count, 1);
+    assert_eq!(run.party(0).result, Some(5));
+
+    // Sets of this size would allow an intersection two shards.
+    let mut seats = seats(&counting(2), &[vec![], vec![]]);
+    seats[0].announces = 1 << 15;
+    let cut = changing(0, |Proposal(agreement, _)| {
+        agreement.sharding = Sharding::new(&agreement.sizes(), 2);
+        agreement.parameters = Parameters::choose(Method::Count, agreement.sharding.sizes());
+    });
+    let refusal = counting_ring(&seats, &cut).error(1).to_string();
+    assert!(refusal.contains("with shards that are unsafe"), "{refusal}");
+}
+
+#[test]
+fn a_leader_cannot_swap_the_count_for_the_intersection() {
+    let swap = changing(0, |Proposal(agreement, _)| {
+        agreement.parameters = Parameters::choose(Protocol::Okvs, agreement.sharding.sizes());
+    });
+    let run = counting_ring(&seats(&counting(4), &four_sets()), &swap);
+    let refusal = run.error(1).to_string();
+    assert!(refusal.contains("parameters that are unsafe"), "{refusal}");
+}
+
+#[test]
+fn points_that_are_invalid_or_repeat_are_refused() {
+    // The first is odd, the second is not reduced, and the third is the identity.
+    let spoil = |point: Point| move |points: &mut [Point]| points.fill(point);
+    let last = |points: &mut [Point]| points[points.len() - 1] = [0xff; 32];
+    type Change<'a> = &'a dyn Fn(&mut [Point]);
+    let cases: [(bool, Change, &str); 7] = [
+        (false, &spoil([1; 32]), "p1 sent an invalid point"),
+        (false, &last, "p1 sent an invalid point"),
+        (false, &spoil([0; 32]), "p1 sent an invalid point"),
+        (true, &last, "p2 sent an invalid point"),
+        (true, &|points| points[0] = [0; 32], "p2 sent points that"),
+        (true, &|points| points[1] = points[0], "p2 sent points that"),
+        (true, &|points| points.swap(3, 4), "p2 sent points that"),
+    ];
+    for (forward, change, expected) in cases {
+        let tamper = |place: Place, frame: &mut Frame| {
+            let is_points = frame.kind == Kind::Piece && frame.body.len() == 30 * 32;
+            if place.forward == forward && is_points {
+                change(frame.body.as_chunks_mut().0);
+            }
+        };
+        let sets = [(0..30).collect(), (5..35).collect()];
+        let run = counting_ring(&seats(&counting(2), &sets), &tamper);
+        let error = run.error(usize::from(!forward));
+        assert_eq!(error.kind(), ErrorKind::Misbehaved);
+        assert!(error.to_string().contains(expected), "{error}");
+    }
+}
+
+#[test]
+fn both_ends_draw_their_secrets_anew() {
+    // The same seats give the same run id, and so the same points before they are blinded.
+    let seats = seats(&counting(2), &[(0..9).collect(), (0..9).collect()]);
+    let mut seen = HashSet::new();
+    for _ in 0..2 {
+        let wire = counting_ring(&seats, &|_, _| {}).wires.remove(1);
+        for frames in [wire.forward, wire.backward] {
+            let points = frames.into_iter().find(|frame| frame.kind == Kind::Piece);
+            seen.extend(points.unwrap().body.as_chunks::<32>().0.iter().copied());
+        }
+    }
+    assert_eq!(seen.len(), 2 * 2 * 9);
+}
+
+/// What a control leaves out.
+#[derive(Clone, Copy, PartialEq)]
+enum Flaw {
+    None,
+    UnsortedPoints,
+    UnsortedValues,
+    NoTag,
+}
+
+/// All that the leader gets from the last, in the order in which it came, with its own r put to use.
+struct View {
+    /// Of r·k·b.
+    own_values: Vec<Vec<u8>>,
+    /// Of k·r·a.
+    sent_values: Vec<Vec<u8>>,
+}
+
+fn shape(sub_run: &SubRun) -> (Option<TableShape>, usize) {
+    match sub_run.parameters {
+        Parameters::Count { table, value_bytes } => (table, value_bytes),
+        _ => panic!("this run is no count"),
+    }
+}
+
+/// An end of a ring of two that leaves one list as it is, or does not mind that.
+async fn careless_end(
+    sub_run: &SubRun,
+    ring: &mut Ring,
+    (items, secret): (Items, Secret),
+    flaw: Flaw,
+) -> Result<()> {
+    let (blinder, width) = (Blinder::new(&sub_run.scope, secret), shape(sub_run).1);
+    let seeds = sub_run.seeds_with_middles(Label::TagSeed);
+    let mut own = blinder.blind(&okvs::leader::tag(sub_run, None, items, seeds).await);
+    let [leaders, lasts] = [0, 1].map(|position| sub_run.sizes[position]);
+    if sub_run.role() == Role::Leader {
+        let last = &mut ring.predecessor;
+        last.send_piece(own.into_flattened()).await?;
+        last.receive_piece(32 * lasts).await?;
+        return last.receive_piece(width * leaders).await.map(drop);
+    }
+    let leader = &mut ring.successor;
+    let theirs = leader.receive_piece(32 * leaders).await?;
+    let mut values = blinder.finish(theirs.as_chunks().0).ok().unwrap();
+    match flaw {
+        Flaw::UnsortedPoints => values.sort(),
+        _ => own.sort(),
+    }
+    leader.send_piece(own.into_flattened()).await?;
+    let cut = values.iter().flat_map(|value| &value[..width]);
+    leader.send_piece(cut.copied().collect()).await
+}
+
+impl View {
+    fn of(sets: &[Set], flaw: Flaw) -> Self {
+        let r = Secret::draw();
+        let work = async |sub_run: &SubRun, ring: &mut Ring, inputs| {
+            let (items, (table, width)) = (digest(sub_run, inputs).await, shape(sub_run));
+            let secret = match sub_run.role() {
+                Role::Leader => r.clone(),
+                Role::Middle | Role::Last => Secret::draw(),
+            };
+            let table = match (flaw, sub_run.role()) {
+                (Flaw::None, _) => table,
+                (Flaw::NoTag, Role::Middle) => return Ok(()),
+                (Flaw::NoTag, _) => None,
+                _ => return careless_end(sub_run, ring, (items, secret), flaw).await,
+            };
+            let counted = count::count(sub_run, ring, (table, width), items, secret);
+            counted.await.map(drop)
+        };
+        let run = custom_ring(&counting(sets.len()), sets, &|_, _| {}, work);
+        let (sub_run, pieces) = (run.sub_run(0), run.pieces(sets.len() - 1));
+        let (width, [points, values]) = (shape(sub_run).1, pieces[..].try_into().unwrap());
+        let own: Option<Vec<Block>> = (Blinder::new(&sub_run.scope, r))
+            .finish(points.as_chunks().0)
+            .ok();
+        Self {
+            own_values: Vec::from_iter(own.unwrap().iter().map(|value| value[..width].to_vec())),
+            sent_values: values.chunks(width).map(<[u8]>::to_vec).collect(),
+        }
+    }
+
+    /// The keys of the `owner` that stand where the matching entries of a `list` do.
+    fn by_position(owner: &Set, list: &[Vec<u8>], other: &[Vec<u8>]) -> BTreeSet<u64> {
+        let matching = owner.iter().zip(list);
+        let matching = matching.filter(|(_, value)| other.contains(value));
+        matching.map(|(key, _)| *key).collect()
+    }
+}
+
+#[test]
+fn only_a_list_that_is_left_unsorted_shows_which_keys_match() {
+    // The leader knows which numbers the last has given out, and that its file has them in order.
+    let sets: [Set; 2] = [(0..400).collect(), (0..1600).step_by(4).collect()];
+    let common = plain_intersection(&sets);
+    let right_guesses = |flaw| {
+        let view = View::of(&sets, flaw);
+        let guesses = [
+            View::by_position(&sets[0], &view.sent_values, &view.own_values),
+            View::by_position(&sets[1], &view.own_values, &view.sent_values),
+        ];
+        guesses.map(|guess| {
+            assert_eq!(guess.len(), 100);
+            guess.intersection(&common).count()
+        })
+    };
+    // Chance gets 25 of the 100 right, and more than 55 less than once in 10^13.
+    let is_chance = |right: usize| right <= 55;
+    assert_eq!(right_guesses(Flaw::None).map(is_chance), [true, true]);
+    assert_eq!(right_guesses(Flaw::UnsortedValues)[0], 100);
+    assert_eq!(right_guesses(Flaw::UnsortedPoints)[1], 100);
+}
+
+#[test]
+fn only_without_the_tags_does_the_leader_see_its_overlap_with_the_last() {
+    let sets: [Set; 3] = [
+        (0..300).collect(),
+        (190..230).collect(),
+        (100..400).collect(),
+    ];
+    let equal_entries = |flaw| {
+        let view = View::of(&sets, flaw);
+        View::by_position(&sets[0], &view.sent_values, &view.own_values).len()
+    };
+    assert_eq!(equal_entries(Flaw::None), 40);
+    assert_eq!(equal_entries(Flaw::NoTag), 200);
+}
