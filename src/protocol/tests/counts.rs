@@ -130,13 +130,13 @@ fn points_that_are_invalid_or_repeat_are_refused() {
     let last = |points: &mut [Point]| points[points.len() - 1] = [0xff; 32];
     type Change<'a> = &'a dyn Fn(&mut [Point]);
     let cases: [(bool, Change, &str); 7] = [
-        (false, &spoil([1; 32]), "p1 sent an invalid point"),
-        (false, &last, "p1 sent an invalid point"),
-        (false, &spoil([0; 32]), "p1 sent an invalid point"),
-        (true, &last, "p2 sent an invalid point"),
-        (true, &|points| points[0] = [0; 32], "p2 sent points that"),
-        (true, &|points| points[1] = points[0], "p2 sent points that"),
-        (true, &|points| points.swap(3, 4), "p2 sent points that"),
+        (false, &spoil([1; 32]), "sent an invalid point"),
+        (false, &last, "sent an invalid point"),
+        (false, &spoil([0; 32]), "sent an invalid point"),
+        (true, &last, "sent an invalid point"),
+        (true, &|points| points[0] = [0; 32], "sent points that"),
+        (true, &|points| points[1] = points[0], "sent points that"),
+        (true, &|points| points.swap(3, 4), "sent points that"),
     ];
     for (forward, change, expected) in cases {
         let tamper = |place: Place, frame: &mut Frame| {
@@ -149,6 +149,7 @@ fn points_that_are_invalid_or_repeat_are_refused() {
         let run = counting_ring(&seats(&counting(2), &sets), &tamper);
         let error = run.error(usize::from(!forward));
         assert_eq!(error.kind(), ErrorKind::Misbehaved);
+        assert_eq!(error.party(), Some(["p1", "p2"][usize::from(forward)]));
         assert!(error.to_string().contains(expected), "{error}");
     }
 }
@@ -286,7 +287,7 @@ fn only_a_list_that_is_left_unsorted_shows_which_keys_match() {
 fn only_without_the_tags_does_the_leader_see_its_overlap_with_the_last() {
     let sets: [Set; 3] = [
         (0..300).collect(),
-        (190..230).collect(),
+        (260..600).collect(),
         (100..400).collect(),
     ];
     let equal_entries = |flaw| {
