@@ -56,16 +56,8 @@ pub async fn count(
         origins: (0..values.len() as u32).collect(),
         values,
     };
-    let Some(found) = compare::compare(sub_run, ring, Some(values), value_bytes).await? else {
-        return Ok(None);
-    };
-    let common = found.is_common.into_iter().map(usize::from).sum();
-    if sub_run.sizes.iter().any(|&size| common > size) {
-        return Err(Error::misbehaved_unnamed(
-            "more keys are common than the smallest set was said to have",
-        ));
-    }
-    Ok(Some(common))
+    let found = compare::compare(sub_run, ring, Some(values), value_bytes).await?;
+    Ok(found.map(|found| found.is_common.into_iter().map(usize::from).sum()))
 }
 
 /// Refuses sets of these `sizes` if this party could not hold its part of their count.

@@ -31,8 +31,18 @@ pub struct Hits {
 }
 
 impl Hits {
-    /// Fails if the leader revealed a key that this party lacks. This must wait until the links have
-    /// closed, or a lying leader would learn who lacks a key.
+    pub(super) fn of_count(common_keys: usize, sizes: &[usize]) -> Self {
+        let excess = "more keys are common than the smallest set was said to have";
+        let is_too_many = sizes.iter().any(|&size| common_keys > size);
+        Self {
+            verdicts: None,
+            common_keys,
+            refusal: is_too_many.then(|| Error::misbehaved_unnamed(excess)),
+        }
+    }
+
+    /// Fails if the leader revealed a key that this party lacks, or if a count is too high. This must
+    /// wait until the links have closed, or a cheat would learn from the abort who holds a key.
     pub fn check(&self) -> Result<()> {
         self.refusal.clone().map_or(Ok(()), Err)
     }

@@ -122,11 +122,7 @@ impl<S: Source> Holdings<S> {
             return Ok(None);
         }
         if let Some(common_keys) = self.ledger.lock().await.count() {
-            return Ok(Some(Hits {
-                verdicts: None,
-                common_keys,
-                refusal: None,
-            }));
+            return Ok(Some(Hits::of_count(common_keys, &agreed.sizes)));
         }
         let (found, mut source) = (self.ledger.lock().await.found()?, self.source.lock().await);
         let (plan, agreed, blank) = (plan.clone(), agreed.clone(), self.space.spool());

@@ -124,6 +124,74 @@ fn a_leader_cannot_swap_the_count_for_the_intersection() {
 }
 
 #[test]
+fn a_leader_cannot_weaken_or_drop_the_tags_or_cut_the_values() {
+    type Change<'a> = &'a dyn Fn(&mut Option<TableShape>, &mut usize);
+    let changes: [Change; 3] = [
+        &|table, _| *table = None,
+        &|table, _| table.as_mut().unwrap().cell_bits = 8,
+        &|_, value_bytes| *value_bytes = 1,
+    ];
+    for change in changes {
+        let weaken = changing(0, |Proposal(agreement, _)| {
+            if let Parameters::Count { table, value_bytes } = &mut agreement.parameters {
+                change(table, value_bytes);
+            }
+        });
+        let run = counting_ring(&seats(&counting(4), &four_sets()), &weaken);
+        let refusal = run.error(1).to_string();
+        assert!(refusal.contains("parameters that are unsafe"), "{refusal}");
+    }
+}
+
+/// A middle announces no keys, and puts a `guess` into its table. The leader says whether it refuses the count.
+fn guessing_middle(guess: u64, refuses_at_once: bool) -> Run<bool> {
+    let work = async |session: &mut Session, ring: &mut Ring, holdings: &Holdings<Store>| {
+        if session.role() == Role::Middle {
+            let sub_run = &session.next_sub_run().unwrap();
+            let items = digests(sub_run, &[guess]).into();
+            count::count(sub_run, ring, shape(sub_run), items, Secret::draw()).await?;
+            return Ok(false);
+        }
+        intersection::intersect(session, ring, holdings).await?;
+        let hits = holdings.hits(&session.plan, &session.agreed, &session.workers);
+        match hits.await?.map_or(Ok(()), |hits| hits.check()) {
+            Err(refusal) if refuses_at_once => Err(refusal),
+            checked => Ok(checked.is_err()),
+        }
+    };
+    let sets = [(0..30).collect(), vec![], (20..50).collect()];
+    ring_of_sessions(&seats(&counting(3), &sets), &|_, _| {}, work)
+}
+
+#[test]
+fn only_an_abort_would_tell_a_middle_that_its_guess_is_common() {
+    for (guess, is_common) in [(5, false), (25, true), (40, false)] {
+        let run = guessing_middle(guess, false);
+        assert_eq!(run.party(0).result, is_common);
+        assert!(run.parties[1].is_ok());
+        assert_eq!(guessing_middle(guess, true).parties[1].is_err(), is_common);
+    }
+}
+
+#[test]
+fn a_point_that_repeats_in_the_next_piece_is_refused() {
+    let greatest = std::cell::Cell::new(None);
+    let tamper = |place: Place, frame: &mut Frame| {
+        if place.forward && frame.kind == Kind::Piece {
+            match (frame.body.as_chunks_mut::<32>().0, greatest.get()) {
+                ([.., last], None) => greatest.set(Some(*last)),
+                ([only], Some(earlier)) => *only = earlier,
+                _ => {}
+            }
+        }
+    };
+    let sets = [vec![1], (0..1025).collect()];
+    let run = counting_ring(&seats(&counting(2), &sets), &tamper);
+    let error = run.error(0).to_string();
+    assert!(error.contains("sent points that repeat"), "{error}");
+}
+
+#[test]
 fn points_that_are_invalid_or_repeat_are_refused() {
     // The first is odd, the second is not reduced, and the third is the identity.
     let spoil = |point: Point| move |points: &mut [Point]| points.fill(point);
@@ -167,6 +235,14 @@ fn both_ends_draw_their_secrets_anew() {
         }
     }
     assert_eq!(seen.len(), 2 * 2 * 9);
+}
+
+#[test]
+fn a_middle_draws_its_free_cells_anew() {
+    // The same seats give the same mask, and an empty set leaves every cell free.
+    let seats = seats(&counting(3), &[vec![1], vec![], vec![1]]);
+    let table = || counting_ring(&seats, &|_, _| {}).pieces(1).concat();
+    assert_ne!(table(), table());
 }
 
 /// What a control leaves out.
