@@ -13,9 +13,11 @@ from ringpsi._streams import File, Stream
 
 
 def source_of(data: Any, on: On) -> Source:
-    columns = _listed(on)
+    columns = listed(on)
     if data is None or isinstance(data, str | os.PathLike):
         return File(data, columns)
+    if type(data).__module__.startswith("pyspark."):
+        raise TypeError("this would bring every row here; give it to `ringpsi.spark.intersect`")
     if _is_of(data, "pandas", "DataFrame", "Series", "Index"):
         return PandasFrame(data, columns)
     if _is_of(data, "polars", "DataFrame", "LazyFrame", "Series"):
@@ -33,7 +35,7 @@ def source_of(data: Any, on: On) -> Source:
     )
 
 
-def _listed(on: On) -> list[Any]:
+def listed(on: On) -> list[Any]:
     if on is None:
         return []
     return [on] if isinstance(on, str) or not isinstance(on, Iterable) else list(on)

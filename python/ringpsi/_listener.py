@@ -87,6 +87,6 @@ class Listener:
 def _callers_level() -> int:
     """The stack level, as this function's caller counts, of the first frame outside the package."""
     frame, level = inspect.currentframe(), 0
-    while frame and frame.f_globals.get("__package__") == __package__:
+    while frame and str(frame.f_globals.get("__package__")).partition(".")[0] == __package__:
         frame, level = frame.f_back, level + 1
     return level

@@ -5,7 +5,20 @@ from typing_extensions import Self
 
 from ringpsi._listener import Listener
 
-__all__ = ["VERSION", "Call", "Column", "Data", "Outcome", "Running", "Table", "command"]
+__all__ = [
+    "VERSION",
+    "Call",
+    "Column",
+    "Data",
+    "Driver",
+    "Outcome",
+    "Partition",
+    "Running",
+    "Table",
+    "command",
+    "distinct",
+    "in_shard",
+]
 
 VERSION: Final[str]
 
@@ -65,3 +78,24 @@ class Table:
         """The column `number`, as integers of 64 bits."""
     def flags(self) -> bytes | None:
         """The column `matched`, as a byte a row."""
+
+@final
+class Driver:
+    def __new__(cls) -> Self: ...
+    def data(self) -> Data: ...
+    def serve(self, cluster: object) -> None:
+        """Calls the cluster's methods for the run that got `data`, until `close`."""
+    def close(self) -> None: ...
+
+@final
+class Partition:
+    def __new__(cls, recipe: str, number: int) -> Self: ...
+    def read(self, batch: object, with_keys: bool) -> Table:
+        """The columns `hash` and perhaps `key`, which are null for a row without a key."""
+    def tally(self) -> str: ...
+    def fingerprint(self) -> str: ...
+
+def distinct(pieces: Sequence[bytes]) -> bytes:
+    """The hashes in all pieces, ascending and without repeats."""
+
+def in_shard(ascending: bytes, index: int, count: int) -> bytes: ...

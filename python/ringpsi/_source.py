@@ -9,6 +9,18 @@ from ringpsi._errors import error_of
 from ringpsi._native import Call, Column, Data, Table
 
 
+def by_label(labels: Sequence[Any], on: Sequence[Any]) -> list[str]:
+    """The key's columns as flags. A label comes first, even if it looks like a column's number."""
+    return [str(labels.index(one) + 1 if labels.count(one) == 1 else one) for one in on]
+
+
+def flag_name(labels: Sequence[Any]) -> str:
+    name = "matched"
+    while name in labels:
+        name += "_"
+    return name
+
+
 class Source(ABC):
     name: str
     key_columns: list[str]
@@ -17,13 +29,12 @@ class Source(ABC):
     def announce(self, call: Call, number: int) -> Data:
         """What the run starts with."""
 
-    @abstractmethod
-    def give(self, data: Data) -> None:
-        """Hands over the rows, for which the run is waiting."""
+    def give(self, data: Data) -> None:  # noqa: B027
+        """Hands over the rows, if the run is waiting for them."""
 
-    @abstractmethod
     def rows(self, found: Table) -> Any:
         """The result, as the kind that came in."""
+        return found
 
 
 class Frame(Source):
@@ -33,11 +44,7 @@ class Frame(Source):
 
     def __init__(self, length: int, labels: Sequence[Any], on: Sequence[Any]) -> None:
         self._length, self._labels = length, list(labels)
-        self.key_columns = [str(self._number_of(column)) for column in on]
-
-    def _number_of(self, column: Any) -> Any:
-        """A label comes first, even if it looks like a column's number."""
-        return self._labels.index(column) + 1 if self._labels.count(column) == 1 else column
+        self.key_columns = by_label(self._labels, on)
 
     def take_all_columns(self, on: Sequence[Any]) -> None:
         """For bare keys, which have no columns to choose from. `on` is then other parties'."""
@@ -67,7 +74,4 @@ class Frame(Source):
     def column(self, at: int) -> Column | None: ...
 
     def flag_name(self) -> str:
-        name = "matched"
-        while name in self._labels:
-            name += "_"
-        return name
+        return flag_name(self._labels)

@@ -33,7 +33,7 @@ pub struct Data {
 }
 
 impl Data {
-    fn awaiting(make: impl FnOnce(mpsc::Receiver<Given>) -> embed::Data) -> Self {
+    pub fn awaiting(make: impl FnOnce(mpsc::Receiver<Given>) -> embed::Data) -> Self {
         let (given, arrival) = mpsc::channel();
         let data = make(arrival).into();
         Self { data, given }

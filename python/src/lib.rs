@@ -2,7 +2,9 @@
 
 mod call;
 mod data;
+mod driver;
 mod errors;
+mod executor;
 mod import;
 mod objects;
 #[path = "../../src/out_of_memory.rs"]
@@ -19,6 +21,10 @@ mod _native {
     use super::call::{Call, Outcome, Running};
     #[pymodule_export]
     use super::data::{Column, Data};
+    #[pymodule_export]
+    use super::driver::Driver;
+    #[pymodule_export]
+    use super::executor::{Partition, distinct, in_shard};
     #[pymodule_export]
     use super::table::Table;
 

@@ -54,7 +54,7 @@ impl From<Places> for Table {
 }
 
 impl Table {
-    fn of(batch: RecordBatch) -> Self {
+    pub fn of(batch: RecordBatch) -> Self {
         Self {
             declared: batch.schema(),
             batches: vec![batch],

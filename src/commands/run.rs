@@ -3,6 +3,7 @@
 use std::path::PathBuf;
 
 use clap::Args;
+use futures_util::FutureExt;
 
 use super::flags::NodeFlags;
 use super::setup::Setup;
@@ -10,6 +11,7 @@ use super::{Failure, Host, audit, stop, summary};
 use crate::config::NodeConfig;
 use crate::error::{Error, Result};
 use crate::node::{self, Data, Delivery, Finished, Keys};
+use crate::protocol::Reveal;
 use crate::runner::Transport;
 
 #[derive(Args)]
@@ -46,12 +48,20 @@ impl Flags {
 }
 
 pub async fn run(
-    config: NodeConfig,
+    mut config: NodeConfig,
     data: Data,
     host: &dyn Host,
     stopped: impl Future<Output = Failure>,
 ) -> Result<Finished, Failure> {
+    let keeps_result = data.is_cluster() && config.terms.reveal != Reveal::Count;
+    let unwritten = config.output.take_if(|_| keeps_result);
     let setup = Setup::new(config, &data, host)?;
+    if let Some(path) = unwritten.filter(|_| setup.runner.plan.learns_result()) {
+        tracing::warn!(
+            "the result stays on the cluster, so {} will not be written",
+            path.display()
+        );
+    }
     let ending = take_part(&setup, data, stopped).await;
     host.clear_progress();
     let finished = audit::record(setup.audit_log.as_ref(), &setup.runner, ending)?;
@@ -81,8 +91,15 @@ async fn take_part(
         handover: data.handover(),
     };
     let records_hash = report_file.is_some() || setup.audit_log.is_some();
-    let reading = Keys::read(runner, (input, data), &config.read_options, records_hash);
-    let work = node::run(runner, &mut transport, reading, delivery);
+    let (options, transport) = (&config.read_options, &mut transport);
+    let work = match data.into_cluster() {
+        Ok(cluster) => node::run_on_cluster(runner, transport, (input, cluster), options, delivery)
+            .left_future(),
+        Err(data) => {
+            let reading = Keys::read(runner, (input, data), options, records_hash);
+            node::run(runner, transport, reading, delivery).right_future()
+        }
+    };
     let finished = stop::unless(stopped, runner, work).await?;
     report_file.map_or(Ok(()), |file| file.write(&finished.report))?;
     Ok(finished)

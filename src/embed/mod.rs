@@ -31,6 +31,7 @@
 
 mod call;
 mod events;
+mod executor;
 mod local;
 mod running;
 
@@ -40,11 +41,12 @@ use std::ffi::OsString;
 pub use arrow_array;
 pub use call::Call;
 pub use events::{Event, Outcome};
+pub use executor::{Partition, distinct, in_shard};
 pub use running::Running;
 
 use crate::cli::{Invocation, exit_status};
-pub use crate::node::{Data, Found};
-pub use crate::records::{Batches, Places};
+pub use crate::node::{Cluster, Data, Found, Selection};
+pub use crate::records::{Batches, Labels, Places};
 
 /// Makes this process the `ringpsi` command, with its logs and signals, and returns its exit status.
 ///

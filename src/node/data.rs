@@ -2,6 +2,7 @@
 
 use arrow_array::RecordBatchReader;
 
+use super::cluster::Cluster;
 use crate::records::{Batches, Places};
 
 pub type Stream = Box<dyn RecordBatchReader>;
@@ -12,8 +13,16 @@ pub type Opener = Box<dyn FnOnce() -> Result<Stream, String> + Send>;
 /// With a table, the name of that file is only what messages call the table.
 #[derive(Default)]
 pub struct Data {
-    pub(super) table: Option<Table>,
+    pub(super) whereabouts: Whereabouts,
     handover: Option<Handover>,
+}
+
+#[derive(Default)]
+pub(super) enum Whereabouts {
+    #[default]
+    File,
+    Table(Table),
+    Cluster(Box<dyn Cluster>),
 }
 
 pub(super) struct Table {
@@ -41,7 +50,7 @@ impl Data {
     /// The file or folder that the flags name.
     pub fn file() -> Self {
         Self {
-            table: None,
+            whereabouts: Whereabouts::File,
             handover: Some(Handover::Batches),
         }
     }
@@ -59,6 +68,14 @@ impl Data {
         Self::of_table(Box::new(open), true, Handover::Places)
     }
 
+    /// A table that other machines hold, and that keeps the result too. Only `run` takes one.
+    pub fn cluster(cluster: impl Cluster) -> Self {
+        Self {
+            whereabouts: Whereabouts::Cluster(Box::new(cluster)),
+            handover: None,
+        }
+    }
+
     /// Asks for no rows back, as when they go to a file.
     pub fn without_rows(self) -> Self {
         Self {
@@ -69,13 +86,24 @@ impl Data {
 
     fn of_table(open: Opener, is_held: bool, handover: Handover) -> Self {
         Self {
-            table: Some(Table { open, is_held }),
+            whereabouts: Whereabouts::Table(Table { open, is_held }),
             handover: Some(handover),
         }
     }
 
     pub(crate) fn is_file(&self) -> bool {
-        self.table.is_none()
+        matches!(self.whereabouts, Whereabouts::File)
+    }
+
+    pub(crate) fn is_cluster(&self) -> bool {
+        matches!(self.whereabouts, Whereabouts::Cluster(_))
+    }
+
+    pub(crate) fn into_cluster(self) -> Result<Box<dyn Cluster>, Self> {
+        match self.whereabouts {
+            Whereabouts::Cluster(cluster) => Ok(cluster),
+            _ => Err(self),
+        }
     }
 
     pub(crate) fn handover(&self) -> Option<Handover> {

@@ -3,7 +3,7 @@
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
-use super::data::{Data, Table};
+use super::data::{Data, Table, Whereabouts};
 use super::input_hash::{hash_input, is_plain_file};
 use crate::crypto::hash::hash_keys;
 use crate::error::{Error, Result};
@@ -45,9 +45,10 @@ impl Keys {
             ledger.lock().await,
         );
         let read = move || {
-            let (input, store) = match data.table {
-                Some(table) => reading.read_table(table, &mut ledger)?,
-                None => reading.read_or_take_up(&mut ledger)?,
+            let (input, store) = match data.whereabouts {
+                Whereabouts::File => reading.read_or_take_up(&mut ledger)?,
+                Whereabouts::Table(table) => reading.read_table(table, &mut ledger)?,
+                Whereabouts::Cluster(_) => return Err(Error::config("only `run` takes a cluster")),
             };
             let hash = records_hash
                 .then(|| hash_input(&reading.path, input.summary()))

@@ -1,7 +1,9 @@
 //! One party's run from file to file: read, intersect, write, report.
 
 mod audit;
+mod cluster;
 mod data;
+mod driver;
 mod input_hash;
 mod keys;
 mod paths;
@@ -11,7 +13,9 @@ mod results;
 use std::path::{Path, PathBuf};
 
 pub use audit::{AuditLine, AuditLog};
+pub use cluster::{Cluster, Selection};
 pub use data::{Data, Found};
+pub use driver::run_on_cluster;
 pub use keys::Keys;
 pub use report::{Report, ReportFile};
 pub use results::{Delivery, check_output};

@@ -84,13 +84,7 @@ impl Results<'_> {
         }
         record.note(|facts| facts.intersection = Some(hits.common_keys));
         let Some(verdicts) = hits.verdicts.clone() else {
-            let content = Content::Number(hits.common_keys);
-            return Ok(Some(Prepared {
-                hits,
-                files: self.write(&content, false).await?,
-                content: Some(content),
-                found: None,
-            }));
+            return self.prepare_count(hits).await.map(Some);
         };
         let Delivery { rows, handover, .. } = self.delivery;
         let needs_matches =
@@ -131,6 +125,16 @@ impl Results<'_> {
             files,
             found,
         }))
+    }
+
+    pub async fn prepare_count(&self, hits: Hits) -> Result<Prepared> {
+        let content = Content::Number(hits.common_keys);
+        Ok(Prepared {
+            hits,
+            files: self.write(&content, false).await?,
+            content: Some(content),
+            found: None,
+        })
     }
 
     /// Puts the results in place.
@@ -179,7 +183,7 @@ impl Results<'_> {
         Ok(files)
     }
 
-    fn advise(&self, common_keys: usize, has_repeated_keys: bool) {
+    pub fn advise(&self, common_keys: usize, has_repeated_keys: bool) {
         if common_keys == 0 {
             tracing::warn!(
                 "no key is common to all parties. If that is a surprise, have each party run `ringpsi check --show 5`, \

@@ -44,14 +44,9 @@ impl KeyHasher {
         keys: impl IntoIterator<Item = K>,
     ) -> Result<Vec<Option<KeyHash>>> {
         let rows = Vec::from_iter(keys.into_iter().map(|key| key.into().0));
-        let hashes =
-            hashes_in_memory(&rows, &self.options, &self.rules, hash_keys).map_err(Error::input)?;
-        let mut salted = Vec::from_iter(hashes.iter().map(|hash| hash.unwrap_or_default()));
-        self.salt.toggle(&mut salted);
-        let salted = hashes.iter().zip(salted);
-        Ok(salted
-            .map(|(hash, salted)| hash.map(|_| KeyHash(salted)))
-            .collect())
+        let hashes = hashes_in_memory(&rows, &self.options, &self.rules, (hash_keys, self.salt));
+        let hashes = hashes.map_err(Error::input)?.into_iter();
+        Ok(hashes.map(|hash| hash.map(KeyHash)).collect())
     }
 }
 
@@ -108,23 +103,11 @@ impl<S: KeySource> Source for Checked<S> {
 
     fn load(&mut self, shard: Shard, cap: usize) -> Result<Vec<Hash>> {
         let hashes = self.source.load(shard).map_err(Self::failure)?;
-        let fault = if !hashes.is_sorted_by(|one, other| one < other) {
-            "hashes that are out of order, or that repeat"
-        } else if hashes
-            .iter()
-            .any(|hash| hash.shard(shard.count) != shard.index)
-        {
-            "a hash of another shard"
-        } else if hashes.len() > cap {
-            "more hashes than a source of its size has in a shard"
-        } else {
-            let mut hashes: Vec<Hash> = hashes.into_iter().map(|hash| hash.0).collect();
-            self.source.hasher().salt.toggle(&mut hashes);
-            return Ok(hashes);
-        };
-        let Shard { index, count } = shard;
-        Err(Error::input(format!(
-            "for shard {index} of {count}, the source of the keys gave {fault}"
-        )))
+        let salted = hashes.into_iter().map(|hash| hash.0).collect();
+        let hashes = self.source.hasher().salt.accept(salted, shard)?;
+        if hashes.len() > cap {
+            return Err(shard.blame_source("more hashes than a source of its size has in a shard"));
+        }
+        Ok(hashes)
     }
 }

@@ -6,7 +6,7 @@ use std::sync::Arc;
 use arrow_array::RecordBatchReader;
 use serde::{Deserialize, Serialize};
 
-use super::base::error::{quoted, quoted_whole};
+use super::base::error::quoted_whole;
 use super::base::{
     Duplicates, Error, Format, Hasher, Origin, ReadOptions, Result, Rows, Rule, Summary,
 };
@@ -16,7 +16,6 @@ use super::matches::{Matches, outline_of};
 use super::places::Places;
 use super::read::{Batch, Request, Source, broken_stream, open_file, open_folder, open_stream};
 use super::selection::Selection;
-use super::survey::Doubt;
 use super::write::{Destination, parquet_memory, rehearse};
 use crate::store::{Space, Store, Verdicts};
 
@@ -58,7 +57,7 @@ impl Input {
                     options: options.clone(),
                     doubts_utf8,
                     editions: editions(&keyed, path),
-                    summary: describe(&keyed),
+                    summary: keyed.describe(),
                 };
                 Self::first_pass(keyed, memo, (hasher, space))
             };
@@ -92,7 +91,7 @@ impl Input {
             let keyed = KeyedTable::new(table, encoder, &origin)?;
             let memo = Memo {
                 options: options.clone(),
-                summary: describe(&keyed),
+                summary: keyed.describe(),
                 ..Memo::default()
             };
             Self::first_pass(keyed, memo, keys_to)
@@ -328,23 +327,4 @@ fn repeat_at(mut row: u64, keyed: &KeyedTable, hasher: Hasher) -> Error {
         refuse,
     );
     passed.err().unwrap_or_else(Error::changed)
-}
-
-fn describe(keyed: &KeyedTable) -> Summary {
-    let (table, rules) = (&keyed.table, keyed.encoder.rules());
-    let mut summary = Summary {
-        key: table.layout.describe_key(rules),
-        traits: table.traits.clone(),
-        warnings: table.warnings.clone(),
-        ..Summary::default()
-    };
-    for (key, style) in table.layout.keys.iter().zip(&keyed.styles) {
-        let name = quoted(key.field.name());
-        if style.bytes_as_hex {
-            summary.warnings.push(format!("column {name} holds bytes that are not text, so each of its values is read as lower-case hex."));
-        } else if Doubt::of(&key.field) == Some(Doubt::Bytes) {
-            summary.traits.push(format!("the bytes of {name} as text"));
-        }
-    }
-    summary
 }

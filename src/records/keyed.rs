@@ -2,7 +2,8 @@
 
 use arrow_array::ArrayRef;
 
-use super::base::{Origin, Result, RowMask, Rule, Style, Texts};
+use super::base::error::quoted;
+use super::base::{Origin, Result, RowMask, Rule, Style, Summary, Texts};
 use super::keys::KeyEncoder;
 use super::pipeline;
 use super::read::{Batch, Source, Table};
@@ -53,6 +54,26 @@ impl KeyedTable {
             origin,
             styles,
         })
+    }
+
+    /// How the table is read, before any of its rows are.
+    pub fn describe(&self) -> Summary {
+        let (table, rules) = (&self.table, self.encoder.rules());
+        let mut summary = Summary {
+            key: table.layout.describe_key(rules),
+            traits: table.traits.clone(),
+            warnings: table.warnings.clone(),
+            ..Summary::default()
+        };
+        for (key, style) in table.layout.keys.iter().zip(&self.styles) {
+            let name = quoted(key.field.name());
+            if style.bytes_as_hex {
+                summary.warnings.push(format!("column {name} holds bytes that are not text, so each of its values is read as lower-case hex."));
+            } else if Doubt::of(&key.field) == Some(Doubt::Bytes) {
+                summary.traits.push(format!("the bytes of {name} as text"));
+            }
+        }
+        summary
     }
 
     pub fn key_columns(&self) -> Vec<usize> {

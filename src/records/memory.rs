@@ -3,7 +3,7 @@
 use super::base::error::counted;
 use super::base::{Error, Hasher, KeyHash, Kind, Origin, ReadOptions, Result, Rule, Summary};
 use super::keys::{KeyBatch, KeyEncoder, KeySet};
-use crate::store::{Space, Store};
+use crate::store::{Salt, Space, Store};
 
 /// The keys stay in memory, as the rows do. Each row holds one value for each rule.
 ///
@@ -34,16 +34,19 @@ pub fn keys_in_memory(
     Ok((store, summary))
 }
 
-/// The hash of each row's key, if it has one.
+/// The salted hash of each row's key, if it has one.
 pub fn hashes_in_memory(
     rows: &[Vec<String>],
     options: &ReadOptions,
     rules: &[Rule],
-    hasher: Hasher,
+    (hasher, salt): (Hasher, Salt),
 ) -> Result<Vec<Option<KeyHash>>> {
     let mut hashes = Vec::with_capacity(rows.len());
     let add = |batch: &mut KeyBatch| {
-        hashes.extend(batch.take_hashes_by_row());
+        batch.drain(
+            |unsalted| salt.toggle(unsalted),
+            |row| hashes.push(row.map(|(hash, _)| *hash)),
+        );
         Ok(())
     };
     let hashed =

@@ -8,12 +8,14 @@
 //! move as Arrow arrays; `keys`; and `base`.
 
 mod base;
+mod census;
 mod gather;
 mod input;
 mod keyed;
 mod keys;
 mod matches;
 mod memory;
+mod partition;
 mod pipeline;
 mod places;
 mod read;
@@ -29,10 +31,12 @@ mod tests;
 #[cfg(feature = "internals")]
 pub use base::Error;
 pub use base::{Duplicates, Format, ReadOptions, Rows, Rule, Summary};
+pub use census::Census;
 pub use input::Input;
 pub use keys::table_versions;
 pub use matches::Matches;
 pub use memory::{hashes_in_memory, keys_in_memory};
+pub use partition::{Labels, Partition, Recipe, Tally};
 pub use places::Places;
 pub use read::{bare_name, columns_named};
 pub use write::{Batches, Destination, Staged};

@@ -76,6 +76,8 @@ pub struct InputHash {
 pub enum Hashed {
     Bytes,
     Keys,
+    /// The distinct keys of a cluster, salted and sorted.
+    Set,
 }
 
 /// The most that this party has been shown.

@@ -1,10 +1,13 @@
 //! Which shard a key is in.
 
+use std::ops::Range;
+
 use serde::{Deserialize, Serialize};
 
 use crate::crypto::hash::{Hash, Label, Scope};
 use crate::crypto::prf::{TILE, public_cipher};
 use crate::crypto::xor;
+use crate::error::{Error, Result};
 
 /// One of the parts into which a run cuts every party's keys alike.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -37,6 +40,19 @@ impl Shard {
     pub(crate) fn locate(self, pick: u32) -> std::cmp::Ordering {
         Self::of(pick, self.count).cmp(&self.index)
     }
+
+    /// Its stretch of some ascending salted hashes.
+    pub(crate) fn within(self, salted: &[Hash]) -> Range<usize> {
+        let start = salted.partition_point(|hash| self.locate(pick(hash)).is_lt());
+        start..salted.partition_point(|hash| self.locate(pick(hash)).is_le())
+    }
+
+    pub(crate) fn blame_source(self, fault: &str) -> Error {
+        let Self { index, count } = self;
+        Error::input(format!(
+            "for shard {index} of {count}, the source of the keys gave {fault}"
+        ))
+    }
 }
 
 /// The leading bits of a salted hash. In their order, the shards follow each other whatever their count.
@@ -68,6 +84,18 @@ impl Salt {
 
     pub fn as_bytes(&self) -> &Hash {
         self.0.as_bytes()
+    }
+
+    /// Checks the hashes that another program gives for a shard, and takes their salt off.
+    pub fn accept(&self, mut salted: Vec<Hash>, shard: Shard) -> Result<Vec<Hash>> {
+        if !salted.is_sorted_by(|one, other| one < other) {
+            return Err(shard.blame_source("hashes that are out of order, or that repeat"));
+        }
+        if shard.within(&salted).len() < salted.len() {
+            return Err(shard.blame_source("a hash of another shard"));
+        }
+        self.toggle(&mut salted);
+        Ok(salted)
     }
 
     /// Salts hashes, or takes the salt off again: h0 ‖ h1 becomes (h0 ^ AES(h1)) ‖ h1.

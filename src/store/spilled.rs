@@ -34,6 +34,30 @@ pub(super) struct SavedSpill {
 }
 
 impl Spilled {
+    /// The keys of another `source`, which is read in so many `shards`. It has no way back to rows.
+    pub fn copy_of(
+        source: &mut impl Source,
+        shards: usize,
+        space: &Space,
+    ) -> crate::error::Result<Self> {
+        let mut writer = SpilledWriter::new(&Space {
+            kept: None,
+            keeps_rows: false,
+            ..space.clone()
+        })?;
+        space
+            .work_dir
+            .expect((source.keys() * size_of::<Hash>()) as u64);
+        for shard in Shard::all(shards) {
+            let mut hashes = source.load(shard, source.keys())?;
+            space.salt.toggle(&mut hashes);
+            hashes
+                .iter()
+                .try_for_each(|hash| writer.push_key(hash, 0))?;
+        }
+        Ok(writer.finish()?)
+    }
+
     pub(super) fn save(&self) -> Result<SavedSpill> {
         Ok(SavedSpill {
             keys: self.keys,
@@ -113,8 +137,7 @@ impl Source for Spilled {
         for frame in self.hashes.frames_from(self.seek(shard)?) {
             let mut frame = frame?;
             let hashes: &mut [Hash] = frame.as_chunks_mut().0;
-            let start = hashes.partition_point(|hash| shard.locate(pick(hash)).is_lt());
-            let end = hashes.partition_point(|hash| shard.locate(pick(hash)).is_le());
+            let Range { start, end } = shard.within(hashes);
             self.salt.toggle(&mut hashes[start..end]);
             loaded.extend_from_slice(&hashes[start..end]);
             if end < hashes.len() || loaded.len() > cap {

@@ -31,6 +31,8 @@ pub struct Style {
     pub full_times: bool,
     /// An instant is its day in the column's own zone.
     pub days_only: bool,
+    /// That zone is only a setting of the program that holds the column, so UTC counts.
+    pub days_in_utc: bool,
 }
 
 /// Appends the text of the value in a row.
@@ -274,7 +276,7 @@ fn time_speller<'a>(column: &'a dyn Array, style: Style) -> Result<Speller<'a>> 
             Box::new(move |count, out| Some(cell::clock(span(count, unit), out)))
         }
         Timestamp(unit, Some(zone)) if style.days_only => {
-            let zone = time_zone(&zone)?;
+            let zone = time_zone(if style.days_in_utc { "UTC" } else { &zone })?;
             Box::new(move |count, out| {
                 let instant = jiff::Timestamp::from_duration(span(count, unit)).ok()?;
                 Some(put(Kind::Date, zone.to_datetime(instant).date(), out))

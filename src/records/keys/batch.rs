@@ -149,15 +149,21 @@ impl<'a> KeyBatch<'a> {
         }
     }
 
-    /// Empties the batch.
-    pub fn take_hashes_by_row(&mut self) -> Vec<Option<KeyHash>> {
+    /// Empties the batch: lets `adjust` change the hashes, and has `take` each row's hash and key, if it has one.
+    pub fn drain(
+        &mut self,
+        adjust: impl FnOnce(&mut [KeyHash]),
+        mut take: impl FnMut(Option<(&KeyHash, &[u8])>),
+    ) {
         self.hash();
-        let mut by_row = vec![None; self.rows];
-        for (key, hash) in self.keys.iter().zip(&self.hashes) {
-            by_row[key.row as usize] = Some(*hash);
+        adjust(&mut self.hashes);
+        let mut next = 0;
+        for row in 0..self.rows as u32 {
+            let has_key = self.keys.get(next).is_some_and(|key| key.row == row);
+            take(has_key.then(|| (&self.hashes[next], self.key(next))));
+            next += usize::from(has_key);
         }
         self.clear();
-        by_row
     }
 
     pub fn is_full(&self) -> bool {
@@ -169,8 +175,7 @@ impl<'a> KeyBatch<'a> {
         let Ok(key) = self.keys.binary_search_by_key(&row, |key| key.row as usize) else {
             return Error::changed();
         };
-        let encoded = &self.bytes[self.start_of(key)..self.start_of(key + 1)];
-        let parts = encoded
+        let parts = (self.key(key))
             .split(|&byte| byte == 0)
             .map(|part| quoted(&String::from_utf8_lossy(part)));
         Error::new(
@@ -188,6 +193,10 @@ impl<'a> KeyBatch<'a> {
         self.keys.clear();
         self.hashes.clear();
         self.rows = 0;
+    }
+
+    fn key(&self, index: usize) -> &[u8] {
+        &self.bytes[self.start_of(index)..self.start_of(index + 1)]
     }
 
     fn start_of(&self, key: usize) -> usize {

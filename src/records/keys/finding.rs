@@ -1,8 +1,10 @@
 //! What can be noticed about a row or a key, and the words for it.
 
+use serde::{Deserialize, Serialize};
+
 use crate::records::base::Rule;
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub enum Finding {
     EmptyKey,
     Unreadable(Rule),

@@ -1,12 +1,15 @@
 //! How often each finding was made, with a few examples.
 
+use serde::{Deserialize, Serialize};
+
 use super::encoder::KeyEncoder;
 use super::finding::Finding;
-use crate::records::base::Origin;
 use crate::records::base::error::{counted, quoted};
+use crate::records::base::{Error, Origin, Result, Summary};
 
 const EXAMPLES: usize = 5;
 
+#[derive(Serialize, Deserialize)]
 struct Example {
     /// The file, if the input is a folder.
     part: Option<String>,
@@ -14,13 +17,14 @@ struct Example {
     value: String,
 }
 
+#[derive(Serialize, Deserialize)]
 struct Tally {
     finding: Finding,
     count: u64,
     examples: Vec<Example>,
 }
 
-#[derive(Default)]
+#[derive(Default, Serialize, Deserialize)]
 pub struct Findings(Vec<Tally>);
 
 impl Findings {
@@ -59,7 +63,37 @@ impl Findings {
         }
     }
 
-    pub(super) fn empty(&self) -> u64 {
+    /// Fails if more keys were unreadable than the `keyed_rows` that have one.
+    pub fn require_readable(
+        &self,
+        keyed_rows: u64,
+        (encoder, origin): (&KeyEncoder, &Origin),
+    ) -> Result<()> {
+        match self.worst_unreadable(origin.unit, encoder) {
+            Some((cause, fix)) if self.unreadable() > keyed_rows => {
+                Err(Error::new(cause, fix).within(origin))
+            }
+            _ => Ok(()),
+        }
+    }
+
+    /// Completes a summary that has its rows and its keys.
+    pub fn summarize(
+        &self,
+        summary: &mut Summary,
+        keyed_rows: u64,
+        (encoder, origin): (&KeyEncoder, &Origin),
+    ) {
+        (summary.skipped, summary.unreadable) = (self.empty(), self.unreadable());
+        summary.repeated = keyed_rows - summary.keys;
+        summary.warnings.extend(self.warnings(origin.unit, encoder));
+        if summary.keys == 0 {
+            let warning = "no keys were found, so the set and the intersection are empty.";
+            summary.warnings.push(warning.into());
+        }
+    }
+
+    fn empty(&self) -> u64 {
         let empty = self
             .0
             .iter()
@@ -74,16 +108,12 @@ impl Findings {
             .filter(move |tally| is_unreadable(tally.finding))
     }
 
-    pub(super) fn unreadable(&self) -> u64 {
+    fn unreadable(&self) -> u64 {
         self.unreadable_tallies().map(|tally| tally.count).sum()
     }
 
     /// The cause and the fix for what made most keys unreadable.
-    pub(super) fn worst_unreadable(
-        &self,
-        unit: &str,
-        encoder: &KeyEncoder,
-    ) -> Option<(String, &'static str)> {
+    fn worst_unreadable(&self, unit: &str, encoder: &KeyEncoder) -> Option<(String, &'static str)> {
         let tally = self.unreadable_tallies().max_by_key(|tally| tally.count)?;
         let what = match tally.finding {
             Finding::Unreadable(rule) => format!("the {rule} rule cannot read most keys"),

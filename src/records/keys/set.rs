@@ -96,34 +96,20 @@ impl KeySet {
     /// On disk, a repeat that is to be refused shows only now. `refuse_repeat` gets its row.
     pub fn finish(
         mut self,
-        (encoder, origin): (&KeyEncoder, &Origin),
+        wording: (&KeyEncoder, &Origin),
         summary: &mut Summary,
         refuse_repeat: impl FnOnce(u64) -> Error,
     ) -> Result<Store> {
         summary.rows = self.rows;
         summary.keys_digest = self.digest.take().map(|digest| digest.finalize().into());
-        summary.skipped = self.findings.empty();
-        summary.unreadable = self.findings.unreadable();
-        if summary.unreadable > self.keyed_rows
-            && let Some((cause, fix)) = self.findings.worst_unreadable(origin.unit, encoder)
-        {
-            return Err(Error::new(cause, fix).within(origin));
-        }
+        self.findings.require_readable(self.keyed_rows, wording)?;
         let store = match self.spiller.take().map(Spiller::finish).transpose()? {
             Some((_, Some(row))) if self.refuses_repeats => return Err(refuse_repeat(row)),
             Some((spilled, _)) => Store::Spilled(spilled),
             None => Store::Resident(self.take_resident()),
         };
         summary.keys = store.keys() as u64;
-        summary.repeated = self.keyed_rows - summary.keys;
-        summary
-            .warnings
-            .extend(self.findings.warnings(origin.unit, encoder));
-        if summary.keys == 0 {
-            summary
-                .warnings
-                .push("no keys were found, so the set and the intersection are empty.".into());
-        }
+        self.findings.summarize(summary, self.keyed_rows, wording);
         Ok(store)
     }
 

@@ -218,11 +218,15 @@ fn arrow_schema(case: &Case) -> arrow_schema::SchemaRef {
 
 /// A file of one column, with what an Arrow writer would have said of it.
 fn hinted<T: DataType>(field: &str, values: &[T::T], hint: String) -> Case {
+    noted::<T>(field, values, KeyValue::new("ARROW:schema".into(), hint))
+}
+
+fn noted<T: DataType>(field: &str, values: &[T::T], note: KeyValue) -> Case {
     let schema = parse_message_type(&format!("message schema {{ required {field}; }}")).unwrap();
     let mut bytes = Vec::new();
     let mut writer =
         SerializedFileWriter::new(&mut bytes, Arc::new(schema), Arc::default()).unwrap();
-    writer.append_key_value_metadata(KeyValue::new("ARROW:schema".into(), hint));
+    writer.append_key_value_metadata(note);
     let mut group = writer.next_row_group().unwrap();
     column::<T>(&mut group, values, REQUIRED);
     group.close().unwrap();
@@ -252,6 +256,9 @@ fn int96_has_its_writers_zone_and_the_whole_calendar() {
         arrow_schema::DataType::Timestamp(arrow_schema::TimeUnit::Microsecond, Some("UTC".into()));
     hinted::<Int96Type>("int96 k", &[at(2_440_588)], hint(utc))
         .assert_keys(&["1970-01-01T00:00:04.294967296Z"]);
+    let spark = KeyValue::new("org.apache.spark.version".into(), "4.0.0".to_owned());
+    noted::<Int96Type>("int96 k", &[at(2_440_588)], spark)
+        .assert_keys(&["1970-01-01T00:00:04.294967Z"]);
     let unzoned = single::<Int96Type>("int96 k", &[at(2_440_588), at(5_373_484)]);
     let keys = ["1970-01-01T00:00:04.294967", "9999-12-31T00:00:04.294967"];
     unzoned.assert_keys(&keys);

@@ -48,7 +48,7 @@ pub fn load(file: &File) -> Result<ArrowReaderMetadata> {
     let hints = hints
         .map(|hints| leaves(hints.fields()))
         .unwrap_or_default();
-    let load_with = |int96: TimeUnit| {
+    let load_with = |int96: Int96| {
         let mut columns = footer.schema_descr().columns().iter().enumerate();
         let mut adapt_next = |leaf: &Field| match columns.next() {
             Some((at, column)) => adapt(leaf, column, hints.get(at), int96),
@@ -65,18 +65,27 @@ pub fn load(file: &File) -> Result<ArrowReaderMetadata> {
         )
     };
     // Nanoseconds end in 2262, and Spark, which has no use for them, is fond of the year 9999.
-    let coarse = load_with(TimeUnit::Microsecond)?;
-    let is_from_spark = notes
-        .iter()
-        .any(|note| note.key.starts_with("org.apache.spark"));
-    if is_from_spark || !int96_fits_nanoseconds(file, &coarse)? {
+    let is_spark = |note: &KeyValue| note.key.starts_with("org.apache.spark");
+    if notes.iter().any(is_spark) {
+        return load_with(Int96::OfSpark);
+    }
+    let coarse = load_with(Int96::In(TimeUnit::Microsecond))?;
+    if !int96_fits_nanoseconds(file, &coarse)? {
         return Ok(coarse);
     }
-    load_with(TimeUnit::Nanosecond)
+    load_with(Int96::In(TimeUnit::Nanosecond))
+}
+
+/// How to read the type of time that says neither its unit nor whether it has a zone.
+#[derive(Clone, Copy)]
+enum Int96 {
+    In(TimeUnit),
+    /// Instants in microseconds. Spark stores times without a zone otherwise.
+    OfSpark,
 }
 
 /// `hint` is the type that the writer had in memory.
-fn adapt(leaf: &Field, column: &ColumnDescriptor, hint: Option<&Field>, int96: TimeUnit) -> Field {
+fn adapt(leaf: &Field, column: &ColumnDescriptor, hint: Option<&Field>, int96: Int96) -> Field {
     let hinted = hint.map(|hint| value_type(hint.data_type()));
     let retyped = |data_type| leaf.clone().with_data_type(data_type);
     match (leaf.data_type(), hinted) {
@@ -89,10 +98,13 @@ fn adapt(leaf: &Field, column: &ColumnDescriptor, hint: Option<&Field>, int96: T
                 }
                 _ => zone,
             };
-            retyped(DataType::Timestamp(
-                if is_int96 { int96 } else { *unit },
-                zone.clone(),
-            ))
+            retyped(match is_int96.then_some(int96) {
+                None => DataType::Timestamp(*unit, zone.clone()),
+                Some(Int96::In(unit)) => DataType::Timestamp(unit, zone.clone()),
+                Some(Int96::OfSpark) => {
+                    DataType::Timestamp(TimeUnit::Microsecond, Some("UTC".into()))
+                }
+            })
         }
         (DataType::FixedSizeBinary(16), Some(DataType::Int64)) => Mark::Int128.put_on(leaf.clone()),
         (DataType::FixedSizeBinary(16), Some(DataType::UInt64)) => {

@@ -1,0 +1,139 @@
+"""What executors do with a partition. Each step takes a whole batch or bucket."""
+
+import contextlib
+import hashlib
+from collections.abc import Iterable, Iterator
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+from pyspark import Broadcast, TaskContext
+
+from ringpsi._errors import InputError, error_of
+from ringpsi._native import Partition, distinct, in_shard
+
+Batches = Iterable[pa.RecordBatch]
+
+_HASH_BYTES = 32
+_GATHERED_BYTES = 32 << 20
+_SPREAD_HASHES = 1 << 15
+_POSITION_BITS = 40
+
+
+class _Reader:
+    def __init__(self, reading: dict[str, Any]) -> None:
+        self._reading, self.number = reading, _partition_number()
+        self.partition = Partition(reading["recipe"], self.number)
+
+    def read(self, batch: pa.RecordBatch, with_keys: bool = False) -> pa.RecordBatch:
+        columns, keys = self._reading["columns"], self._reading["key_columns"]
+        arrays = [batch.column(name) if name in keys else pa.nulls(len(batch)) for name in columns]
+        whole = pa.RecordBatch.from_arrays(arrays, names=list(columns.values()))
+        labels = self.partition.read(whole, with_keys)
+        return pa.RecordBatchReader.from_stream(labels).read_next_batch()
+
+    def require_unchanged(self) -> None:
+        """A key that the ring has not seen would pass for one that nobody else has."""
+        if self.partition.fingerprint() != self._reading["fingerprints"].get(self.number, ""):
+            raise error_of(
+                "input",
+                f"the cache of partition {self.number} is gone, and computing it again gave other "
+                "keys; write the frame to storage first, or checkpoint it",
+            )
+
+
+def survey(batches: Batches, reading: dict[str, Any]) -> Batches:
+    reader = _Reader(reading)
+    # The tally tells of it, so that Spark does not try again.
+    with contextlib.suppress(InputError):
+        for batch in filter(len, batches):
+            reader.read(batch)
+    yield pa.record_batch(
+        {
+            "partition": pa.array([reader.number], pa.int32()),
+            "fingerprint": [reader.partition.fingerprint()],
+            "tally": [reader.partition.tally()],
+        }
+    )
+
+
+def deal(batches: Batches, reading: dict[str, Any], buckets: int) -> Batches:
+    reader = _Reader(reading)
+    columns = (reader.read(batch).column("hash") for batch in filter(len, batches))
+    for hashes in _gathered(map(_end_to_end, columns)):
+        pieces = [in_shard(hashes, bucket, buckets) for bucket in range(buckets)]
+        yield pa.record_batch({"bucket": pa.array(range(buckets), pa.int32()), "hashes": pieces})
+    reader.require_unchanged()
+
+
+def merge(pieces: Iterable[tuple[int, bytes]]) -> Iterator[bytes]:
+    bucket = b""
+    for hashes in _gathered(bytes(hashes) for _, hashes in pieces):
+        bucket = distinct([bucket, hashes]) if bucket else hashes
+    yield bucket
+
+
+def measure(buckets: Iterable[bytes]) -> Iterator[tuple[int, bytes]]:
+    return ((len(bucket) // _HASH_BYTES, hashlib.sha256(bucket).digest()) for bucket in buckets)
+
+
+def cut(buckets: Iterable[bytes], shard: int, shards: int) -> Iterator[bytes]:
+    return (in_shard(bucket, shard, shards) for bucket in buckets)
+
+
+def pick(
+    buckets: Iterable[bytes], matches: list[Broadcast[list[bytes]]], each: int
+) -> Iterator[tuple[bytes]]:
+    group, at = divmod(_partition_number(), each)
+    for bucket in buckets:
+        hashes = np.frombuffer(bucket, f"V{_HASH_BYTES}")
+        bits = np.frombuffer(matches[group].value[at], np.uint8)
+        common = hashes[np.unpackbits(bits, count=len(hashes), bitorder="little").view(bool)]
+        for start in range(0, len(common), _SPREAD_HASHES):
+            yield (common[start : start + _SPREAD_HASHES].tobytes(),)
+
+
+def spread(batches: Batches) -> Batches:
+    for batch in batches:
+        for piece in batch.column(0):
+            count, buffers = piece.as_buffer().size // _HASH_BYTES, [None, piece.as_buffer()]
+            hashes = pa.Array.from_buffers(pa.binary(_HASH_BYTES), count, buffers)
+            yield pa.record_batch({"hash": hashes.cast(pa.binary())})
+
+
+def label(batches: Batches, reading: dict[str, Any], with_keys: bool) -> Batches:
+    reader = _Reader(reading)
+    position = reader.number << _POSITION_BITS
+    for batch in filter(len, batches):
+        labels, end = reader.read(batch, with_keys), position + len(batch)
+        keys = labels.column("key") if with_keys else pa.nulls(len(batch), pa.binary())
+        batch = batch.append_column("hash", labels.column("hash")).append_column("key", keys)
+        yield batch.append_column("position", pa.array(np.arange(position, end, dtype=np.int64)))
+        position = end
+    reader.require_unchanged()
+
+
+def _partition_number() -> int:
+    task = TaskContext.get()
+    assert task is not None
+    return task.partitionId()
+
+
+def _end_to_end(hashes: pa.BinaryArray) -> bytes:
+    """Rust gives them in a buffer of their own, in which a null takes no room."""
+    size = (len(hashes) - hashes.null_count) * _HASH_BYTES
+    return bytes(hashes.buffers()[2].slice(0, size)) if size else b""
+
+
+def _gathered(pieces: Iterable[bytes]) -> Iterator[bytes]:
+    """Sorted runs without repeats, each of a bounded number of hashes."""
+    run: list[bytes] = []
+    size = 0
+    for piece in pieces:
+        run.append(piece)
+        size += len(piece)
+        if size >= _GATHERED_BYTES:
+            yield distinct(run)
+            run, size = [], 0
+    if size:
+        yield distinct(run)

@@ -1,0 +1,133 @@
+//! Puts a run's questions to a cluster, on a thread of Python's own.
+
+use std::ops::Range;
+use std::sync::mpsc::{self, Receiver, Sender};
+use std::sync::{Mutex, PoisonError};
+
+use arrow_array::RecordBatchReader;
+use arrow_schema::SchemaRef;
+use pyo3::prelude::*;
+use pyo3::types::PyBytes;
+use ringpsi::Shard;
+use ringpsi::embed::{self, Cluster, Selection};
+
+use crate::data::Data;
+use crate::import::import;
+
+/// `None` ends the service.
+type Question = Option<Box<dyn FnOnce(&Bound<PyAny>) + Send>>;
+
+#[pyclass(frozen, module = "ringpsi._native")]
+pub struct Driver {
+    asked: Sender<Question>,
+    questions: Mutex<Option<Receiver<Question>>>,
+}
+
+#[pymethods]
+impl Driver {
+    #[new]
+    fn new() -> Self {
+        let (asked, questions) = mpsc::channel();
+        let questions = Some(questions).into();
+        Self { asked, questions }
+    }
+
+    fn data(&self) -> Data {
+        Data::awaiting(|_| embed::Data::cluster(Asker(self.asked.clone())))
+    }
+
+    fn serve(&self, cluster: &Bound<PyAny>) {
+        let questions = self
+            .questions
+            .lock()
+            .unwrap_or_else(PoisonError::into_inner)
+            .take();
+        let Some(mut questions) = questions else {
+            return;
+        };
+        loop {
+            let questions = &mut questions;
+            match cluster.py().detach(move || questions.recv()) {
+                Ok(Some(question)) => question(cluster),
+                _ => return,
+            }
+        }
+    }
+
+    fn close(&self) {
+        // The service may have ended already.
+        let _ = self.asked.send(None);
+    }
+}
+
+struct Asker(Sender<Question>);
+
+impl Asker {
+    fn ask<T: Send + 'static>(
+        &self,
+        question: impl FnOnce(&Bound<PyAny>) -> PyResult<T> + Send + 'static,
+    ) -> Result<T, String> {
+        let (reply, answer) = mpsc::channel();
+        // A question that nobody hears is dropped, and its reply with it.
+        let _ = self.0.send(Some(Box::new(move |cluster| {
+            let explain = |error| {
+                let cause =
+                    cluster.call_method1("explain", (PyErr::into_value(error, cluster.py()),));
+                cause.map_or_else(|error| error.to_string(), |cause| cause.to_string())
+            };
+            let _ = reply.send(question(cluster).map_err(explain));
+        })));
+        answer.recv().map_err(|_| "the run was stopped")?
+    }
+}
+
+impl Cluster for Asker {
+    fn schema(&mut self) -> Result<SchemaRef, String> {
+        self.ask(|cluster| Ok(import(&cluster.call_method0("outline")?)?.schema()))
+    }
+
+    fn survey(
+        &mut self,
+        recipe: &str,
+        key_columns: &[usize],
+        keeps_rows: bool,
+    ) -> Result<Vec<String>, String> {
+        let arguments = (recipe.to_owned(), key_columns.to_vec(), keeps_rows);
+        self.ask(|cluster| cluster.call_method1("survey", arguments)?.extract())
+    }
+
+    fn deal(&mut self, buckets: usize) -> Result<Vec<(usize, [u8; 32])>, String> {
+        self.ask(move |cluster| cluster.call_method1("deal", (buckets,))?.extract())
+    }
+
+    fn load(
+        &mut self,
+        buckets: Range<usize>,
+        shard: Shard,
+        hashes: &mut Vec<[u8; 32]>,
+    ) -> Result<(), String> {
+        let (mut loaded, arguments) = (
+            std::mem::take(hashes),
+            (Vec::from_iter(buckets), shard.index, shard.count),
+        );
+        *hashes = self.ask(move |cluster| {
+            for piece in cluster.call_method1("load", arguments)?.try_iter()? {
+                loaded.extend_from_slice(piece?.extract::<&[u8]>()?.as_chunks().0);
+            }
+            Ok(loaded)
+        })?;
+        Ok(())
+    }
+
+    fn take_matches(&mut self, bits: Vec<u8>) -> Result<(), String> {
+        self.ask(move |cluster| {
+            let bits = PyBytes::new(cluster.py(), &bits);
+            cluster.call_method1("take_matches", (bits,)).map(drop)
+        })
+    }
+
+    fn select(&mut self, selection: Selection) -> Result<u64, String> {
+        let arguments = (selection.matched, selection.unmatched, selection.only_first);
+        self.ask(move |cluster| cluster.call_method1("select", arguments)?.extract())
+    }
+}

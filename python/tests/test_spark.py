@@ -1,0 +1,361 @@
+"""A party on two executor processes, beside parties that run the command."""
+
+import datetime
+import decimal
+import os
+import signal
+import subprocess
+import sys
+import threading
+import time
+import warnings
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+
+import pyspark
+import pytest
+from conftest import PATIENCE, command, wait_until
+from pyspark.sql import SparkSession
+from pyspark.sql import functions as sql
+
+import ringpsi
+import ringpsi.spark
+from ringpsi.spark import _cluster, _remote
+
+
+@pytest.fixture(scope="module")
+def spark(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("spark")
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("SPARK_HOME", str(Path(pyspark.__file__).parent))
+        patch.setenv("SPARK_LOCAL_IP", "127.0.0.1")
+        patch.setenv("SPARK_LOCAL_HOSTNAME", "127.0.0.1")
+        patch.setenv("SPARK_LOCAL_DIRS", str(folder))
+        patch.setenv("PYSPARK_PYTHON", sys.executable)
+        settings = {
+            "spark.master": "local-cluster[2,1,1024]",
+            "spark.ui.enabled": "false",
+            "spark.ui.showConsoleProgress": "false",
+            "spark.sql.shuffle.partitions": "2",
+            "spark.sql.execution.arrow.maxRecordsPerBatch": "5000",
+            "spark.sql.session.timeZone": "Pacific/Auckland",
+            "spark.sql.warehouse.dir": str(folder / "warehouse"),
+            "spark.task.maxFailures": "3",
+        }
+        session = SparkSession.builder.config(map=settings).getOrCreate()
+        session.sparkContext.setLogLevel("OFF")
+        wait_for_executors(session)
+        yield session
+        session.stop()
+
+
+def executors(spark):
+    return spark.sparkContext._jsc.sc().getExecutorIds().mkString(" ").split()
+
+
+def wait_for_executors(spark, but=()):
+    wait_until(lambda: len(set(executors(spark)) - set(but)) == 2, "two executors")
+
+
+def cached(spark):
+    return spark.sparkContext._jsc.getPersistentRDDs().size()
+
+
+def numbers(spark, *span):
+    return spark.range(*span, numPartitions=2).select("id", (sql.col("id") * 2).alias("twice"))
+
+
+def lead(ring, frame, others, terms=None, **options):
+    """Spark leads a ring of two, and gives its rows."""
+    ring.folder /= "again"
+    ring.folder.mkdir()
+    files = ring.init("bank", "telco", **{"protocol": "okvs", **(terms or {})})
+    telco = ring.start("telco", others)
+    result = ringpsi.spark.intersect(frame, config=files["bank"], **options)
+    assert telco.wait(PATIENCE) == 0
+    return result
+
+
+def column(frame, name):
+    return frame.select(name).toArrow().column(0).to_pylist()
+
+
+@pytest.mark.parametrize(
+    ("position", "protocol", "pad_to"), [(0, "soprf", None), (1, "vole", None), (2, "okvs", 600)]
+)
+def test_spark_takes_each_place_in_a_ring(spark, ring, monkeypatch, position, protocol, pad_to):
+    monkeypatch.setenv("RINGPSI_SHARDS", "4")
+    names = ["bank", "telco", "retail"]
+    files = ring.init(*names, protocol=protocol, reveal="all", pad_to=pad_to)
+    own = names.pop(position)
+    others = [ring.start(names[0], range(95, 500)), ring.start(names[1], range(0, 600, 5))]
+    frame, before = numbers(spark, 300), cached(spark)
+
+    with ringpsi.spark.intersect(frame, on="id", config=files[own]) as result:
+        expected = sorted(map(str, range(95, 300, 5)))
+        for other in others:
+            assert other.communicate(timeout=PATIENCE)[0].split() == expected
+        assert result.rows.schema == frame.schema
+        for _ in range(2):
+            assert result.rows.collect() == [(int(key), 2 * int(key)) for key in expected]
+        assert (result.count, result.report["shards"]) == (len(expected), 4)
+        assert cached(spark) > before
+    assert cached(spark) == before
+
+
+def test_two_parties_on_spark_and_one_in_python(spark, ring):
+    files, before = ring.init("bank", "telco", "retail", protocol="vole"), cached(spark)
+    with ThreadPoolExecutor() as pool:
+        bank, telco = (
+            pool.submit(ringpsi.spark.intersect, numbers(spark, *span), on=1, config=files[name])
+            for name, span in [("bank", (0, 50)), ("telco", (40, 90))]
+        )
+        ringpsi.intersect(list(range(0, 100, 4)), config=files["retail"])
+    with bank.result() as result:
+        assert column(result.rows, "id") == [40, 44, 48]
+    assert (telco.result().rows, telco.result().count, cached(spark)) == (None, None, before)
+
+
+def test_a_count_gives_no_rows(spark, ring):
+    result = lead(ring, numbers(spark, 50), range(30, 99), {"reveal": "count"}, on="id")
+    assert (result.count, result.rows, result.report["input"]["of"]) == (20, None, "set")
+
+
+@pytest.mark.parametrize(
+    ("rows", "duplicates"), [("matched", "keep"), ("unmatched", "first"), ("all", "keep")]
+)
+def test_rows_and_counts_are_those_of_plain_python(spark, ring, rows, duplicates):
+    mails = ["b@x.org", None, "A@x.org", "c@x.org", "", "a@X.org", "none", "C@x.org", "B@x.org"]
+    data = [(mail, at, at % 2 == 0) for at, mail in enumerate(mails)]
+    frame = spark.createDataFrame(data, "`e.mail` string, hash int, matched boolean")
+    options = {"on": "e.mail", "rows": rows, "duplicates": duplicates}
+    others, terms = ["a@x.org", "b@x.org"], {"normalize": "email"}
+    with pytest.warns(ringpsi.DataWarning) as caught:
+        result = lead(ring, frame, others, terms, **options)
+    with result, warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        tables, columns = [frame.toArrow(), others], {2: None}
+        plain, _ = ringpsi.local(tables, column_of=columns, **terms, **options)
+        assert result.rows.toArrow().to_pylist() == plain.rows.to_pylist()
+    for fact in ["rows", "items", "skipped_rows", "unreadable_rows", "repeated_rows"]:
+        assert result.report[fact] == plain.report[fact] > 0
+    messages = " ".join(str(warning.message) for warning in caught)
+    assert "empty key (2 rows" in messages
+    assert 'partition 1 row 3 "none"' in messages
+
+
+@pytest.mark.filterwarnings("ignore::ringpsi.DataWarning")
+@pytest.mark.parametrize("stored_as", ["INT96", "TIMESTAMP_MICROS"])
+def test_keys_are_those_of_the_parquet_folder(spark, ring, tmp_path, stored_as):
+    # In Auckland, this is the next day.
+    noon = datetime.datetime(2024, 3, 25, 12, 30)
+    instant, price = noon.replace(tzinfo=datetime.UTC), decimal.Decimal("12.50")
+    # Only the second partition has bytes that are not text.
+    data = [(instant, noon, price, 7.0, raw, ("Zoë",), [1]) for raw in [b"ab", b"\xff\x00"]]
+    schema = (
+        "instant timestamp, wall timestamp_ntz, price decimal(6,2), weight double, raw binary, "
+        "user struct<name: string>, tags array<int>"
+    )
+    frame = spark.createDataFrame(data, schema).withColumn("day", sql.col("instant"))
+    spark.conf.set("spark.sql.parquet.outputTimestampType", stored_as)
+    frame.write.parquet(str(tmp_path / "table"))
+    on = ["instant", "wall", "price", "weight", "raw", "user.name", "day"]
+    files = ring.init("bank", "telco", normalize=[*["text"] * 6, "date"], protocol="okvs")
+    reading = ["--config", files["telco"], "--input", tmp_path / "table"]
+    reading += [f"--column={name}" for name in on]
+    with ThreadPoolExecutor() as pool:
+        telco = pool.submit(command, "run", *reading)
+        with ringpsi.spark.intersect(frame, on=on, config=files["bank"]) as result:
+            assert result.rows.schema == frame.schema
+            assert result.rows.collect() == frame.collect()
+    assert telco.result().returncode == 0
+    key = '"2024-03-25T12:30:00Z", "2024-03-25T12:30:00", "12.50", "7", "6162", "Zoë", "2024-03-25"'
+    assert key in command("check", *reading, "--show=1").stdout
+
+
+def test_buckets_and_shards_may_each_be_the_finer(spark, ring, monkeypatch):
+    # This memory gives buckets of some 150,000 rows, and the repeats keep the shards few.
+    frame = spark.range(400_000, numPartitions=3).select((sql.col("id") % 9000).alias("id"))
+    options = {"on": "id", "memory": "100MiB", "threads": 1, "duplicates": "first"}
+    monkeypatch.setattr(_cluster, "_BUCKETS_PER_BROADCAST", 3)
+    for shards in ["2", "8"]:
+        monkeypatch.setenv("RINGPSI_SHARDS", shards)
+        with lead(ring, frame, range(0, 20_000, 7), **options) as result:
+            assert result._cluster._buckets.getNumPartitions() == 4
+            assert column(result.rows, "id") == sorted(range(0, 9000, 7), key=str)
+
+
+def test_a_frame_without_rows_has_no_matches(spark, ring):
+    with pytest.warns(ringpsi.DataWarning, match="no keys"):
+        result = lead(ring, numbers(spark, 5).where("false"), range(9), on="id")
+    with result:
+        assert (result.rows.collect(), result.rows.columns) == ([], ["id", "twice"])
+
+
+def before_step(monkeypatch, step, action):
+    """Does the `action` with the cluster when the run first comes to a step."""
+    original, actions = getattr(_cluster.Cluster, step), [action]
+
+    def interposed(cluster, *arguments):
+        if actions:
+            actions.pop()(cluster)
+        return original(cluster, *arguments)
+
+    monkeypatch.setattr(_cluster.Cluster, step, interposed)
+
+
+def fickle(spark):
+    """Other keys each time, half of which are below 500. A row says whether its key is."""
+
+    def draw(batches):
+        import random
+
+        import pyarrow as pa
+
+        keys = random.SystemRandom().sample(range(1000), 300)
+        yield pa.record_batch({"id": keys, "is_low": [key < 500 for key in keys]})
+
+    return spark.range(2, numPartitions=2).mapInArrow(draw, "id long, is_low boolean")
+
+
+def lose_the_input(cluster):
+    for rdd in cluster.context._jsc.getPersistentRDDs().values():
+        if rdd.getStorageLevel().replication() == 2:
+            rdd.unpersist(True)
+
+
+@pytest.mark.parametrize("step", ["deal", "select"])
+def test_other_keys_after_a_lost_cache_are_refused(spark, ring, monkeypatch, step):
+    before_step(monkeypatch, step, lose_the_input)
+    before = cached(spark)
+    with pytest.raises(ringpsi.Error, match="computing it again gave other keys"):
+        lead(ring, fickle(spark), range(500), on="id", rows="all")
+    assert cached(spark) == before
+
+
+def test_another_order_after_a_lost_cache_changes_no_match(spark, ring, monkeypatch):
+    def shuffle(batches):
+        import random
+
+        for batch in batches:
+            yield batch.take(random.SystemRandom().sample(range(len(batch)), len(batch)))
+
+    frame = numbers(spark, 400).mapInArrow(shuffle, "id long, twice long")
+    before_step(monkeypatch, "select", lose_the_input)
+    with lead(ring, frame, range(0, 400, 3), on="id", rows="all") as result:
+        assert sorted(result.rows.collect()) == [(id, 2 * id, id % 3 == 0) for id in range(400)]
+
+
+def kill_an_executor(spark):
+    def parent_of_the_daemon(_):
+        yield int(Path(f"/proc/{os.getppid()}/stat").read_text().rpartition(")")[2].split()[1])
+
+    (pid,) = spark.sparkContext.parallelize([0], 1).mapPartitions(parent_of_the_daemon).collect()
+    assert b"CoarseGrainedExecutorBackend" in Path(f"/proc/{pid}/cmdline").read_bytes()
+    os.kill(pid, signal.SIGKILL)
+
+
+def test_a_killed_executor_costs_only_time(spark, ring, monkeypatch):
+    def kill(_):
+        kill_an_executor(spark)
+        # Longer than the neighbour waits for a sign of life.
+        time.sleep(3)
+
+    monkeypatch.setenv("RINGPSI_SHARDS", "4")
+    before_step(monkeypatch, "load", kill)
+    files, before = ring.init("bank", "telco", protocol="vole"), executors(spark)
+    telco = ring.start("telco", range(500), "--idle-timeout=2")
+    options = {"on": "id", "config": files["bank"], "rows": "all"}
+    with ringpsi.spark.intersect(fickle(spark), **options) as result:
+        rows = result.rows.collect()
+    assert telco.wait(PATIENCE) == 0
+    assert len(rows) == 600
+    assert all(row.matched == row.is_low for row in rows)
+    assert result.count == len({row.id for row in rows if row.is_low})
+    wait_until(lambda: set(before) - set(executors(spark)), "the loss of an executor")
+    wait_for_executors(spark, but=set(before) - set(executors(spark)))
+
+
+def test_a_job_that_fails_for_good_tells_the_ring(spark, ring, monkeypatch):
+    def fail(cluster):
+        cluster._buckets = cluster._buckets.map(lambda _: int("a secret"))
+
+    before_step(monkeypatch, "load", fail)
+    with pytest.raises(ringpsi.InputError, match=r"Spark failed: ValueError.*a secret") as caught:
+        lead(ring, numbers(spark, 9), range(9), on="id")
+    assert "Traceback" in str(caught.value.__cause__)
+    assert ring.processes[0].wait(PATIENCE) == 3
+    told = ring.log_path("telco").read_text()
+    assert "bank stopped on a fault in its own input" in told
+    assert "secret" not in told
+
+
+def alone(ring, frame, terms=None, **options):
+    files = ring.init("bank", "telco", **(terms or {}))
+    return ringpsi.spark.intersect(frame, config=files["bank"], **options)
+
+
+@pytest.mark.parametrize(
+    ("query", "terms", "options", "message"),
+    [
+        ("select 1 a, 2 b", {}, {"on": "c"}, r'no column.*"c".*"a", "b"'),
+        ("select explode(array(1, 2, 1))", {}, {"duplicates": "error"}, "duplicate .* in 1 row"),
+        ("select '01/02/2024'", {"normalize": "date"}, {}, "partition 0, row 1: .*`date_format`"),
+        ("select 'nobody'", {"normalize": "email"}, {}, "cannot read most keys"),
+        ("select explode(array(1, 2))", {"pad_to": 1}, {}, "more than pad_to"),
+    ],
+)
+def test_bad_input_names_its_cause(spark, ring, query, terms, options, message):
+    with pytest.raises(ringpsi.InputError, match=message):
+        alone(ring, spark.sql(query), terms, **options)
+
+
+def test_an_executor_with_another_version_is_named(spark, ring, monkeypatch):
+    monkeypatch.setattr(_remote, "VERSION", "0.0.7")
+    with pytest.raises(ringpsi.InputError, match=r"executor .* has ringpsi .*spark\]==0.0.7"):
+        alone(ring, numbers(spark, 9), on="id")
+
+
+def test_a_task_says_so_where_the_package_is_missing():
+    task = pyspark.cloudpickle.dumps(_remote.remote("measure"))
+    program = "import pickle, sys; sys.modules['ringpsi'] = None; pickle.load(sys.stdin.buffer)([])"
+    ended = subprocess.run([sys.executable, "-c", program], input=task, capture_output=True)
+    cause = _remote.cause_of(Exception(ended.stderr.decode()))
+    assert "cannot import ringpsi" in cause
+    assert cause.endswith("or ship it with spark.archives")
+
+
+def test_ctrl_c_cancels_the_jobs(spark, ring, tmp_path):
+    started, before = tmp_path / "started", cached(spark)
+
+    def stall(batches):
+        started.touch()
+        time.sleep(10 * PATIENCE)
+        yield from batches
+
+    def interrupt():
+        wait_until(started.exists, "the job")
+        signal.pthread_kill(threading.main_thread().ident, signal.SIGINT)
+
+    handler = signal.signal(signal.SIGINT, signal.default_int_handler)
+    try:
+        with ThreadPoolExecutor() as pool, pytest.raises(KeyboardInterrupt):
+            pool.submit(interrupt)
+            alone(ring, spark.range(1, numPartitions=1).mapInArrow(stall, "id long"))
+    finally:
+        signal.signal(signal.SIGINT, handler)
+    wait_until(lambda: not spark.sparkContext.statusTracker().getActiveJobsIds(), "no jobs")
+    assert cached(spark) == before
+
+
+def test_what_cannot_work_is_refused_at_once(spark, ring):
+    config, frame = ring.init("bank", "telco")["bank"], spark.range(1)
+    connected = type("DataFrame", (), {"__module__": "pyspark.sql.connect.dataframe"})()
+    with pytest.raises(ringpsi.ConfigError, match="Spark Connect"):
+        ringpsi.spark.intersect(connected, config=config)
+    with pytest.raises(ringpsi.ConfigError, match="streaming"):
+        ringpsi.spark.intersect(spark.readStream.format("rate").load(), config=config)
+    with pytest.raises(TypeError, match=r"write `result\.rows`"):
+        ringpsi.spark.intersect(frame, config=config, output="out.csv")
+    with pytest.raises(TypeError, match=r"ringpsi\.spark\.intersect"):
+        ringpsi.intersect(frame, config=config)

@@ -1,0 +1,48 @@
+//! What the machines of a [`Cluster`](super::Cluster) do.
+
+use arrow_array::RecordBatch;
+
+use crate::crypto::hash::{Hash, hash_keys};
+use crate::error::{Error, Result};
+use crate::records::{self, Labels};
+use crate::store::Shard;
+
+/// Reads one partition of a cluster's table, on the calling thread.
+pub struct Partition(records::Partition);
+
+impl Partition {
+    /// The `recipe` is the one that [`Cluster::survey`](super::Cluster::survey) got, from the same release.
+    pub fn new(recipe: &str, number: usize) -> Result<Self> {
+        let recipe = serde_json::from_str(recipe)
+            .map_err(|error| Error::config(format!("the recipe is another release's: {error}")))?;
+        Ok(Self(records::Partition::new(recipe, number, hash_keys)))
+    }
+
+    /// Takes the next rows, with all the table's columns. Any but the key's may be of the null type.
+    /// The tally tells of a failure too.
+    pub fn read(&mut self, batch: RecordBatch, with_keys: bool) -> Result<Labels> {
+        self.0.read(batch, with_keys).map_err(Error::input)
+    }
+
+    /// What has been read, for [`Cluster::survey`](super::Cluster::survey) to give.
+    pub fn tally(&self) -> String {
+        serde_json::to_string(self.0.tally()).expect("a tally is plain data")
+    }
+
+    /// The same for the same keys in any order, and empty for no rows.
+    pub fn fingerprint(&self) -> String {
+        self.0.fingerprint()
+    }
+}
+
+/// Sorts hashes, and drops their repeats.
+pub fn distinct(hashes: &mut Vec<Hash>) {
+    let head = |hash: &Hash| u64::from_be_bytes(hash.as_chunks().0[0]);
+    hashes.sort_unstable_by(|one, other| head(one).cmp(&head(other)).then_with(|| one.cmp(other)));
+    hashes.dedup();
+}
+
+/// Those of some `ascending` hashes that lie in the shard, or the bucket, of this `index` among `count`.
+pub fn in_shard(ascending: &[Hash], index: usize, count: usize) -> &[Hash] {
+    &ascending[Shard { index, count }.within(ascending)]
+}

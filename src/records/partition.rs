@@ -1,0 +1,156 @@
+//! One partition of a table that is spread over many machines, read by the same rules as a file.
+
+use arrow_array::builder::BinaryBuilder;
+use arrow_array::{BinaryArray, RecordBatch, RecordBatchIterator};
+use serde::{Deserialize, Serialize};
+
+use super::base::{Hasher, Origin, ReadOptions, Result, Rule};
+use super::keyed::KeyedTable;
+use super::keys::{Findings, KeyBatch, KeyEncoder};
+use super::read::{Request, open_stream};
+use crate::disk::WorkDir;
+use crate::store::Salt;
+
+/// All that it takes to turn rows into salted hashes. It holds no secret of the party's.
+#[derive(Clone, Serialize, Deserialize)]
+pub struct Recipe {
+    /// What messages call the table.
+    name: String,
+    options: ReadOptions,
+    rules: Vec<Rule>,
+    salt: Salt,
+    /// For each part of the key, whether some partition has bytes there that are not text.
+    pub(super) as_hex: Vec<bool>,
+}
+
+impl Recipe {
+    pub fn new(name: &str, options: &ReadOptions, rules: &[Rule], salt: Salt) -> Result<Self> {
+        options.validate(rules)?;
+        Ok(Self {
+            name: name.to_owned(),
+            options: options.clone(),
+            rules: rules.to_vec(),
+            salt,
+            as_hex: vec![false; rules.len()],
+        })
+    }
+
+    pub(super) fn origin(&self) -> Origin {
+        Origin::named(&self.name)
+    }
+
+    pub(super) fn open(&self, batch: RecordBatch) -> Result<KeyedTable> {
+        let (encoder, schema) = (KeyEncoder::new(&self.rules, &self.options)?, batch.schema());
+        let table = open_stream(
+            RecordBatchIterator::new([Ok(batch)], schema),
+            (usize::MAX, &WorkDir::temporary()),
+            &Request::new(&self.options, &encoder),
+        )?;
+        let mut keyed = KeyedTable::new(table, encoder, &self.origin())?;
+        for (style, as_hex) in keyed.styles.iter_mut().zip(&self.as_hex) {
+            style.bytes_as_hex |= as_hex;
+            style.days_in_utc = true;
+        }
+        Ok(keyed)
+    }
+}
+
+/// What a partition holds.
+#[derive(Default, Serialize, Deserialize)]
+pub struct Tally {
+    pub(super) number: usize,
+    pub(super) rows: u64,
+    pub(super) keyed_rows: u64,
+    pub(super) findings: Findings,
+    pub(super) as_hex: Vec<bool>,
+    /// Why the rest was not read.
+    pub(super) fault: Option<String>,
+}
+
+/// The rows of a batch. Both columns are null where a row has no key.
+#[non_exhaustive]
+pub struct Labels {
+    /// Salted, and 32 bytes long.
+    pub hashes: BinaryArray,
+    /// The keys as they are matched, if they were asked for. Their order is that of a result.
+    pub keys: Option<BinaryArray>,
+}
+
+pub struct Partition {
+    recipe: Recipe,
+    hasher: Hasher,
+    tally: Tally,
+    sum_of_hashes: u128,
+}
+
+impl Partition {
+    pub fn new(recipe: Recipe, number: usize, hasher: Hasher) -> Self {
+        Self {
+            tally: Tally {
+                number,
+                as_hex: recipe.as_hex.clone(),
+                ..Tally::default()
+            },
+            recipe,
+            hasher,
+            sum_of_hashes: 0,
+        }
+    }
+
+    /// Takes the next rows. A fault also goes into the tally.
+    pub fn read(&mut self, batch: RecordBatch, with_keys: bool) -> Result<Labels> {
+        self.label(batch, with_keys).map_err(|error| {
+            let name = format!("{}, partition {}", self.recipe.name, self.tally.number);
+            let error =
+                (error.after_lines(self.tally.rows)).within(&Origin::named(&name).counting_rows());
+            self.tally.fault = Some(error.to_string());
+            error
+        })
+    }
+
+    pub fn tally(&self) -> &Tally {
+        &self.tally
+    }
+
+    /// The same for the same keys in any order, and empty for no rows.
+    pub fn fingerprint(&self) -> String {
+        match self.tally.rows {
+            0 => String::new(),
+            rows => format!("{rows} {:x}", self.sum_of_hashes),
+        }
+    }
+
+    fn label(&mut self, batch: RecordBatch, with_keys: bool) -> Result<Labels> {
+        let count = batch.num_rows();
+        let mut hashes = BinaryBuilder::with_capacity(count, 32 * count);
+        let mut keys = with_keys.then(|| BinaryBuilder::with_capacity(count, 0));
+        let keyed = self.recipe.open(batch)?;
+        for (as_hex, style) in self.tally.as_hex.iter_mut().zip(&keyed.styles) {
+            *as_hex |= style.bytes_as_hex;
+        }
+        let mut batch = KeyBatch::new(&keyed.encoder, self.hasher);
+        for chunk in keyed.table.reader.scan(&keyed.key_columns(), None)? {
+            let rows = (chunk.decode)()?;
+            batch.extend(&keyed.key_texts(&rows.columns)?, &rows.lines)?;
+            let salt = |hashes: &mut [_]| self.recipe.salt.toggle(hashes);
+            batch.drain(salt, |row| {
+                hashes.append_option(row.map(|(hash, _)| hash));
+                if let Some(keys) = &mut keys {
+                    keys.append_option(row.map(|(_, key)| key));
+                }
+                if let Some((hash, _)) = row {
+                    let half = u128::from_le_bytes(hash.as_chunks().0[1]);
+                    self.sum_of_hashes = self.sum_of_hashes.wrapping_add(half);
+                    self.tally.keyed_rows += 1;
+                }
+            });
+            let findings = std::mem::take(&mut batch.findings);
+            self.tally.findings.absorb(findings, None, self.tally.rows);
+            self.tally.rows += rows.span;
+        }
+        Ok(Labels {
+            hashes: hashes.finish(),
+            keys: keys.as_mut().map(BinaryBuilder::finish),
+        })
+    }
+}
