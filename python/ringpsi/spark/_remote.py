@@ -1,7 +1,7 @@
 """Sends tasks to executors, and makes sense of their failures."""
 
 import re
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from typing import Any
 
 from ringpsi._native import VERSION
@@ -12,14 +12,14 @@ _ANY_FAILURE = re.compile(r"^(?:Caused by: |: )?[\w.$]+(?:Error|Exception): .+$"
 _LONGEST_CAUSE = 500
 
 
-def remote(task: str, *arguments: object) -> Callable[[Iterable[Any]], Iterable[Any]]:
+def remote(task: str, *arguments: object) -> Callable[[Iterable[Any]], Iterator[Any]]:
     """A function of `_tasks` for Spark to call with each partition.
 
     What this gives is pickled whole, so it runs even where the package is missing.
     """
     version = VERSION
 
-    def run(items: Iterable[Any]) -> Iterable[Any]:
+    def run(items: Iterable[Any]) -> Iterator[Any]:
         import importlib
         import socket
         import sys
@@ -36,7 +36,7 @@ def remote(task: str, *arguments: object) -> Callable[[Iterable[Any]], Iterable[
                 f"ringpsi: {sys.executable} on the executor {socket.gethostname()} {fault}; "
                 f"install ringpsi[spark]=={version} there, or ship it with spark.archives"
             )
-        results: Iterable[Any] = getattr(tasks, task)(items, *arguments)
+        results: Iterator[Any] = getattr(tasks, task)(items, *arguments)
         return results
 
     return run

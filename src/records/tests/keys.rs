@@ -60,8 +60,10 @@ fn keys_in_memory_are_those_of_a_file() {
             .set_indices()
             .eq([0, 2, 3])
     );
+    let (salt, mut hashes) = (roomy().salt, hashes);
+    salt.toggle(&mut hashes);
     assert_eq!(
-        hashes_in_memory(&rows, &case.options, &case.rules, sha256).unwrap(),
+        hashes_in_memory(&rows, &case.options, &case.rules, (sha256, salt)).unwrap(),
         [Some(hashes[0]), None, Some(hashes[0]), Some(hashes[1])]
     );
 
