@@ -185,6 +185,11 @@ def test_buckets_and_shards_may_each_be_the_finer(spark, ring, monkeypatch):
             assert column(result.rows, "id") == sorted(range(0, 9000, 7), key=str)
 
 
+def test_the_flag_has_a_name_that_spark_can_tell_from_the_others(spark, ring):
+    with lead(ring, spark.sql("select 1 Matched"), [1], rows="all") as result:
+        assert result.rows.columns == ["Matched", "matched_"]
+
+
 def test_a_frame_without_rows_has_no_matches(spark, ring):
     with pytest.warns(ringpsi.DataWarning, match="no keys"):
         result = lead(ring, numbers(spark, 5).where("false"), range(9), on="id")
@@ -246,6 +251,35 @@ def test_another_order_after_a_lost_cache_changes_no_match(spark, ring, monkeypa
         assert sorted(result.rows.collect()) == [(id, 2 * id, id % 3 == 0) for id in range(400)]
 
 
+@pytest.mark.parametrize("change", ["truncate table stock", "insert into stock values (1)"])
+def test_a_write_to_the_table_changes_no_result(spark, ring, monkeypatch, change):
+    spark.range(10, numPartitions=2).write.saveAsTable("stock", mode="overwrite")
+    before_step(monkeypatch, "select", lambda _: spark.sql(change))
+    with lead(ring, spark.table("stock"), range(5)) as result:
+        spark.sql(change)
+        assert column(result.rows, "id") == [0, 1, 2, 3, 4]
+
+
+def test_a_query_keeps_its_settings_and_outlasts_the_release(spark, ring):
+    # Only this setting of the session lets a task read the text after the day.
+    spark.conf.set("spark.sql.legacy.timeParserPolicy", "LEGACY")
+    day = sql.to_date(sql.format_string("2024-01-0%d x", sql.col("id") % 4 + 1), "yyyy-MM-dd")
+    frame = numbers(spark, 100).groupBy(day.alias("day")).count()
+    result = lead(ring, frame, ["2024-01-02", "2024-01-05"], on="day")
+    result.release()
+    assert result.rows.select("*").collect() == [(datetime.date(2024, 1, 2), 25)]
+    spark.conf.unset("spark.sql.legacy.timeParserPolicy")
+
+
+def test_a_result_that_lacks_rows_is_refused(spark, ring, monkeypatch):
+    def lose_the_rows(cluster):
+        cluster._input = cluster._input.where(sql.lit(False))
+
+    before_step(monkeypatch, "select", lose_the_rows)
+    with pytest.raises(ringpsi.OutputError, match="has lost rows"):
+        lead(ring, numbers(spark, 9), range(9), on="id")
+
+
 def kill_an_executor(spark):
     def parent_of_the_daemon(_):
         yield int(Path(f"/proc/{os.getppid()}/stat").read_text().rpartition(")")[2].split()[1])
@@ -302,6 +336,9 @@ def alone(ring, frame, terms=None, **options):
         ("select explode(array(1, 2, 1))", {}, {"duplicates": "error"}, "duplicate .* in 1 row"),
         ("select '01/02/2024'", {"normalize": "date"}, {}, "partition 0, row 1: .*`date_format`"),
         ("select 'nobody'", {"normalize": "email"}, {}, "cannot read most keys"),
+        ("select 1 a, interval 3 months b", {}, {"on": "a"}, 'column "b" is of type interval'),
+        ("select parse_json('1') v", {}, {"on": "v.value"}, "variant_get"),
+        ("select cast(x'ff41' as string)", {}, {}, "partition 0 has a malformed key"),
         ("select explode(array(1, 2))", {"pad_to": 1}, {}, "more than pad_to"),
     ],
 )
@@ -355,6 +392,8 @@ def test_what_cannot_work_is_refused_at_once(spark, ring):
         ringpsi.spark.intersect(connected, config=config)
     with pytest.raises(ringpsi.ConfigError, match="streaming"):
         ringpsi.spark.intersect(spark.readStream.format("rate").load(), config=config)
+    with pytest.raises(TypeError, match="`on` takes names"):
+        ringpsi.spark.intersect(frame, config=config, on=sql.col("id"))
     with pytest.raises(TypeError, match=r"write `result\.rows`"):
         ringpsi.spark.intersect(frame, config=config, output="out.csv")
     with pytest.raises(TypeError, match=r"ringpsi\.spark\.intersect"):

@@ -60,6 +60,11 @@ pub async fn run_on_cluster(
                 let selection = Selection::new(delivery.rows, options.duplicates);
                 let select = move |dealt: &mut Dealt| dealt.select(&verdicts, selection);
                 let rows = runner.alarm.guard(holdings.source.aside(select)).await?;
+                if selection.matched && rows < hits.common_keys as u64 {
+                    return Err(Error::output(
+                        "the cluster has lost rows whose keys are common",
+                    ));
+                }
                 let has_repeated_keys = !selection.unmatched && rows > hits.common_keys as u64;
                 results.advise(hits.common_keys, has_repeated_keys);
             }

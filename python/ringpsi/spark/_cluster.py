@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-import uuid
 from typing import Any
 
 import pyarrow as pa
 from pyspark import RDD, Broadcast, StorageLevel
-from pyspark.sql import DataFrame, functions
+from pyspark.sql import DataFrame
 
+from ringpsi.spark._input import outline, pinned
 from ringpsi.spark._remote import cause_of, remote
 from ringpsi.spark._selection import choose, labelled_schema
 
@@ -33,14 +33,13 @@ class Cluster:
         self._pending: list[bytes] = []
 
     def outline(self) -> pa.Table:
-        return self._frame.limit(0).toArrow().rename_columns(self._names)
+        return outline(self._frame, self._names)
 
     def survey(self, recipe: str, key_columns: list[int], keeps_rows: bool) -> list[str]:
         names = [_name_of(column) for column in sorted(set(key_columns))]
         if self._input is None:
-            # Spark shares a cache among equal queries, so this one gets a condition of its own.
-            own = self._frame.where(functions.lit(str(uuid.uuid4())).isNotNull())
-            self._input = (own if keeps_rows else own.select(names)).persist(_TWO_COPIES)
+            needed = self._frame if keeps_rows else self._frame.select(names)
+            self._input = pinned(needed).persist(_TWO_COPIES)
             self._cached.append(self._input)
         self._keys = self._input.select(names)
         self._reading: dict[str, Any] = {

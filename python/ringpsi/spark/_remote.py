@@ -4,6 +4,7 @@ import re
 from collections.abc import Callable, Iterable, Iterator
 from typing import Any
 
+from ringpsi._errors import Error
 from ringpsi._native import VERSION
 
 # How a task's own failure looks among Spark's stack traces.
@@ -44,6 +45,8 @@ def remote(task: str, *arguments: object) -> Callable[[Iterable[Any]], Iterator[
 
 def cause_of(failure: Exception) -> str:
     text = str(failure).strip()
+    if isinstance(failure, Error):
+        return text
     if own := _OWN_FAILURE.findall(text):
         return str(own[-1])
     causes = _ANY_FAILURE.findall(text) or text.splitlines()[:1] or [type(failure).__name__]

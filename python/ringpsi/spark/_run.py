@@ -13,15 +13,14 @@ from pyspark import InheritableThread
 from pyspark.sql import DataFrame
 
 import ringpsi
-from ringpsi._errors import error_of
 from ringpsi._job import Job
-from ringpsi._kinds import listed
 from ringpsi._listener import Watcher
 from ringpsi._native import Call, Data, Driver
 from ringpsi._options import Config, On, RunOptions, flags
 from ringpsi._runs import party_call
-from ringpsi._source import Source, by_label
+from ringpsi._source import Source
 from ringpsi.spark._cluster import Cluster
+from ringpsi.spark._input import key_columns, require_usable
 
 if TYPE_CHECKING:
     from typing_extensions import Self, Unpack
@@ -69,11 +68,11 @@ def intersect(
     Raises:
         Error: The run failed, here or elsewhere. Its cause is Spark's own error, if there was one.
     """
-    _require_usable(frame)
+    require_usable(frame)
     if options.get("output") is not None:
         raise TypeError("`output` would pass through the driver; write `result.rows` with Spark")
     driver, cluster = Driver(), Cluster(frame)
-    source = _Distributed(driver, by_label(frame.columns, listed(on)))
+    source = _Distributed(driver, key_columns(frame, on))
     call = party_call("run", source, config, flags(options, RunOptions))
     try:
         with _serving(driver, cluster):
@@ -89,17 +88,6 @@ def intersect(
         cluster.release()
     report = json.loads(outcome.report)
     return Result(cluster.rows, report["intersection"], report, cluster)
-
-
-def _require_usable(frame: object) -> None:
-    if type(frame).__module__.startswith("pyspark.sql.connect"):
-        fault = "Spark Connect is not supported, as it has no RDDs or broadcasts"
-        raise error_of("config", f"{fault}; start this program with spark-submit, in classic mode")
-    if not isinstance(frame, DataFrame):
-        advice = "call `to_spark()` on a pandas-on-Spark frame, or use `ringpsi.intersect`"
-        raise TypeError(f"frame must be a Spark DataFrame, not {type(frame).__name__}; {advice}")
-    if frame.isStreaming:
-        raise error_of("config", "a streaming DataFrame has no end; read it with `spark.read`")
 
 
 @contextlib.contextmanager
@@ -131,8 +119,8 @@ class _Distributed(Source):
 
     name = "the data frame"
 
-    def __init__(self, driver: Driver, key_columns: list[str]) -> None:
-        self._driver, self.key_columns = driver, key_columns
+    def __init__(self, driver: Driver, keys: list[str]) -> None:
+        self._driver, self.key_columns = driver, keys
 
     def announce(self, call: Call, number: int) -> Data:
         return self._driver.data()

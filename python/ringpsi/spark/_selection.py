@@ -46,4 +46,5 @@ def choose(
         rows = rows.where(sql.col("matched").isNull())
         return rows.orderBy("position").select(columns).toDF(*names)
     flagged = rows.orderBy("position").select(*columns, sql.col("matched").isNotNull())
-    return flagged.toDF(*names, flag_name(names))
+    # Spark ignores the case of names.
+    return flagged.toDF(*names, flag_name([name.lower() for name in names]))

@@ -29,7 +29,12 @@ class _Reader:
         columns, keys = self._reading["columns"], self._reading["key_columns"]
         arrays = [batch.column(name) if name in keys else pa.nulls(len(batch)) for name in columns]
         whole = pa.RecordBatch.from_arrays(arrays, names=list(columns.values()))
-        labels = self.partition.read(whole, with_keys)
+        try:
+            labels = self.partition.read(whole, with_keys)
+        except ValueError as error:
+            fault = f"partition {self.number} has a malformed key ({error})"
+            advice = "cast text that is not UTF-8 to binary, or mend it with make_valid_utf8"
+            raise RuntimeError(f"ringpsi: {fault}; {advice}") from error
         return pa.RecordBatchReader.from_stream(labels).read_next_batch()
 
     def require_unchanged(self) -> None:

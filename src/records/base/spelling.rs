@@ -278,8 +278,13 @@ fn time_speller<'a>(column: &'a dyn Array, style: Style) -> Result<Speller<'a>> 
         Timestamp(unit, Some(zone)) if style.days_only => {
             let zone = time_zone(if style.days_in_utc { "UTC" } else { &zone })?;
             Box::new(move |count, out| {
-                let instant = jiff::Timestamp::from_duration(span(count, unit)).ok()?;
-                Some(put(Kind::Date, zone.to_datetime(instant).date(), out))
+                // The library's instants end before 9999-12-31, which often stands for "never".
+                let since_epoch = span(count, unit);
+                let instant =
+                    jiff::Timestamp::from_duration(since_epoch).unwrap_or(jiff::Timestamp::MAX);
+                let local =
+                    since_epoch.checked_add(zone.to_offset(instant).duration_since(Offset::UTC))?;
+                Some(put(Kind::Date, EPOCH.checked_add(local).ok()?.date(), out))
             })
         }
         Timestamp(unit, zone) => Box::new(move |count, out| {

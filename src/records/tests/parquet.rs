@@ -250,6 +250,23 @@ fn a_zone_outlasts_a_change_of_unit() {
 }
 
 #[test]
+fn sparks_intervals_are_durations() {
+    for (kind, key) in [("interval day to second", "00:01:30"), ("long", "90000000")] {
+        let schema = format!(r#"{{"type":"struct","fields":[{{"name":"k","type":"{kind}"}}]}}"#);
+        let note = KeyValue::new("org.apache.spark.sql.parquet.row.metadata".into(), schema);
+        noted::<Int64Type>("int64 k", &[90_000_000], note).assert_keys(&[key]);
+    }
+}
+
+#[test]
+fn the_last_day_of_the_calendar_is_a_date() {
+    let micros = [253_402_214_400_000_000, 253_402_300_799_999_999, 0];
+    single::<Int64Type>("int64 k (TIMESTAMP(MICROS,true))", &micros)
+        .rule(Rule::Date)
+        .assert_keys(&["9999-12-31", "1970-01-01"]);
+}
+
+#[test]
 fn int96_has_its_writers_zone_and_the_whole_calendar() {
     let at = |julian_day| Int96::from(vec![0, 1, julian_day]);
     let utc =

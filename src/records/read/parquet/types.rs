@@ -15,10 +15,13 @@ use parquet::basic::{ConvertedType, Type as Physical};
 use parquet::errors::Result;
 use parquet::file::metadata::{FileMetaData, KeyValue, ParquetMetaData, ParquetMetaDataReader};
 use parquet::schema::types::ColumnDescriptor;
+use serde_json::Value;
 
 use crate::records::base::marks::{Mark, leaf_arrays, leaves, map_leaves, value_type};
 use crate::records::base::parquet_schema::{decode_arrow_schema, with_intervals};
 use crate::records::base::spelling::counts;
+
+const SPARK_SCHEMA_KEY: &str = "org.apache.spark.sql.parquet.row.metadata";
 
 pub fn load(file: &File) -> Result<ArrowReaderMetadata> {
     let stored = ParquetMetaDataReader::new().parse_and_finish(file)?;
@@ -48,9 +51,14 @@ pub fn load(file: &File) -> Result<ArrowReaderMetadata> {
     let hints = hints
         .map(|hints| leaves(hints.fields()))
         .unwrap_or_default();
+    let of_spark = (notes.iter().find(|note| note.key == SPARK_SCHEMA_KEY))
+        .and_then(|note| serde_json::from_str(note.value.as_ref()?).ok());
     let load_with = |int96: Int96| {
         let mut columns = footer.schema_descr().columns().iter().enumerate();
         let mut adapt_next = |leaf: &Field| match columns.next() {
+            Some((_, column)) if is_spark_duration(of_spark.as_ref(), column) => {
+                (leaf.clone()).with_data_type(DataType::Duration(TimeUnit::Microsecond))
+            }
             Some((at, column)) => adapt(leaf, column, hints.get(at), int96),
             None => leaf.clone(),
         };
@@ -74,6 +82,17 @@ pub fn load(file: &File) -> Result<ArrowReaderMetadata> {
         return Ok(coarse);
     }
     load_with(Int96::In(TimeUnit::Nanosecond))
+}
+
+/// Spark stores an interval of days and times as bare microseconds, which only its own `schema` explains.
+fn is_spark_duration(schema: Option<&Value>, column: &ColumnDescriptor) -> bool {
+    let kind = column.path().parts().iter().fold(schema, |kind, name| {
+        let mut fields = kind?["fields"].as_array()?.iter();
+        Some(&fields.find(|field| field["name"] == *name)?["type"])
+    });
+    let is_interval =
+        (kind.and_then(Value::as_str)).is_some_and(|kind| kind.starts_with("interval"));
+    is_interval && column.physical_type() == Physical::INT64
 }
 
 /// How to read the type of time that says neither its unit nor whether it has a zone.
