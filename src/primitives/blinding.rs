@@ -6,16 +6,23 @@ use zeroize::Zeroizing;
 use crate::crypto::hash::{BatchHasher, Hash, Label, Scope};
 use crate::crypto::pair::{POINT_BYTES, decode_point};
 use crate::crypto::prf::Digest;
-use crate::crypto::{Block, random};
+use crate::crypto::prg::{Prg, Stream};
+use crate::crypto::{Block, Seed, random};
 
 pub type Point = [u8; POINT_BYTES];
 
 #[derive(Clone)]
-pub struct Secret(Zeroizing<Scalar>);
+pub struct Secret {
+    scalar: Zeroizing<Scalar>,
+    order: Seed,
+}
 
 impl Secret {
     pub fn draw() -> Self {
-        Self(random::scalar())
+        Self {
+            scalar: random::scalar(),
+            order: random::secret(),
+        }
     }
 }
 
@@ -41,6 +48,14 @@ impl Blinder {
         }
     }
 
+    pub fn shuffled<T>(&self, mut items: Vec<T>) -> Vec<T> {
+        let draws = Prg::new(&self.secret.order).words(Stream::default(), items.len());
+        for (place, draw) in draws.iter().enumerate() {
+            items.swap(place, (draw % (place as u128 + 1)) as usize);
+        }
+        items
+    }
+
     /// Nobody may know an item's logarithm, so its hash is mapped to the curve, and is not a scalar.
     pub fn blind(&self, items: &[Digest]) -> Vec<Point> {
         let [low, high] = self.halves.each_ref().map(|half| hash_all(half, items));
@@ -59,7 +74,7 @@ impl Blinder {
 
     /// Also doubles each point, which lets a batch share one inversion.
     fn multiply(&self, points: impl IntoIterator<Item = RistrettoPoint>) -> Vec<Point> {
-        let products = Vec::from_iter(points.into_iter().map(|point| point * *self.secret.0));
+        let products = Vec::from_iter(points.into_iter().map(|point| point * *self.secret.scalar));
         let encoded = RistrettoPoint::double_and_compress_batch(&products);
         encoded.iter().map(|point| point.to_bytes()).collect()
     }
@@ -89,7 +104,16 @@ mod tests {
         let product = (point * Scalar::from(4 * 3 * 5_u8)).compress();
         let expected = hash(&scope, 41, product.as_bytes()).as_chunks().0[0];
 
-        let blinder = |secret: u8| Blinder::new(&scope, Secret(Zeroizing::new(secret.into())));
+        let blinder = |scalar: u8| {
+            let scalar = Zeroizing::new(scalar.into());
+            Blinder::new(
+                &scope,
+                Secret {
+                    scalar,
+                    ..Secret::draw()
+                },
+            )
+        };
         for (first, second) in [(3, 5), (5, 3)] {
             let values = blinder(second).finish(&blinder(first).blind(&[item]));
             assert_eq!(values.ok(), Some(vec![expected]));

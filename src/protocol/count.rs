@@ -1,8 +1,8 @@
 //! `reveal = "count"`: the tags of `okvs`, with an ending that does not show the leader which items match.
 //!
-//! The leader sends r·a for each of its tagged items a. The last sends k·b for each of its own, and then
-//! the hashes of k·r·a. Each list is sorted, so that no entry can be traced to an item. The leader
-//! hashes r·k·b, and counts.
+//! The leader sends r·a for each of its tagged items a, in a random order. The last sends k·b for each of
+//! its own, and then the hashes of k·r·a. Both lists are sorted, so that no entry can be traced to an
+//! item. The leader hashes r·k·b, and counts.
 
 use std::sync::Arc;
 
@@ -73,7 +73,7 @@ pub fn check_room(plan: &Plan, sizes: &[usize], budget: Budget) -> Result<()> {
     }
     let too_many = least(1..largest, |most| needed(most) > budget.room()).unwrap_or(largest);
     let cause = format!(
-        "a count is never cut into shards, and this party has room for one of {} keys a party; one of {largest}",
+        "a count is never cut into shards, and this party has room for one if the largest sets are cut to {} keys; one of {largest}",
         too_many - 1
     );
     budget.require(needed(largest), &cause)
@@ -119,6 +119,10 @@ impl End<'_> {
         let compute = async {
             let seeds = sub_run.seeds_with_middles(Label::TagSeed);
             let items = okvs::leader::tag(sub_run, table, items, seeds).await;
+            // Else a last that cheats could make the count say in which row a key stands.
+            let blinder = self.blinder.clone();
+            let shuffle = move || Arc::new(blinder.shuffled(Arc::unwrap_or_clone(items)));
+            let items = sub_run.workers.run(shuffle).await;
             self.blind(items, move |points| _ = post.send(points)).await;
             self.finish(peer, inbox).await
         };

@@ -31,6 +31,7 @@ pub struct Hits {
 }
 
 impl Hits {
+    /// The `sizes` are the announced ones, so that a refusal says nothing of a padded set.
     pub(super) fn of_count(common_keys: usize, sizes: &[usize]) -> Self {
         let excess = "more keys are common than the smallest set was said to have";
         let is_too_many = sizes.iter().any(|&size| common_keys > size);

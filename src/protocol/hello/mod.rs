@@ -112,7 +112,7 @@ impl Hello {
         let all: Endorsements = ring.predecessor.receive().await?;
         all.check(plan, &agreement.members, parties, &signed)?;
         // Only now has each party vouched for its size.
-        self.check_room(&agreement)?;
+        self.check_room(&agreement).await?;
         if plan.role() != Role::Last {
             ring.successor.send(&all).await?;
         }
@@ -268,9 +268,11 @@ impl Hello {
         }
     }
 
-    fn check_room(&self, agreement: &Agreement) -> Result<()> {
+    async fn check_room(&self, agreement: &Agreement) -> Result<()> {
         if self.plan.method() == Method::Count {
-            return count::check_room(&self.plan, &agreement.sizes(), self.budget);
+            let (plan, sizes, budget) = (self.plan.clone(), agreement.sizes(), self.budget);
+            let check = move || count::check_room(&plan, &sizes, budget);
+            return self.workers.run(check).await;
         }
         let needed = agreement
             .parameters

@@ -260,6 +260,8 @@ struct View {
     own_values: Vec<Vec<u8>>,
     /// Of k·r·a.
     sent_values: Vec<Vec<u8>>,
+    /// The leader's keys, in the order in which it sent them.
+    keys: Set,
 }
 
 fn shape(sub_run: &SubRun) -> (Option<TableShape>, usize) {
@@ -282,7 +284,8 @@ async fn careless_end(
     let [leaders, lasts] = [0, 1].map(|position| sub_run.sizes[position]);
     if sub_run.role() == Role::Leader {
         let last = &mut ring.predecessor;
-        last.send_piece(own.into_flattened()).await?;
+        last.send_piece(blinder.shuffled(own).into_flattened())
+            .await?;
         last.receive_piece(32 * lasts).await?;
         return last.receive_piece(width * leaders).await.map(drop);
     }
@@ -319,10 +322,10 @@ impl View {
         let run = custom_ring(&counting(sets.len()), sets, &|_, _| {}, work);
         let (sub_run, pieces) = (run.sub_run(0), run.pieces(sets.len() - 1));
         let (width, [points, values]) = (shape(sub_run).1, pieces[..].try_into().unwrap());
-        let own: Option<Vec<Block>> = (Blinder::new(&sub_run.scope, r))
-            .finish(points.as_chunks().0)
-            .ok();
+        let blinder = Blinder::new(&sub_run.scope, r);
+        let own: Option<Vec<Block>> = blinder.finish(points.as_chunks().0).ok();
         Self {
+            keys: blinder.shuffled(sets[0].clone()),
             own_values: Vec::from_iter(own.unwrap().iter().map(|value| value[..width].to_vec())),
             sent_values: values.chunks(width).map(<[u8]>::to_vec).collect(),
         }
@@ -337,6 +340,30 @@ impl View {
 }
 
 #[test]
+fn only_the_leaders_secret_ties_its_points_to_its_rows() {
+    let (r, sets) = (Secret::draw(), [(0..200).collect(), vec![1]]);
+    let work = async |sub_run: &SubRun, ring: &mut Ring, inputs| {
+        let items = digest(sub_run, inputs).await;
+        let seeds = sub_run.seeds_with_middles(Label::TagSeed);
+        let tagged = okvs::leader::tag(sub_run, None, items.clone(), seeds).await;
+        count::count(sub_run, ring, shape(sub_run), items, r.clone()).await?;
+        Ok(Blinder::new(&sub_run.scope, r.clone()).blind(&tagged))
+    };
+    let run = custom_ring(&counting(2), &sets, &|_, _| {}, work);
+    let sent = (run.wires[1].backward.iter()).find(|frame| frame.kind == Kind::Piece);
+    let in_place = |guess: Vec<Point>| {
+        let pairs = guess.into_iter().zip(sent.unwrap().body.as_chunks().0);
+        pairs.filter(|(guessed, sent)| guessed == *sent).count()
+    };
+    let by_row = &run.party(0).result;
+    let under = |secret| Blinder::new(&run.sub_run(0).scope, secret).shuffled(by_row.clone());
+    // Chance leaves more than 15 in place less than once in 10^13.
+    assert!(in_place(by_row.clone()) <= 15);
+    assert!(in_place(under(Secret::draw())) <= 15);
+    assert_eq!(in_place(under(r.clone())), 200);
+}
+
+#[test]
 fn only_a_list_that_is_left_unsorted_shows_which_keys_match() {
     // The leader knows which numbers the last has given out, and that its file has them in order.
     let sets: [Set; 2] = [(0..400).collect(), (0..1600).step_by(4).collect()];
@@ -344,7 +371,7 @@ fn only_a_list_that_is_left_unsorted_shows_which_keys_match() {
     let right_guesses = |flaw| {
         let view = View::of(&sets, flaw);
         let guesses = [
-            View::by_position(&sets[0], &view.sent_values, &view.own_values),
+            View::by_position(&view.keys, &view.sent_values, &view.own_values),
             View::by_position(&sets[1], &view.own_values, &view.sent_values),
         ];
         guesses.map(|guess| {
@@ -368,7 +395,7 @@ fn only_without_the_tags_does_the_leader_see_its_overlap_with_the_last() {
     ];
     let equal_entries = |flaw| {
         let view = View::of(&sets, flaw);
-        View::by_position(&sets[0], &view.sent_values, &view.own_values).len()
+        View::by_position(&view.keys, &view.sent_values, &view.own_values).len()
     };
     assert_eq!(equal_entries(Flaw::None), 40);
     assert_eq!(equal_entries(Flaw::NoTag), 200);
