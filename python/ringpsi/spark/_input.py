@@ -40,6 +40,8 @@ def outline(frame: DataFrame, names: list[str]) -> pa.Table:
     try:
         return _without_rows(frame).rename_columns(names)
     except Exception:
+        # If this fails too, no column is to blame.
+        _without_rows(frame.selectExpr("1"))
         for name, field in zip(names, frame.schema, strict=True):
             try:
                 _without_rows(frame.select(field.name))
@@ -52,7 +54,7 @@ def outline(frame: DataFrame, names: list[str]) -> pa.Table:
 
 
 def _without_rows(frame: DataFrame) -> pa.Table:
-    return frame.mapInArrow(iter, frame.schema).limit(0).toArrow()
+    return frame.mapInArrow(lambda batches: batches, frame.schema).limit(0).toArrow()
 
 
 def pinned(frame: DataFrame) -> DataFrame:
