@@ -22,6 +22,8 @@ import ringpsi
 import ringpsi.spark
 from ringpsi.spark import _cluster, _remote
 
+QUICK_START = "-XX:TieredStopAtLevel=1 -XX:+UseSerialGC"
+
 
 @pytest.fixture(scope="module")
 def spark(tmp_path_factory):
@@ -41,6 +43,8 @@ def spark(tmp_path_factory):
             "spark.sql.session.timeZone": "Pacific/Auckland",
             "spark.sql.warehouse.dir": str(folder / "warehouse"),
             "spark.task.maxFailures": "3",
+            "spark.driver.extraJavaOptions": QUICK_START,
+            "spark.executor.extraJavaOptions": QUICK_START,
         }
         session = SparkSession.builder.config(map=settings).getOrCreate()
         session.sparkContext.setLogLevel("OFF")
