@@ -50,6 +50,8 @@ def session(master: str, folder: Path, rows: int) -> Iterator[SparkSession]:
         SPARK_LOCAL_HOSTNAME="127.0.0.1",
         SPARK_LOCAL_DIRS=str(folder / "spark"),
         PYSPARK_PYTHON=sys.executable,
+        # As in the manual's recipe: glibc would keep the JVM's freed buffers.
+        MALLOC_MMAP_THRESHOLD_="1048576",
     )
     builder = SparkSession.builder.master(master).config("spark.driver.memory", "512m")
     builder.config("spark.executor.memory", "2g").config("spark.ui.enabled", "false")
