@@ -59,6 +59,10 @@ def session(master: str, folder: Path, rows: int) -> Iterator[SparkSession]:
     with builder.config("spark.ui.showConsoleProgress", "false").getOrCreate() as spark:
         spark.sparkContext.setLogLevel("ERROR")
         yield spark
+    # The JVM clears its folder as it ends, which must not race with our own clean-up.
+    jvm = pyspark.SparkContext._gateway.proc  # type: ignore[union-attr]
+    jvm.stdin.close()
+    jvm.wait()
 
 
 def partitions(rows: int) -> int:
