@@ -7,7 +7,6 @@ use super::cluster::{Cluster, Dealt, Selection};
 use super::results::{Delivery, Results};
 use super::{Finished, Report};
 use crate::error::{Error, Result};
-use crate::progress::Phase;
 use crate::protocol::Holdings;
 use crate::records::{ReadOptions, Recipe, Summary};
 use crate::runner::{Concluded, Hashed, InputHash, Runner, Storage, Transport};
@@ -43,18 +42,8 @@ pub async fn run_on_cluster(
     } = runner
         .intersect(transport, reading, |_, _| ready(Ok(())))
         .await?;
-    if runner.plan.learns_result() {
-        runner.tracker.begin(Phase::Write, 0);
-    }
-    if let Some(hits) = holdings
-        .hits(&runner.plan, &agreed, &runner.workers)
-        .await?
-    {
-        hits.check()?;
-        runner
-            .record
-            .note(|facts| facts.intersection = Some(hits.common_keys));
-        let results = Results { runner, delivery };
+    let results = Results { runner, delivery };
+    if let Some(hits) = results.hits(&holdings, &agreed, true).await? {
         match hits.verdicts.clone() {
             Some(verdicts) => {
                 let selection = Selection::new(delivery.rows, options.duplicates);

@@ -1,4 +1,4 @@
-//! One party's run from file to file: read, intersect, write, report.
+//! One party's run on a file, a table or a cluster: read, intersect, write, report.
 
 mod audit;
 mod cluster;

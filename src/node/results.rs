@@ -6,9 +6,10 @@ use super::Keys;
 use super::data::{Found, Handover};
 use crate::error::{Error, Result};
 use crate::progress::Phase;
-use crate::protocol::{Agreed, Hits, Reveal};
+use crate::protocol::{Agreed, Hits, Holdings, Reveal};
 use crate::records::{Destination, Input, Matches, Rows, Staged};
 use crate::runner::Runner;
+use crate::store::Source;
 
 /// Sorting gets no less, whatever a writer takes.
 const LEAST_SORTING_ROOM: usize = 4 << 20;
@@ -59,13 +60,13 @@ enum Content {
 }
 
 impl Results<'_> {
-    /// Does all that can still be undone, at a party that learns the result.
-    pub async fn prepare(
+    /// Starts the write phase at a party that learns the result, and puts the number of its hits on record.
+    pub async fn hits<S: Source>(
         &self,
-        keys: &Keys,
+        holdings: &Holdings<S>,
         agreed: &Agreed,
         links_are_closed: bool,
-    ) -> Result<Option<Prepared>> {
+    ) -> Result<Option<Hits>> {
         let Runner {
             plan,
             workers,
@@ -76,13 +77,29 @@ impl Results<'_> {
         if plan.learns_result() {
             tracker.begin(Phase::Write, 0);
         }
-        let Some(hits) = keys.holdings.hits(plan, agreed, workers).await? else {
+        let Some(hits) = holdings.hits(plan, agreed, workers).await? else {
             return Ok(None);
         };
         if links_are_closed {
             hits.check()?;
         }
         record.note(|facts| facts.intersection = Some(hits.common_keys));
+        Ok(Some(hits))
+    }
+
+    /// Does all that can still be undone, at a party that learns the result.
+    pub async fn prepare(
+        &self,
+        keys: &Keys,
+        agreed: &Agreed,
+        links_are_closed: bool,
+    ) -> Result<Option<Prepared>> {
+        let Runner {
+            workers, tracker, ..
+        } = self.runner;
+        let Some(hits) = self.hits(&keys.holdings, agreed, links_are_closed).await? else {
+            return Ok(None);
+        };
         let Some(verdicts) = hits.verdicts.clone() else {
             return self.prepare_count(hits).await.map(Some);
         };
