@@ -13,7 +13,7 @@ use tokio::time::{sleep, timeout};
 use super::greeting::Opening;
 use super::joiner::{Arrival, HANDSHAKE_TIMEOUT, Joiner};
 use super::tls::{self, KeyFault};
-use super::{Fingerprint, Side};
+use super::{Fingerprint, Side, is_hang_up};
 
 /// Handshakes in progress. The oldest gives way, so silent callers cannot keep a neighbour out.
 const MOST_CALLERS: usize = 128;
@@ -76,9 +76,7 @@ async fn answer(joiner: Arc<Joiner>, socket: TcpStream, caller: SocketAddr) {
         ),
         (None, _) if has_proxy_header => "it starts with a PROXY protocol header; have the load balancer pass TCP through without one".to_owned(),
         (None, io::ErrorKind::TimedOut) => "it stayed silent".to_owned(),
-        (None, io::ErrorKind::UnexpectedEof | io::ErrorKind::ConnectionReset) => {
-            "it hung up".to_owned()
-        }
+        (None, _) if is_hang_up(&error) => "it hung up".to_owned(),
         (None, _) if tls::is_other_protocol(&error) => "it does not speak TLS".to_owned(),
         (None, _) => error.to_string(),
     };

@@ -11,7 +11,7 @@ use super::greeting::Opening;
 use super::joiner::{Arrival, HANDSHAKE_TIMEOUT, Joiner, Route};
 use super::proxy::{LoginRefused, Proxy};
 use super::tls::{self, KeyFault};
-use super::{Address, Fingerprint, Side};
+use super::{Address, Side, is_hang_up};
 use crate::error::{Error, ErrorKind};
 
 const FIRST_PAUSE: Duration = Duration::from_millis(2);
@@ -70,8 +70,7 @@ async fn attempt(joiner: &Joiner, side: Side, route: &Route) -> io::Result<Arriv
         Some(proxy) => connect_through(proxy, &route.address).await?,
         None => connect(&route.address).await?,
     };
-    let pin = joiner.neighbour(side).fingerprint;
-    timeout(HANDSHAKE_TIMEOUT, greet(joiner, side, socket, pin)).await?
+    timeout(HANDSHAKE_TIMEOUT, greet(joiner, side, socket)).await?
 }
 
 async fn connect(address: &Address) -> io::Result<TcpStream> {
@@ -115,19 +114,8 @@ fn unheeded_proxy(route: &Route, side: Side) -> String {
     }
 }
 
-fn is_hang_up(error: &io::Error) -> bool {
-    matches!(
-        error.kind(),
-        io::ErrorKind::UnexpectedEof | io::ErrorKind::ConnectionReset
-    )
-}
-
-async fn greet(
-    joiner: &Joiner,
-    side: Side,
-    socket: TcpStream,
-    pin: Fingerprint,
-) -> io::Result<Arrival> {
+async fn greet(joiner: &Joiner, side: Side, socket: TcpStream) -> io::Result<Arrival> {
+    let pin = joiner.neighbour(side).fingerprint;
     let mut connection = tls::connect(socket, &joiner.identity, pin).await?;
     let greeting = joiner.introduction.greeting(side, true);
     greeting.write(&mut connection.stream).await?;
@@ -144,7 +132,11 @@ fn describe(error: &io::Error) -> String {
         io::ErrorKind::ConnectionRefused => "nothing listens there yet".to_owned(),
         io::ErrorKind::TimedOut => "no answer, as when a firewall drops the packets".to_owned(),
         _ if is_hang_up(error) => "it hung up".to_owned(),
- _ if tls::was_unreadable_there(error) => "what answers there could not read this party's TLS, as when a load balancer puts a PROXY protocol header before it".to_owned(),
+        _ if tls::was_unreadable_there(error) => {
+            "what answers there could not read this party's TLS, as when a load balancer puts a \
+             PROXY protocol header before it"
+                .to_owned()
+        }
         _ if tls::is_other_protocol(error) => "what answers there does not speak TLS".to_owned(),
         io::ErrorKind::InvalidData => format!("what answers there is not ringpsi: {error}"),
         _ => error.to_string(),

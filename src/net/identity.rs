@@ -143,7 +143,7 @@ impl FromStr for Fingerprint {
             // The text is not repeated: people paste private keys here by mistake.
             _ => Err(Error::config(
                 "a fingerprint is \"sha256:\" and 64 hex digits; its owner gets it from \
-                      `ringpsi keygen --show KEY`",
+                 `ringpsi keygen --show KEY`",
             )),
         }
     }

@@ -25,6 +25,8 @@ mod tests;
 mod tls;
 mod wait;
 
+use std::io;
+
 use serde::{Deserialize, Serialize};
 use tokio::io::{AsyncRead, AsyncWrite};
 
@@ -73,6 +75,13 @@ impl Side {
 pub trait Stream: AsyncRead + AsyncWrite + Send + Unpin + 'static {}
 
 impl<T: AsyncRead + AsyncWrite + Send + Unpin + 'static> Stream for T {}
+
+fn is_hang_up(error: &io::Error) -> bool {
+    matches!(
+        error.kind(),
+        io::ErrorKind::UnexpectedEof | io::ErrorKind::ConnectionReset
+    )
+}
 
 /// Waits briefly for the peer to close. Closing on unread bytes resets the connection, and the peer
 /// could then lose the words that tell it why.

@@ -137,23 +137,29 @@ fn terms_are_compared_by_their_codes_and_not_by_their_words() {
     }
 }
 
+/// A link of `a` to `b`, with its alarm and `b`'s end. Its driver starts at the caller's next wait.
+fn open_link() -> (Link, Alarm, DuplexStream) {
+    let (ours, theirs) = duplex(1 << 16);
+    let alarm = Alarm::new("a", Tracker::new(None));
+    let (link, driver) = driver::open(
+        Box::new(ours),
+        vec!["b".to_owned(), "c".to_owned()],
+        Patience {
+            own: MINUTE,
+            peer: MINUTE,
+        },
+        Window::STANDARD,
+        alarm.clone(),
+        None,
+    );
+    tokio::spawn(driver);
+    (link, alarm, theirs)
+}
+
 /// The failure that a link reports once its peer has done `deed`.
 fn failure_after(deed: impl AsyncFnOnce(&mut DuplexStream)) -> Error {
     block_on(async {
-        let (ours, mut theirs) = duplex(1 << 16);
-        let alarm = Alarm::new("a", Tracker::new(None));
-        let (_link, driver) = driver::open(
-            Box::new(ours),
-            vec!["b".to_owned(), "c".to_owned()],
-            Patience {
-                own: MINUTE,
-                peer: MINUTE,
-            },
-            Window::STANDARD,
-            alarm.clone(),
-            None,
-        );
-        tokio::spawn(driver);
+        let (_link, alarm, mut theirs) = open_link();
         deed(&mut theirs).await;
         alarm.raised().await
     })
@@ -183,23 +189,7 @@ fn a_peer_cannot_make_a_link_hold_more_than_its_window() {
 #[test]
 fn a_peer_that_never_reads_cannot_make_a_link_queue_more_than_its_window() {
     let failure = block_on(async {
-        let (ours, mut theirs) = duplex(1 << 16);
-        let (alarm, patience) = (
-            Alarm::new("a", Tracker::new(None)),
-            Patience {
-                own: MINUTE,
-                peer: MINUTE,
-            },
-        );
-        let (mut link, driver) = driver::open(
-            Box::new(ours),
-            vec!["b".to_owned()],
-            patience,
-            Window::STANDARD,
-            alarm.clone(),
-            None,
-        );
-        tokio::spawn(driver);
+        let (mut link, alarm, mut theirs) = open_link();
         for _ in 0..Window::STANDARD.0 / PIECE_LIMIT {
             link.send_piece(vec![0; PIECE_LIMIT]).await.unwrap();
         }
@@ -326,21 +316,7 @@ fn a_client_without_the_post_quantum_key_exchange_is_refused() {
 #[test]
 fn a_status_has_its_pinned_bytes_and_only_the_newest_is_sent() {
     let sent = block_on(async {
-        let (ours, mut theirs) = duplex(1 << 16);
-        let patience = Patience {
-            own: MINUTE,
-            peer: MINUTE,
-        };
-        let alarm = Alarm::new("a", Tracker::new(None));
-        let route = vec!["b".to_owned()];
-        let (link, driver) = driver::open(
-            Box::new(ours),
-            route,
-            patience,
-            Window::STANDARD,
-            alarm,
-            None,
-        );
+        let (link, _, mut theirs) = open_link();
         for seconds in 0..=258 {
             let status = Status {
                 is_ready: true,
@@ -349,7 +325,6 @@ fn a_status_has_its_pinned_bytes_and_only_the_newest_is_sent() {
             };
             link.status.send_replace(Some(Update { status, seconds }));
         }
-        tokio::spawn(driver);
         Frame::read(&mut theirs, MINUTE).await.unwrap()
     });
     assert_eq!(hex::encode(written(&sent)), "0709000000010001030002010000");
