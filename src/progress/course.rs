@@ -32,11 +32,15 @@ impl Stretch {
 
 pub struct Course {
     shares: [f64; 3],
-    /// When this stretch was taken up, and how much of it was done by then.
-    start: (Instant, Option<f64>),
+    /// When this stretch was taken up.
+    since: Instant,
+    /// How much of it was done by then.
+    done_before: Option<f64>,
     reading: Duration,
-    /// What earlier phases have done of this shard, and what one that is counted in steps adds.
-    of_shard: (f64, f64),
+    /// What earlier phases have done of this shard.
+    shard_done: f64,
+    /// What a phase that is counted in steps adds to that.
+    phase_share: f64,
 }
 
 impl Course {
@@ -44,9 +48,11 @@ impl Course {
         let shares = [SHARES[0], SHARES[1], if writes { SHARES[2] } else { 0.0 }];
         Self {
             shares: shares.map(|share| share / shares.iter().sum::<f64>()),
-            start: (Instant::now(), None),
+            since: Instant::now(),
+            done_before: None,
             reading: Duration::ZERO,
-            of_shard: (0.0, 0.0),
+            shard_done: 0.0,
+            phase_share: 0.0,
         }
     }
 
@@ -54,10 +60,11 @@ impl Course {
     pub fn leave(&mut self, progress: &Progress, next: Phase) {
         let stretch = Stretch::of(progress.phase);
         if stretch == Some(Stretch::Ring) && progress.total > 0 {
-            self.of_shard.0 += self.of_shard.1;
+            self.shard_done += self.phase_share;
         }
         if stretch != Stretch::of(next) {
-            let (since, _) = std::mem::replace(&mut self.start, (Instant::now(), None));
+            let since = std::mem::replace(&mut self.since, Instant::now());
+            self.done_before = None;
             if stretch == Some(Stretch::Reading) {
                 self.reading += since.elapsed();
             }
@@ -66,8 +73,9 @@ impl Course {
 
     /// Starts on a shard, with this much of the ring's work `done`.
     pub fn begin_shard(&mut self, done: f64, counted_phases: usize) {
-        self.start.1.get_or_insert(done);
-        self.of_shard = (0.0, 0.95 / counted_phases as f64);
+        self.done_before.get_or_insert(done);
+        self.shard_done = 0.0;
+        self.phase_share = 0.95 / counted_phases as f64;
     }
 
     pub fn estimate(&self, progress: &Progress, now: Instant) -> (f64, Option<Duration>) {
@@ -76,16 +84,15 @@ impl Course {
         };
         let mut done = progress.done as f64 / progress.total.max(1) as f64;
         if stretch == Stretch::Ring {
-            let of_shard = (self.of_shard.0 + done * self.of_shard.1).min(1.0);
+            let of_shard = (self.shard_done + done * self.phase_share).min(1.0);
             done = (progress.shard as f64 + of_shard) / progress.shards as f64;
         }
         let (earlier, rest) = self.shares.split_at(stretch as usize);
         let fraction = (earlier.iter().sum::<f64>() + done * rest[0]).min(1.0);
 
-        let (since, done_before) = self.start;
-        let gained = done - done_before.unwrap_or(0.0);
+        let gained = done - self.done_before.unwrap_or(0.0);
         let remaining = (gained >= LEAST_FOR_A_PACE && done < 1.0).then(|| {
-            let whole_stretch = (now - since).div_f64(gained);
+            let whole_stretch = (now - self.since).div_f64(gained);
             let later = match stretch {
                 Stretch::Reading => whole_stretch.mul_f64((1.0 - rest[0]) / rest[0]),
                 Stretch::Ring => self.reading.mul_f64(rest[1] / earlier[0]),
@@ -114,7 +121,7 @@ mod tests {
     }
 
     fn after_a_minute(course: &Course, progress: Progress) -> (u64, Option<u64>) {
-        let (fraction, left) = course.estimate(&progress, course.start.0 + Duration::from_secs(60));
+        let (fraction, left) = course.estimate(&progress, course.since + Duration::from_secs(60));
         let seconds = left.map(|left| left.as_secs_f64().round() as u64);
         ((100.0 * fraction).round() as u64, seconds)
     }

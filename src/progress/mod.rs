@@ -68,20 +68,27 @@ pub struct Progress {
 
 /// Counts the steps of work on other threads, for a [`Tracker`] to follow.
 #[derive(Clone, Default)]
-pub struct Gauge(Arc<[AtomicU64; 2]>);
+pub struct Gauge(Arc<Steps>);
+
+#[derive(Default)]
+struct Steps {
+    done: AtomicU64,
+    total: AtomicU64,
+}
 
 impl Gauge {
     pub fn advance(&self, steps: u64) {
-        self.0[0].fetch_add(steps, Relaxed);
+        self.0.done.fetch_add(steps, Relaxed);
     }
 
     /// Gives the best guess so far at all steps.
     pub fn expect(&self, steps: u64) {
-        self.0[1].store(steps, Relaxed);
+        self.0.total.store(steps, Relaxed);
     }
 
     pub fn reset(&self) {
-        self.0.iter().for_each(|count| count.store(0, Relaxed));
+        self.0.done.store(0, Relaxed);
+        self.expect(0);
     }
 }
 
@@ -103,6 +110,17 @@ struct State {
 }
 
 impl State {
+    fn enter(&mut self, phase: Phase, steps: usize) {
+        self.book_time();
+        self.course.leave(&self.progress, phase);
+        self.progress = Progress {
+            phase,
+            done: 0,
+            total: steps as u64,
+            ..self.progress
+        };
+    }
+
     fn book_time(&mut self) {
         let elapsed = std::mem::replace(&mut self.since, Instant::now()).elapsed();
         match self
@@ -147,34 +165,17 @@ impl Tracker {
 
     pub fn begin(&self, phase: Phase, steps: usize) {
         tracing::debug!("{phase} phase");
-        self.update(|state| {
-            state.book_time();
-            state.course.leave(&state.progress, phase);
-            state.progress = Progress {
-                phase,
-                done: 0,
-                total: steps as u64,
-                ..state.progress
-            };
-        });
+        self.update(|state| state.enter(phase, steps));
     }
 
     /// Starts on a shard, which has at most `counted_phases` that are counted in steps.
     pub fn begin_shard(&self, shard: usize, shards: usize, counted_phases: usize) {
         self.update(|state| {
-            state.book_time();
-            state.course.leave(&state.progress, Phase::Setup);
+            state.enter(Phase::Setup, 0);
             state
                 .course
                 .begin_shard(shard as f64 / shards as f64, counted_phases);
-            state.progress = Progress {
-                phase: Phase::Setup,
-                done: 0,
-                total: 0,
-                shard,
-                shards,
-                ..state.progress
-            };
+            (state.progress.shard, state.progress.shards) = (shard, shards);
         });
     }
 
@@ -185,7 +186,8 @@ impl Tracker {
             if let Ok(done) = tokio::time::timeout(Duration::from_millis(100), &mut work).await {
                 return done;
             }
-            let [done, total] = [0, 1].map(|count| self.gauge.0[count].load(Relaxed));
+            let steps = &self.gauge.0;
+            let (done, total) = (steps.done.load(Relaxed), steps.total.load(Relaxed));
             self.update(|State { progress, .. }| {
                 if progress.phase == phase {
                     (progress.done, progress.total) = (done.min(total), total);
