@@ -98,13 +98,7 @@ fn dispatch(task: Task, invocation: &Invocation, console: &Console) -> Result<()
         }),
         Command::Check(flags) => block_on(async {
             let (mut signals, config) = (Signals::catch()?, flags.resolve(None)?);
-            check::run(
-                (flags, config),
-                Data::default(),
-                console,
-                signals.received(),
-            )
-            .await
+            check::run(flags, config, Data::default(), console, signals.received()).await
         }),
         Command::Keygen(flags) => Ok(keygen::run(flags, console)?),
         Command::Init(flags) => Ok(init::run(flags)?),

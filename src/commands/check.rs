@@ -31,7 +31,8 @@ impl Flags {
 }
 
 pub async fn run(
-    (flags, mut config): (Flags, NodeConfig),
+    flags: Flags,
+    mut config: NodeConfig,
     data: Data,
     host: &dyn Host,
     stopped: impl Future<Output = Failure>,

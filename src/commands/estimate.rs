@@ -33,14 +33,15 @@ pub fn among_equals(runner: &Runner, input: &Summary, resumes: bool) -> Result<S
     );
     Ok(format!(
         "expected at this party, if the others have as many keys and as much memory:\n{}\n  traffic: {} sent",
-        needs(runner, (&sharding, parameters), input, resumes)?,
+        needs(runner, &sharding, parameters, input, resumes)?,
         BinaryBytes(parameters.traffic(sharding.sizes())[plan.position])
     ))
 }
 
 fn needs(
     runner: &Runner,
-    (sharding, parameters): (&Sharding, Parameters),
+    sharding: &Sharding,
+    parameters: Parameters,
     input: &Summary,
     resumes: bool,
 ) -> Result<String> {
@@ -97,7 +98,8 @@ pub fn for_ring(
     lines.push("expected at this party:".to_owned());
     lines.push(needs(
         runner,
-        (&agreed.sharding, agreed.parameters),
+        &agreed.sharding,
+        agreed.parameters,
         input,
         resumes,
     )?);

@@ -1,7 +1,7 @@
 //! The groups of flags that several commands share. A flag overrides its key in the node file.
 
 use std::num::NonZeroUsize;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::time::Duration;
 
 use clap::Args;
@@ -208,6 +208,14 @@ impl LimitFlags {
             ..file
         }
     }
+}
+
+/// Makes the `folder` that a `flag` names, if it is missing.
+pub fn make_folder(folder: &Path, flag: &str) -> Result<()> {
+    std::fs::create_dir_all(folder).map_err(|error| {
+        Error::output(format!("{}: cannot be made: {error}", folder.display()))
+            .with_hint(format!("give {flag} a folder that you may write to"))
+    })
 }
 
 fn threads(text: &str) -> Result<NonZeroUsize, String> {

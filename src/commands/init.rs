@@ -5,7 +5,7 @@ use std::str::FromStr;
 
 use clap::Args;
 
-use super::flags::TermFlags;
+use super::flags::{TermFlags, make_folder};
 use crate::config::template::{Entry, node_file};
 use crate::config::{Terms, check_name, key_file};
 use crate::error::{Error, Result};
@@ -84,10 +84,7 @@ pub fn run(flags: Flags) -> Result<()> {
     if let Some(taken) = new_files.find(|path| path.symlink_metadata().is_ok()) {
         return Err(key_file::already_exists(&taken));
     }
-    std::fs::create_dir_all(&flags.dir).map_err(|error| {
-        Error::output(format!("{}: cannot be made: {error}", flags.dir.display()))
-            .with_hint("give --dir a folder that you may write to")
-    })?;
+    make_folder(&flags.dir, "--dir")?;
 
     let mut entries = Vec::new();
     for party in &flags.parties {

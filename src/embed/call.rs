@@ -100,7 +100,7 @@ impl Task {
                 return Ok(vec![finished.into()]);
             }
             Self::Check(flags, config) => {
-                block_on(check::run((*flags, config), only(), host, stop.requested()))?
+                block_on(check::run(*flags, config, only(), host, stop.requested()))?
             }
             Self::Keygen(flags) => keygen::run(flags, host)?,
             Self::Init(flags) => init::run(flags)?,

@@ -56,7 +56,7 @@ fn play_all(
                 let play = move || {
                     as_crew(&host, || {
                         let seat = &mut Seat { meeting, position };
-                        drop(word.send(block_on(ring.play((position, data), &host, seat))));
+                        drop(word.send(block_on(ring.play(position, data, &host, seat))));
                     });
                 };
                 threads.push(

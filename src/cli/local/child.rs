@@ -18,7 +18,7 @@ pub async fn run(ring: &Ring, position: usize, mut control: Control, console: &C
             control: &mut control,
             signals: Signals::catch()?,
         };
-        let played = ring.play((position, Data::default()), console, &mut parent);
+        let played = ring.play(position, Data::default(), console, &mut parent);
         Ok::<_, Failure>(played.await?.report)
     };
     let outcome = playing.await;

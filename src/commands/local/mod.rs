@@ -14,7 +14,7 @@ use serde::Serialize;
 pub use outcomes::hear_from_all;
 pub use party::{Contact, Organiser};
 
-use super::flags::{LimitFlags, ReadFlags, TermFlags};
+use super::flags::{LimitFlags, ReadFlags, TermFlags, make_folder};
 use super::summary;
 use crate::config::{Terms, check_name};
 use crate::error::{Error, Result};
@@ -141,10 +141,7 @@ impl Ring {
                 .with_hint("give the others files"));
         }
         if let Some(folder) = &self.flags.output_dir {
-            std::fs::create_dir_all(folder).map_err(|error| {
-                Error::output(format!("{}: cannot be made: {error}", folder.display()))
-                    .with_hint("give --output-dir a folder that you may write to")
-            })?;
+            make_folder(folder, "--output-dir")?;
         }
         self.audit_log()?;
         let check = |path| ReportFile::check(path, &self.untouched, &self.all_outputs());

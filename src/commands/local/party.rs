@@ -31,7 +31,8 @@ pub trait Organiser {
 impl Ring {
     pub async fn play(
         &self,
-        (position, data): (usize, Data),
+        position: usize,
+        data: Data,
         host: &dyn Host,
         organiser: &mut impl Organiser,
     ) -> Result<Finished, Failure> {
