@@ -11,7 +11,7 @@ import itertools
 from benchmarks.report import print_report
 from benchmarks.results import SECRETFLOW, Recorder, Results, load_results
 from benchmarks.runner import Runner, add_measuring_options
-from benchmarks.suites import SUITES, Cell
+from benchmarks.suites import SUITES, distinct_cases
 from benchmarks.targets import target_rows
 from harness import cli
 
@@ -33,16 +33,15 @@ def parse_args() -> argparse.Namespace:
 def measure_suite(name: str, args: argparse.Namespace) -> Results:
     suite, runner = SUITES[name], Runner(args)
     recorder = Recorder(args.results_dir, name)
-    for size, parties, protocol in itertools.product(
-        args.sizes or suite.sizes, args.parties or suite.parties, args.protocols
+    for size, parties in itertools.product(
+        args.sizes or suite.sizes, args.parties or suite.parties
     ):
-        for case in suite.cases(Cell(protocol, parties, size)):
-            if case in recorder.results:
-                continue
+        cases = distinct_cases(suite.cases, args.protocols, parties, size)
+        for case in cases:
             if case.protocol == SECRETFLOW:
                 recorder.add(runner.measure_secretflow(case, args.peer_python))
-            else:
-                recorder.add(runner.measure(case))
+        for measured in runner.measure([case for case in cases if case.protocol != SECRETFLOW]):
+            recorder.add(measured)
     return recorder.results
 
 

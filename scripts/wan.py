@@ -22,10 +22,9 @@ from dataclasses import replace
 from benchmarks.link_use import bytes_alone_seconds, round_trips
 from benchmarks.paper import CREDIT, paper_figures
 from benchmarks.report import case_columns, print_report
-from benchmarks.results import Case, Recorder, Results, load_results
+from benchmarks.results import Recorder, Results, load_results
 from benchmarks.runner import Runner, add_measuring_options
-from benchmarks.suites import MILLION
-from benchmarks.targets import LONG_HAUL_PARTIES, LONG_HAUL_SIZES
+from benchmarks.suites import MILLION, beside_release, distinct_cases, equal_sets, in_the_release
 from emulation.network import emulated_network
 from emulation.own_files import time_own_files
 from emulation.profiles import PROFILES, Profile
@@ -34,6 +33,8 @@ from harness.tables import Row
 
 CUSTOM = "custom"
 PAPERS_PROFILES = ("lan", "wan")
+LONG_HAUL_PARTIES = 4
+LONG_HAUL_SIZES = (1 << 16, 1 << 18, MILLION)
 
 
 def parse_args() -> argparse.Namespace:
@@ -53,6 +54,9 @@ def parse_args() -> argparse.Namespace:
         "--no-delay", action="store_true", help="limit the rate only, which spares the delay's CPU"
     )
     parser.add_argument(
+        "--beside-release", action="store_true", help="run the first release too, and compare"
+    )
+    parser.add_argument(
         "--files", nargs="+", type=cli.absolute_path, help="an input for each party, leader first"
     )
     parser.add_argument(
@@ -70,7 +74,7 @@ def parse_args() -> argparse.Namespace:
         args.profile = CUSTOM
     if args.network.jitter_ms > args.network.round_trip_ms / 2:
         parser.error("a packet cannot arrive before it is sent; make --jitter at most --delay")
-    if args.files and (args.sizes or args.parties or args.saved):
+    if args.files and (args.sizes or args.parties or args.saved or args.beside_release):
         parser.error("--files sets the parties and their sizes, and is not saved; use it alone")
     if not args.files and (args.run_flags or args.normalize):
         parser.error("--normalize and flags after `--` say how --files are read; name those too")
@@ -96,20 +100,23 @@ def chosen_network(args: argparse.Namespace) -> Profile:
 def measure(profile: Profile, suite: str, args: argparse.Namespace) -> Results:
     runner, recorder = Runner(args), Recorder(args.results_dir, suite)
     profiles = [profile, profile.without_delay()] if args.profile == "long-haul" else [profile]
+    cases_of = beside_release if args.beside_release else equal_sets
     for parties, shaping in itertools.product(args.parties, profiles):
         with emulated_network(shaping, parties, args.work_dir) as network:
             description = network.probe()
             cli.progress(description)
-            for size, protocol in itertools.product(args.sizes, args.protocols):
-                case = Case((size,) * parties, protocol, str(shaping))
-                measured = runner.measure(case, network.hosts(runner.binary))
-                recorder.add(replace(measured, setting=measured.setting | {"network": description}))
+            for size in args.sizes:
+                cases = distinct_cases(cases_of, args.protocols, parties, size)
+                cases = [replace(case, network=str(shaping)) for case in cases]
+                for measured in runner.measure(cases, network.hosts):
+                    setting = measured.setting | {"network": description}
+                    recorder.add(replace(measured, setting=setting))
     return recorder.results
 
 
 def rows(results: Results, profile: Profile, profile_name: str) -> Iterator[Row]:
     for case, measured in results.items():
-        if case.network != str(profile):
+        if case.network != str(profile) or case.released:
             continue
         floor = bytes_alone_seconds(measured, profile)
         row = case_columns(case) | {
@@ -117,6 +124,9 @@ def rows(results: Results, profile: Profile, profile_name: str) -> Iterator[Row]
             "all bytes alone, s" if profile.shared else "busiest link's bytes alone, s": floor,
             "ratio": measured.seconds / floor,
         }
+        if released := results.get(in_the_release(case)):
+            row["the release, s"] = released.seconds
+            row["times the release's"] = measured.seconds / released.seconds
         if profile_name in PAPERS_PROFILES:
             paper = paper_figures(case.sizes)
             row["paper, s"] = paper.lan_seconds if profile_name == "lan" else paper.wan_seconds

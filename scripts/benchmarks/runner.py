@@ -2,7 +2,7 @@
 
 import argparse
 import json
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
@@ -11,12 +11,14 @@ from benchmarks.first_release import build_first_release
 from benchmarks.results import SECRETFLOW, Case, Measurement, add_results_option, describe_setting
 from harness import cli
 from harness.cli import ScriptError
-from harness.keyfiles import KeyFiles, key_files
+from harness.keyfiles import key_files
 from harness.processes import Process
 from harness.ring import Host, RingUsage, loopback_hosts, require_success, run_folder, run_ring
 
 # A longer run is steady enough to be timed once.
 SHORT_RUN_SECONDS = 2.0
+
+Hosts = Callable[[Path], Sequence[Host]]  # Where the parties run a given binary.
 
 
 def add_measuring_options(parser: argparse.ArgumentParser) -> None:
@@ -51,11 +53,15 @@ class Runner:
     def _release(self) -> Path:
         return cli.find_binary(self._given_release or build_first_release(self._work_dir))
 
-    def measure(self, case: Case, hosts: Sequence[Host] | None = None) -> Measurement:
-        files = key_files(self._work_dir, case.sizes, csv=case.csv)
-        runs = [self._run(case, files, hosts)]
-        repeats = self._repeats or (3 if runs[0].seconds < SHORT_RUN_SECONDS else 1)
-        runs += [self._run(case, files, hosts) for _ in range(repeats - 1)]
+    def measure(self, cases: Sequence[Case], hosts: Hosts | None = None) -> list[Measurement]:
+        """The cases take turns, so that a spell of a busy machine does not fall on one alone."""
+        runs = {case: [self._run(case, hosts)] for case in cases}
+        short = [case for case in cases if runs[case][0].seconds < SHORT_RUN_SECONDS]
+        for case in [*cases] * (self._repeats - 1) if self._repeats else short * 2:
+            runs[case].append(self._run(case, hosts))
+        return [self._median(case, runs[case]) for case in cases]
+
+    def _median(self, case: Case, runs: list[RingUsage]) -> Measurement:
         median = sorted(runs, key=lambda run: run.seconds)[len(runs) // 2]
         cli.progress(f"{case}: {median.seconds:.3f} s")
         return Measurement(
@@ -91,9 +97,10 @@ class Runner:
             setting=self._setting,
         )
 
-    def _run(self, case: Case, files: KeyFiles, hosts: Sequence[Host] | None) -> RingUsage:
+    def _run(self, case: Case, hosts: Hosts | None) -> RingUsage:
+        files = key_files(self._work_dir, case.sizes, csv=case.csv)
         binary = self._release if case.released else self.binary
-        *others, last = hosts or loopback_hosts(binary, len(case.sizes))
+        *others, last = hosts(binary) if hosts else loopback_hosts(binary, len(case.sizes))
         if case.last_threads:
             last = replace(last, flags=["--threads", str(case.last_threads)])
         return run_ring(

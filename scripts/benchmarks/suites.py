@@ -45,11 +45,22 @@ def beside_secretflow(cell: Cell) -> list[Case]:
     return [replace(ours, protocol=SECRETFLOW), ours]
 
 
-def beside_release(cell: Cell) -> list[Case]:
+def in_the_release(case: Case) -> Case:
     """The first release has no `vole`, so its `okvs` stands in."""
+    protocol = "okvs" if case.protocol == "vole" else case.protocol
+    return replace(case, protocol=protocol, released=True)
+
+
+def beside_release(cell: Cell) -> list[Case]:
     (ours,) = equal_sets(cell)
-    protocol = "okvs" if cell.protocol == "vole" else cell.protocol
-    return [replace(ours, protocol=protocol, released=True), ours]
+    return [in_the_release(ours), ours]
+
+
+def distinct_cases(
+    cases_of: Callable[[Cell], list[Case]], protocols: Sequence[str], parties: int, size: int
+) -> list[Case]:
+    cells = (Cell(protocol, parties, size) for protocol in protocols)
+    return list(dict.fromkeys(case for cell in cells for case in cases_of(cell)))
 
 
 def memory_use(measured: Measurement) -> tuple[int, int]:
@@ -120,9 +131,7 @@ def peer_rows(results: Results) -> Iterator[Row]:
 
 def release_rows(results: Results) -> Iterator[Row]:
     for case, measured in results.items():
-        released = results.get(
-            beside_release(Cell(case.protocol, len(case.sizes), case.sizes[0]))[0]
-        )
+        released = results.get(in_the_release(case))
         yield cost_row(measured) | {
             "busiest link, MiB": None if case.released else measured.busiest_link_mib,
             "largest process, MiB": measured.peak_mib,
