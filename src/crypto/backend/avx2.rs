@@ -4,7 +4,8 @@ use std::arch::x86_64::*;
 
 use bytemuck::cast;
 
-use super::{BAND_CELLS, Band, Pivot, SHUFFLE_STEP, portable};
+use super::subsets::{self, Subsets};
+use super::{BandRows, Pivot, SHUFFLE_STEP, portable};
 
 pub fn is_supported() -> bool {
     is_x86_feature_detected!("avx2")
@@ -49,28 +50,12 @@ fn swap_bits<const DISTANCE: i32>(slice: &mut [__m256i; 8], low_halves: i8) {
 
 #[target_feature(enable = "avx2")]
 pub fn back_substitute(pivots: &[Pivot], half: usize, cells: &mut [u64]) {
-    portable::back_substitute(pivots, half, cells, |band, cells| band_sum(band, cells));
+    subsets::back_substitute(pivots, half, cells);
 }
 
 #[target_feature(enable = "avx2")]
-fn band_sum(band: &Band, cells: &[u64; BAND_CELLS]) -> u64 {
-    let zero = _mm256_setzero_pd();
-    let mut sums = [zero; 2];
-    // From the top down: back-substitution has only just stored the lowest cells.
-    for (&word, cells) in band.iter().zip(cells.as_chunks::<64>().0).rev() {
-        // Each lane's sign bit selects that lane's cell.
-        let mut selectors = _mm256_sllv_epi64(
-            _mm256_set1_epi64x(word as i64),
-            _mm256_set_epi64x(0, 1, 2, 3),
-        );
-        for (at, four) in cells.as_chunks::<4>().0.iter().enumerate().rev() {
-            let selected = _mm256_blendv_pd(zero, cast(*four), _mm256_castsi256_pd(selectors));
-            sums[at % 2] = _mm256_xor_pd(sums[at % 2], selected);
-            selectors = _mm256_slli_epi64::<4>(selectors);
-        }
-    }
-    let lanes: [u64; 4] = cast(_mm256_xor_pd(sums[0], sums[1]));
-    lanes[0] ^ lanes[1] ^ lanes[2] ^ lanes[3]
+pub fn sum_bands(subsets: &Subsets, rows: &BandRows, sums: &mut [u128]) {
+    subsets.sum(rows, sums);
 }
 
 #[target_feature(enable = "avx2")]

@@ -5,7 +5,7 @@ use aes::cipher::KeyInit;
 
 use super::{Backend, portable};
 #[cfg(target_arch = "x86_64")]
-use super::{Path, vaes};
+use super::{Path, aes_ni};
 use crate::crypto::Block;
 
 /// An expanded key, wiped when dropped. It is boxed so that a move leaves no copy behind.
@@ -14,9 +14,30 @@ pub struct Aes(Schedule);
 enum Schedule {
     /// The `aes` crate, which uses AES-NI or the ARMv8 instructions where they exist.
     Library(Box<Aes128Enc>),
-    /// Made only on the paths with VAES, whose features have been detected.
+    /// This and the next are made only where the features of their kernels have been detected.
     #[cfg(target_arch = "x86_64")]
-    Vaes(Box<vaes::RoundKeys>),
+    Narrow(Box<aes_ni::RoundKeys>),
+    #[cfg(target_arch = "x86_64")]
+    Wide(Box<aes_ni::RoundKeys>),
+}
+
+/// Calls the kernel that goes with a cipher's schedule.
+macro_rules! dispatch {
+    ($aes:expr, $kernel:ident $(::<$($flag:ident),+>)? ($($argument:expr),+)) => {
+        match &$aes.0 {
+            Schedule::Library(cipher) => portable::$kernel$(::<$($flag),+>)?(cipher, $($argument),+),
+            // SAFETY: this schedule exists only where the kernel's features do.
+            #[cfg(target_arch = "x86_64")]
+            Schedule::Narrow(keys) => unsafe {
+                aes_ni::narrow::$kernel$(::<$($flag),+>)?(keys, $($argument),+)
+            },
+            // SAFETY: this schedule exists only where the kernel's features do.
+            #[cfg(target_arch = "x86_64")]
+            Schedule::Wide(keys) => unsafe {
+                aes_ni::wide::$kernel$(::<$($flag),+>)?(keys, $($argument),+)
+            },
+        }
+    };
 }
 
 impl Aes {
@@ -30,19 +51,19 @@ impl Aes {
         Self(match backend.0 {
             // SAFETY: these paths are made only once VAES and AVX2 have been detected.
             #[cfg(target_arch = "x86_64")]
-            Path::Vaes | Path::Avx512 => Schedule::Vaes(unsafe { vaes::expand(key) }),
+            Path::Vaes | Path::Avx512 => Schedule::Wide(unsafe { aes_ni::expand(key) }),
+            // SAFETY: the path and the guard have detected AVX2 and AES-NI.
+            #[cfg(target_arch = "x86_64")]
+            Path::Avx2 if aes_ni::is_supported() => {
+                Schedule::Narrow(unsafe { aes_ni::expand(key) })
+            }
             _ => Schedule::Library(Box::new(Aes128Enc::new(key.into()))),
         })
     }
 
     /// Encrypts each block by itself, in place.
     pub fn encrypt(&self, blocks: &mut [Block]) {
-        match &self.0 {
-            Schedule::Library(cipher) => portable::encrypt(cipher, blocks),
-            // SAFETY: this schedule exists only where the kernel's features do.
-            #[cfg(target_arch = "x86_64")]
-            Schedule::Vaes(keys) => unsafe { vaes::encrypt(keys, blocks) },
-        }
+        dispatch!(self, encrypt(blocks));
     }
 
     /// Writes each block's encryption to a little-endian word.
@@ -57,22 +78,12 @@ impl Aes {
 
     fn encrypt_or_add<const ADD: bool>(&self, blocks: &[Block], sums: &mut [u128]) {
         assert_eq!(blocks.len(), sums.len());
-        match &self.0 {
-            Schedule::Library(cipher) => portable::encrypt_to::<ADD>(cipher, blocks, sums),
-            // SAFETY: this schedule exists only where the kernel's features do.
-            #[cfg(target_arch = "x86_64")]
-            Schedule::Vaes(keys) => unsafe { vaes::encrypt_to::<ADD>(keys, blocks, sums) },
-        }
+        dispatch!(self, encrypt_to::<ADD>(blocks, sums));
     }
 
     /// XORs in the encryptions of the little-endian counters from `first` up, whose low half must not wrap.
     pub fn xor_keystream(&self, first: u128, bytes: &mut [u8]) {
-        match &self.0 {
-            Schedule::Library(cipher) => portable::xor_keystream(cipher, first, bytes),
-            // SAFETY: this schedule exists only where the kernel's features do.
-            #[cfg(target_arch = "x86_64")]
-            Schedule::Vaes(keys) => unsafe { vaes::xor_keystream(keys, first, bytes) },
-        }
+        dispatch!(self, xor_keystream(first, bytes));
     }
 
     /// Grows a level of a tree. Each node s in the lower half of `nodes` gets the children AES(s) ^ s,
@@ -87,8 +98,13 @@ impl Aes {
             }
             // SAFETY: this schedule exists only where the kernel's features do.
             #[cfg(target_arch = "x86_64")]
-            (Schedule::Vaes(first), Schedule::Vaes(second)) => unsafe {
-                vaes::grow([first, second], left, right)
+            (Schedule::Narrow(first), Schedule::Narrow(second)) => unsafe {
+                aes_ni::narrow::grow([first, second], left, right)
+            },
+            // SAFETY: this schedule exists only where the kernel's features do.
+            #[cfg(target_arch = "x86_64")]
+            (Schedule::Wide(first), Schedule::Wide(second)) => unsafe {
+                aes_ni::wide::grow([first, second], left, right)
             },
             #[cfg(target_arch = "x86_64")]
             _ => unreachable!("a process uses one back end"),
@@ -127,15 +143,6 @@ impl Aes {
         let rows = cleared.len().max(source.len());
         assert!(rows.is_power_of_two() && rows <= 1 << 16);
         assert!(!READ || read.len() == digests.len());
-        match &self.0 {
-            Schedule::Library(cipher) => {
-                portable::probe::<CLEAR, READ>(cipher, digests, cleared, source, read);
-            }
-            // SAFETY: this schedule exists only where the kernel's features do.
-            #[cfg(target_arch = "x86_64")]
-            Schedule::Vaes(keys) => unsafe {
-                vaes::probe::<CLEAR, READ>(keys, digests, cleared, source, read);
-            },
-        }
+        dispatch!(self, probe::<CLEAR, READ>(digests, cleared, source, read));
     }
 }

@@ -7,6 +7,8 @@
 #![allow(unsafe_code)]
 
 #[cfg(target_arch = "x86_64")]
+mod aes_ni;
+#[cfg(target_arch = "x86_64")]
 mod avx2;
 #[cfg(target_arch = "x86_64")]
 mod avx512;
@@ -19,14 +21,13 @@ mod gfni;
 mod portable;
 #[cfg(target_arch = "x86_64")]
 mod sha_ni;
+mod subsets;
 #[cfg(test)]
 mod tests;
-#[cfg(target_arch = "x86_64")]
-mod vaes;
 
 use std::sync::LazyLock;
 
-pub use bands::{BandCells, BandRows, START_GRAIN};
+pub use bands::{BandCells, START_GRAIN};
 pub use cipher::Aes;
 
 /// Columns in a group: one AES block holds their eight 16-bit row indices.
@@ -37,6 +38,28 @@ pub const BAND_CELLS: usize = 256;
 
 /// An OKVS row's coefficients, lowest bit first.
 pub type Band = [u64; BAND_CELLS / 64];
+
+/// Some rows of a band matrix.
+pub struct BandRows<'a> {
+    /// Each row's first cell.
+    pub starts: &'a [u32],
+    /// The low and the high 128 bits of each band.
+    pub halves: [&'a [u128]; 2],
+}
+
+impl BandRows<'_> {
+    /// One row's band.
+    #[inline]
+    pub fn band(&self, row: usize) -> Band {
+        let (low, high) = (self.halves[0][row], self.halves[1][row]);
+        [
+            low as u64,
+            (low >> 64) as u64,
+            high as u64,
+            (high >> 64) as u64,
+        ]
+    }
+}
 
 /// The cells that a [`Pivot`] spans.
 pub const PIVOT_CELLS: usize = BAND_CELLS + 64;
@@ -88,11 +111,11 @@ impl Backend {
             #[cfg(target_arch = "x86_64")]
             (Path::Avx2, avx2::is_supported()),
             #[cfg(target_arch = "x86_64")]
-            (Path::Vaes, avx2::is_supported() && vaes::is_supported()),
+            (Path::Vaes, avx2::is_supported() && aes_ni::has_vaes()),
             #[cfg(target_arch = "x86_64")]
             (
                 Path::Avx512,
-                avx2::is_supported() && vaes::is_supported() && avx512::is_supported(),
+                avx2::is_supported() && aes_ni::has_vaes() && avx512::is_supported(),
             ),
         ];
         paths
@@ -146,7 +169,7 @@ impl Backend {
             pivots.len().is_multiple_of(8) && cells.len() == pivots.len() + PIVOT_CELLS && half < 2
         );
         match self.0 {
-            Path::Portable => portable::back_substitute(pivots, half, cells, portable::band_sum),
+            Path::Portable => subsets::back_substitute(pivots, half, cells),
             // SAFETY: these paths are made only once AVX2 has been detected.
             #[cfg(target_arch = "x86_64")]
             Path::Avx2 | Path::Vaes => unsafe { avx2::back_substitute(pivots, half, cells) },

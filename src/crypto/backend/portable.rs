@@ -4,7 +4,7 @@ use aes::Aes128Enc;
 use aes::cipher::BlockCipherEncrypt;
 use sha2::block_api::compress256;
 
-use super::{BAND_CELLS, Band, GROUP_COLUMNS, Pivot};
+use super::GROUP_COLUMNS;
 use crate::crypto::{Block, xor};
 
 const TILE: usize = 128;
@@ -112,44 +112,6 @@ pub fn transpose_words(words: &mut [u64; 8], entry_bits: usize) {
             }
         }
     }
-}
-
-#[inline(always)]
-pub fn back_substitute(
-    pivots: &[Pivot],
-    half: usize,
-    cells: &mut [u64],
-    band_sum: impl Fn(&Band, &[u64; BAND_CELLS]) -> u64,
-) {
-    for (
-        at,
-        Pivot {
-            first, rest, value, ..
-        },
-    ) in pivots.iter().enumerate().rev()
-    {
-        let lower = [*first, rest[0], rest[1], rest[2]];
-        let band = std::array::from_fn(|word| {
-            ((u128::from(rest[word]) << 64 | u128::from(lower[word])) >> (at % 64)) as u64
-        });
-        cells[at] ^= band_sum(
-            &band,
-            cells[at..]
-                .first_chunk()
-                .expect("spare cells follow the block"),
-        ) ^ value[half];
-    }
-}
-
-/// The XOR of the cells that `band` selects.
-pub fn band_sum(band: &Band, cells: &[u64; BAND_CELLS]) -> u64 {
-    let mut sum = 0;
-    for (word, cells) in band.iter().zip(cells.as_chunks::<64>().0) {
-        for (bit, cell) in cells.iter().enumerate() {
-            sum ^= cell & (word >> bit & 1).wrapping_neg();
-        }
-    }
-    sum
 }
 
 pub fn sha256_compress_each(states: &mut [[u32; 8]], blocks: &[[u8; 64]]) {
