@@ -8,6 +8,7 @@ use std::time::Duration;
 
 use ringpsi::{ErrorKind, Identity, Party, Phase, Protocol, Reveal, Rule, Terms};
 use tokio::io::duplex;
+use tokio::sync::Notify;
 
 const NAMES: [&str; 3] = ["a", "b", "c"];
 const BINARY: &str = env!("CARGO_BIN_EXE_ringpsi");
@@ -160,16 +161,21 @@ async fn progress_goes_through_the_phases_in_order() {
         && progress.done == progress.total));
 }
 
-#[tokio::test]
-async fn dropping_a_run_ends_it_for_the_others() {
-    let [a, b, c] = ring(Terms::new(NAMES));
-    let in_setup = Arc::new(tokio::sync::Notify::new());
+fn telling_of_its_set_up(party: Party) -> (Party, Arc<Notify>) {
+    let in_setup = Arc::new(Notify::new());
     let notify = in_setup.clone();
-    let b = b.on_progress(move |progress| {
+    let party = party.on_progress(move |progress| {
         if progress.phase == Phase::Setup {
             notify.notify_one()
         }
     });
+    (party, in_setup)
+}
+
+#[tokio::test]
+async fn dropping_a_run_ends_it_for_the_others() {
+    let [a, b, c] = ring(Terms::new(NAMES));
+    let (b, in_setup) = telling_of_its_set_up(b);
     let cancelled = async {
         tokio::select! {
             _ = b.intersect(["k"]) => panic!("the run was not cancelled"),
@@ -190,13 +196,7 @@ async fn dropping_a_run_ends_it_for_the_others() {
 async fn a_party_that_is_busy_for_longer_than_the_idle_timeout_stays_alive() {
     let [a, b, c] = ring(Terms::new(NAMES)).map(|party| party.idle_timeout(Duration::from_secs(2)));
     // Once greeted, b's run is not polled for a while, as if it computed. Its links' tasks go on.
-    let greeted = Arc::new(tokio::sync::Notify::new());
-    let notify = greeted.clone();
-    let b = b.on_progress(move |progress| {
-        if progress.phase == Phase::Setup {
-            notify.notify_one()
-        }
-    });
+    let (b, greeted) = telling_of_its_set_up(b);
     let slow = async {
         let mut run = std::pin::pin!(b.intersect(["k"]));
         tokio::select! {

@@ -1,7 +1,6 @@
 //! The audit log, and the facts that the report shares with it.
 
 use std::fs;
-use std::os::unix::fs::PermissionsExt;
 
 use rustix::process::Signal;
 use serde_json::{Value, json};
@@ -73,11 +72,7 @@ fn a_complete_run_is_on_record_at_each_party_and_in_its_report() {
                 .unwrap()
         };
         assert!(time("started") < time("ended") && time("ended") < jiff::Timestamp::now());
-        let mode = fs::metadata(ring.folder.path(&log))
-            .unwrap()
-            .permissions()
-            .mode();
-        assert_eq!(mode & 0o777, 0o600);
+        assert_eq!(ring.folder.mode(&log), 0o600);
     }
 }
 

@@ -5,21 +5,13 @@ use std::os::unix::fs::PermissionsExt;
 
 use crate::support::{Folder, assert_mentions};
 
-fn mode(folder: &Folder, name: &str) -> u32 {
-    fs::metadata(folder.path(name))
-        .unwrap()
-        .permissions()
-        .mode()
-        & 0o777
-}
-
 #[test]
 fn keygen_makes_a_private_key_and_never_overwrites() {
     let folder = Folder::new();
     let made = folder.run("keygen --out a.key").succeeded();
     let digits = made.output.strip_prefix("sha256:").unwrap().trim_end();
     assert_eq!(hex::decode(digits).unwrap().len(), 32);
-    assert_eq!((mode(&folder, "a.key"), made.log.as_str()), (0o600, ""));
+    assert_eq!((folder.mode("a.key"), made.log.as_str()), (0o600, ""));
 
     folder
         .run("keygen --out a.key")
@@ -71,7 +63,7 @@ fn init_makes_keys_only_where_no_fingerprint_is_given() {
         &["made keys for a,", "trials only"],
     );
     assert_eq!(folder.names_in("ring"), ["a.key", "a.toml", "b.toml"]);
-    assert_eq!(mode(&folder, "ring/a.key"), 0o600);
+    assert_eq!(folder.mode("ring/a.key"), 0o600);
     let listening = folder.read("ring/a.toml");
     assert_mentions(&listening, &[fingerprint.trim(), "listen = \"[::]:1\""]);
     assert!(!folder.read("ring/b.toml").contains("listen ="));

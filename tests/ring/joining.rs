@@ -3,7 +3,7 @@
 use std::io::Write;
 use std::net::{Ipv4Addr, Ipv6Addr, TcpListener, TcpStream};
 
-use crate::support::{BANK, Port, RETAIL, Ring, TELCO, assert_mentions};
+use crate::support::{BANK, CLINIC, Port, RETAIL, Ring, TELCO, assert_mentions};
 
 under_each_protocol!(
     any_start_order_works,
@@ -49,7 +49,7 @@ fn a_waiting_party_says_for_whom_and_where(protocol: &str) {
     ));
     let (bank, retail) = (ring.start(BANK, ""), ring.start(RETAIL, ""));
     telco.await_log("waiting for the rest of the ring");
-    ring.completes([bank, telco, retail, ring.start(3, "")]);
+    ring.completes([bank, telco, retail, ring.start(CLINIC, "")]);
 }
 
 fn a_missing_party_is_named_at_the_timeout(protocol: &str) {

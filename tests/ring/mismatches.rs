@@ -3,7 +3,7 @@
 use std::thread::sleep;
 use std::time::Duration;
 
-use crate::support::{BANK, Direction, RETAIL, Ring, Spot, TELCO, assert_mentions};
+use crate::support::{BANK, CLINIC, Direction, RETAIL, Ring, Spot, TELCO, assert_mentions};
 
 under_each_protocol!(
     each_difference_stops_every_party_before_the_hello,
@@ -26,7 +26,7 @@ fn rings_that_differ(protocol: &str) -> Vec<(Ring, Vec<String>)> {
             .iter()
             .for_each(|(old, new)| ring.edit(party, old, new));
         if edits.contains(&(ORDER, ROTATED)) {
-            ring.set_roster(party, &[TELCO, RETAIL, 3, BANK]);
+            ring.set_roster(party, &[TELCO, RETAIL, CLINIC, BANK]);
         }
         (ring, parts.map(str::to_owned).to_vec())
     };
@@ -107,7 +107,7 @@ fn a_party_that_starts_late_is_told(protocol: &str) {
     // Longer than a party lingers after any other failure.
     sleep(Duration::from_secs(4));
     for ((ring, parts), early) in rings.iter().zip(early) {
-        let late = [RETAIL, 3].map(|party| ring.start(party, ""));
+        let late = [RETAIL, CLINIC].map(|party| ring.start(party, ""));
         ring.fails(early.into_iter().chain(late), &borrowed(parts));
     }
 }

@@ -1,8 +1,6 @@
 //! `ring.fingerprints`, and node files from before it.
 
-use crate::support::{BANK, Folder, RETAIL, Ring, TELCO, assert_mentions};
-
-const CLINIC: usize = 3;
+use crate::support::{BANK, CLINIC, Folder, RETAIL, Ring, TELCO, assert_mentions};
 
 under_each_protocol!(a_far_party_with_another_key_than_the_rosters_is_refused);
 
@@ -85,7 +83,7 @@ fn every_protocols_report_has_the_parameters_of_the_first_release() {
         ring.completes(
             [BANK, TELCO, RETAIL].map(|party| ring.start(party, &format!("--report {party}.json"))),
         );
-        let report: serde_json::Value = serde_json::from_str(&ring.folder.read("0.json")).unwrap();
+        let report = ring.folder.json("0.json");
         for field in ["blocks", "rows", "width", "hash_bits"] {
             assert!(
                 report["parameters"][field]

@@ -5,8 +5,8 @@ use std::time::Duration;
 
 use rustix::process::Signal;
 
-use crate::support::{BANK, Direction, Fault, NAMES, Process, Proxy, RETAIL, Ring, Spot, TELCO};
-use crate::support::{assert_mentions, eventually, list};
+use crate::support::{BANK, CLINIC, NAMES, RETAIL, SCHOOL, TELCO};
+use crate::support::{Direction, Fault, Process, Proxy, Ring, Spot, assert_mentions, eventually, list};
 
 under_each_protocol!(
     heartbeats_cover_a_wait_for_the_ring,
@@ -63,7 +63,7 @@ fn heartbeats_cover_slow_neighbours(protocol: &str) {
 }
 
 fn a_killed_party_is_named_everywhere(protocol: &str) {
-    for victim in [BANK, RETAIL, 4] {
+    for victim in [BANK, RETAIL, SCHOOL] {
         let ring = Ring::new(5, protocol);
         let (mut parties, proxy) = start_held(&ring, |_| "");
         drop(parties.remove(victim));
@@ -75,7 +75,7 @@ fn a_killed_party_is_named_everywhere(protocol: &str) {
 fn a_frozen_party_is_named_everywhere(protocol: &str) {
     let ring = Ring::new(5, protocol);
     // Only one neighbour notices, so the word must go all the way round.
-    let (mut parties, proxy) = start_held(&ring, |party| if party == 3 { IMPATIENT } else { "" });
+    let (mut parties, proxy) = start_held(&ring, |party| if party == CLINIC { IMPATIENT } else { "" });
     let frozen = parties.remove(RETAIL);
     frozen.signal(Signal::STOP);
     proxy.release();

@@ -6,12 +6,9 @@ use std::time::Duration;
 
 use rustix::process::Signal;
 
-use crate::support::{BANK, NAMES, Process, RETAIL, Ring, TELCO, assert_mentions};
+use crate::support::{BANK, CLINIC, NAMES, Process, RETAIL, Ring, SCHOOL, TELCO, assert_mentions};
 
 under_each_protocol!(a_waiting_party_can_be_restarted);
-
-const CLINIC: usize = 3;
-const SCHOOL: usize = 4;
 
 /// With retail missing, the leader has both of its links, and must still not start.
 fn a_waiting_party_can_be_restarted(protocol: &str) {

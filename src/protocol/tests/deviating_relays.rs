@@ -185,13 +185,9 @@ fn probe(protocol: Protocol, third: u64, checks_at_once: bool) -> Run<Result<()>
 #[test]
 fn a_leader_that_lies_about_the_result_learns_nothing_by_it() {
     let view = |run: &Run<Result<()>>| {
-        let frames = run
-            .wires
-            .iter()
-            .flat_map(|wire| wire.forward.iter().chain(&wire.backward));
         (
             run.parties[0].is_ok(),
-            Vec::from_iter(frames.map(|frame| frame.body.len())),
+            Vec::from_iter(run.frames().map(|frame| frame.body.len())),
         )
     };
     for protocol in PROTOCOLS {

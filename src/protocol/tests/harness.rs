@@ -1,12 +1,14 @@
+//! Runs a ring in memory, and keeps what each party got and what each link carried.
+
 use std::collections::BTreeSet;
 
 use futures_util::future::join_all;
 use tokio::io::duplex;
 
+pub use super::key_sets::*;
 pub use super::taps::*;
 
 use crate::config::{Limits, Terms};
-use crate::crypto::hash::{Hash, hash_keys};
 use crate::crypto::prf::{Compressor, Digest};
 use crate::error::{Error, Result};
 use crate::memory::Budget;
@@ -15,14 +17,13 @@ use crate::net::{Identity, Ring, Stream, Window};
 use crate::primitives::table::{Blocks, Table, TableShape};
 use crate::protocol::inputs::Items;
 use crate::protocol::parameters::Sizes;
+use crate::protocol::soprf::matrix::Matrix;
 use crate::protocol::sub_run::SubRun;
-use crate::protocol::{Holdings, Inputs, Parameters, Protocol, Session, hello, intersection};
+use crate::protocol::{Holdings, Inputs, Parameters, Protocol, Reveal, Session, hello, intersection};
 use crate::runner::{Completed, Runner, Task, Transport};
 use crate::store::{Resident, Shard, Store, Verdict};
 
 pub const PROTOCOLS: [Protocol; 3] = [Protocol::Soprf, Protocol::Okvs, Protocol::Vole];
-
-pub type Set = Vec<u64>;
 
 /// All that one party brings. The same seats give the same run id and pair seeds again.
 #[derive(Clone)]
@@ -80,6 +81,11 @@ impl<T> Run<T> {
         blocks.iter().map(|block| block.to_vec()).collect()
     }
 
+    pub fn frames(&self) -> impl Iterator<Item = &Frame> {
+        let wires = self.wires.iter();
+        wires.flat_map(|wire| wire.forward.iter().chain(&wire.backward))
+    }
+
     /// Of every frame, link by link and way by way.
     pub fn message_sizes(&self) -> Vec<Vec<usize>> {
         let ways = self
@@ -129,11 +135,11 @@ pub fn value_bytes(sub_run: &SubRun) -> usize {
     }
 }
 
-pub fn matrix(sub_run: &SubRun) -> crate::protocol::soprf::matrix::Matrix {
+pub fn matrix(sub_run: &SubRun) -> Matrix {
     let Parameters::Soprf { matrix, .. } = sub_run.parameters else {
         panic!("this run has no matrix")
     };
-    crate::protocol::soprf::matrix::Matrix::new(sub_run, matrix)
+    Matrix::new(sub_run, matrix)
 }
 
 /// What each item decodes to, in their order.
@@ -145,26 +151,6 @@ pub fn terms(parties: usize, protocol: Protocol) -> Terms {
     Terms::new((1..=parties).map(|number| format!("p{number}")))
         .protocol(protocol)
         .for_key_columns(1)
-}
-
-/// They have the keys from 20 to 24 in common.
-pub fn four_sets() -> Vec<Set> {
-    vec![
-        (0..30).collect(),
-        (10..50).collect(),
-        (5..25).collect(),
-        (20..40).collect(),
-    ]
-}
-
-pub fn hashes(set: &[u64]) -> Vec<Hash> {
-    let keys: Vec<String> = set.iter().map(u64::to_string).collect();
-    let mut hashes = vec![[0; 32]; set.len()];
-    hash_keys(
-        &keys.iter().map(String::as_bytes).collect::<Vec<_>>(),
-        &mut hashes,
-    );
-    hashes
 }
 
 pub fn digests(sub_run: &SubRun, set: &[u64]) -> Vec<Digest> {
@@ -242,11 +228,26 @@ pub fn whole_ring(seats: &[Seat], tamper: &dyn Fn(Place, &mut Frame)) -> Run<Opt
     ring_of_sessions(seats, tamper, take_part)
 }
 
-pub fn plain_intersection(sets: &[Set]) -> BTreeSet<u64> {
-    let sets = sets
-        .iter()
-        .map(|set| BTreeSet::from_iter(set.iter().copied()));
-    sets.reduce(|common, set| &common & &set).unwrap()
+pub fn assert_found_exactly(run: &Run<Option<Hits>>, terms: &Terms, sets: &[Set]) {
+    for (position, set) in sets.iter().enumerate() {
+        let found = run.party(position).result.as_ref().map(|hits| {
+            let mut keys = Set::from_iter(hits.keys.iter().map(|&key| set[key]));
+            keys.sort();
+            keys
+        });
+        let learns = position == 0 || terms.reveal == Reveal::All;
+        assert_eq!(
+            found,
+            learns.then(|| Vec::from_iter(plain_intersection(sets))),
+            "party {position}"
+        );
+        assert_eq!(run.sub_run(position).scope, run.sub_run(0).scope);
+    }
+}
+
+/// Runs no protocol, but has the run id, seeds and parameters of any run of these `seats`.
+pub fn only_hello(seats: &[Seat]) -> Run<()> {
+    ring_of_sessions(seats, &|_, _| {}, async |_, _, _| Ok(()))
 }
 
 pub fn honest_ring(terms: &Terms, sets: &[Set]) -> Run<Option<Hits>> {

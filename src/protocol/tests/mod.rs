@@ -6,6 +6,7 @@ mod deviating_relays;
 mod free_cells;
 mod harness;
 mod hostile;
+mod key_sets;
 mod leader_privacy;
 mod okvs_privacy;
 mod resuming;

@@ -1,3 +1,5 @@
+//! Honest rings of every shape: their results, their traffic and their parameters.
+
 use std::collections::BTreeSet;
 
 use proptest::prelude::*;
@@ -14,39 +16,6 @@ use crate::testing::seeded;
 
 fn assert_exact(terms: &Terms, sets: &[Set]) {
     assert_found_exactly(&honest_ring(terms, sets), terms, sets);
-}
-
-pub fn assert_found_exactly(run: &Run<Option<Hits>>, terms: &Terms, sets: &[Set]) {
-    for (position, set) in sets.iter().enumerate() {
-        let found = run.party(position).result.as_ref().map(|hits| {
-            let mut keys = Set::from_iter(hits.keys.iter().map(|&key| set[key]));
-            keys.sort();
-            keys
-        });
-        let learns = position == 0 || terms.reveal == Reveal::All;
-        assert_eq!(
-            found,
-            learns.then(|| Vec::from_iter(plain_intersection(sets))),
-            "party {position}"
-        );
-        assert_eq!(run.sub_run(position).scope, run.sub_run(0).scope);
-    }
-}
-
-/// Sets with `common` keys in all, `near` keys that only each one party lacks, and keys of their own.
-pub fn sets(common: u64, near: u64, own: &[u64]) -> Vec<Set> {
-    let parties = own.len() as u64;
-    let keys = |kind: u64, count: u64| (0..count).map(move |key| kind << 32 | key);
-    let set = |party: u64| {
-        let lacked_by_others = (0..parties)
-            .filter(|other| *other != party)
-            .flat_map(|other| keys(1 + other, near));
-        keys(1000 + party, own[party as usize])
-            .chain(lacked_by_others)
-            .chain(keys(0, common))
-            .collect()
-    };
-    (0..parties).map(set).collect()
 }
 
 proptest! {

@@ -6,8 +6,6 @@ use std::sync::Arc;
 use tokio::sync::Notify;
 
 use super::harness::*;
-use super::rings::sets;
-use super::shards::aimed_keys;
 use crate::crypto::hash::{Hash, Label};
 use crate::crypto::prg::{Prg, Stream};
 use crate::crypto::xor;
@@ -24,8 +22,7 @@ use crate::testing::used;
 
 /// How many of the 16-byte words in the bulk data of some runs stand there twice.
 fn repeated_words<T>(runs: &[Run<T>]) -> usize {
-    let wires = runs.iter().flat_map(|run| &run.wires);
-    let frames = wires.flat_map(|wire| wire.forward.iter().chain(&wire.backward));
+    let frames = runs.iter().flat_map(Run::frames);
     let pieces = frames.filter(|frame| frame.kind == Kind::Piece);
     let words = Vec::from_iter(pieces.flat_map(|frame| frame.body.as_chunks::<16>().0));
     words.len() - HashSet::<_>::from_iter(&words).len()

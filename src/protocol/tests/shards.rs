@@ -1,7 +1,6 @@
 //! Runs of several shards: their results, and how the hello settles on them.
 
 use super::harness::*;
-use super::rings::{assert_found_exactly, sets};
 use crate::bounds::{Binomial, TARGET};
 use crate::error::{ErrorKind, Result};
 use crate::protocol::hello::agreement::Proposal;
@@ -9,11 +8,7 @@ use crate::protocol::intersection::NextShard;
 use crate::protocol::parameters::Sizes;
 use crate::protocol::sharding::Resumed;
 use crate::protocol::{MOST_KEYS, Parameters, Protocol, Reveal, Sharding};
-use crate::store::{Job, Salt, Shard, pick};
-
-fn only_hello(seats: &[Seat]) -> Run<()> {
-    ring_of_sessions(seats, &|_, _| {}, async |_, _, _| Ok(()))
-}
+use crate::store::Job;
 
 fn shards<T>(run: &Run<T>) -> usize {
     run.session(0).agreed.sharding.count
@@ -235,16 +230,6 @@ fn the_terms_the_roster_and_the_label_all_salt_the_shards() {
     ]
     .map(|terms| *terms.salt().as_bytes());
     assert_eq!(std::collections::BTreeSet::from(salts).len(), 5);
-}
-
-/// The first `count` numbers whose keys fall into the first of `shards` shards.
-pub fn aimed_keys(salt: Salt, shards: usize, count: usize) -> Set {
-    let mut salted = hashes(&Set::from_iter(0..(2 * shards * count) as u64));
-    salt.toggle(&mut salted);
-    let aimed = (0..)
-        .zip(salted)
-        .filter(|(_, hash)| Shard::of(pick(hash), shards) == 0);
-    aimed.map(|(key, _)| key).take(count).collect()
 }
 
 #[test]

@@ -15,13 +15,10 @@ use crate::testing::words;
 /// On the link from P2 to P3, three frames of the hello come first.
 const HELLO_FRAMES: usize = 3;
 
-fn sets(leader: u64) -> Vec<Set> {
-    vec![
-        (0..leader).collect(),
-        (10..50).collect(),
-        (5..25).collect(),
-        (20..40).collect(),
-    ]
+fn with_leader_of(keys: u64) -> Vec<Set> {
+    let mut sets = four_sets();
+    sets[0] = (0..keys).collect();
+    sets
 }
 
 struct Key(LessSafeKey);
@@ -88,8 +85,8 @@ fn messages() -> impl Iterator<Item = (usize, bool)> {
 
 #[test]
 fn only_its_two_ends_can_open_a_message_and_only_in_its_place() {
-    let run = honest_ring(&terms(4, Protocol::Vole), &sets(3000));
-    let other_run = honest_ring(&terms(4, Protocol::Vole), &sets(3000));
+    let run = honest_ring(&terms(4, Protocol::Vole), &with_leader_of(3000));
+    let other_run = honest_ring(&terms(4, Protocol::Vole), &with_leader_of(3000));
     for (round, outward) in messages() {
         let piece = sealed(&run, round, outward).unwrap();
         let opens = |sub_run, other, outward, round| {
@@ -122,7 +119,7 @@ fn a_message_that_a_relay_alters_is_refused_without_blaming_its_sender() {
                 frame.body[5] ^= 1;
             }
         };
-        let run = tampered_ring(&terms(4, Protocol::Vole), &sets(3000), &flip);
+        let run = tampered_ring(&terms(4, Protocol::Vole), &with_leader_of(3000), &flip);
         let error = run.error(if outward { 2 } else { 0 });
         assert_eq!(
             (error.kind(), error.party()),
@@ -136,7 +133,7 @@ fn a_message_that_a_relay_alters_is_refused_without_blaming_its_sender() {
 #[test]
 fn no_word_of_a_set_up_or_of_the_shifted_table_repeats() {
     let (seats, mut seen) = (
-        seats(&terms(4, Protocol::Vole), &sets(3000)),
+        seats(&terms(4, Protocol::Vole), &with_leader_of(3000)),
         HashSet::new(),
     );
     for _ in 0..2 {
@@ -175,7 +172,7 @@ fn no_word_of_a_set_up_or_of_the_shifted_table_repeats() {
 #[test]
 fn a_flipped_bit_aborts_before_anything_depends_on_it_or_does_no_harm() {
     for (leader, rounds) in [(30, 2), (2500, 3)] {
-        let (sets, mut caught) = (sets(leader), HashSet::new());
+        let (sets, mut caught) = (with_leader_of(leader), HashSet::new());
         let seats = seats(&terms(4, Protocol::Vole), &sets);
         let honest = whole_ring(&seats, &|_, _| {});
         let shifted_bytes = shapes(honest.sub_run(0)).0.block_bytes();
@@ -204,12 +201,8 @@ fn a_flipped_bit_aborts_before_anything_depends_on_it_or_does_no_harm() {
                 }
                 caught.insert((round, outward));
                 assert_eq!(run.error(0).kind(), ErrorKind::Misbehaved);
-                let frames = run
-                    .wires
-                    .iter()
-                    .flat_map(|wire| wire.forward.iter().chain(&wire.backward));
                 assert!(
-                    frames
+                    run.frames()
                         .filter(|frame| frame.kind == Kind::Piece)
                         .all(|frame| frame.body.len() != shifted_bytes)
                 );

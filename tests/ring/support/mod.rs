@@ -17,7 +17,7 @@ pub use gateway::Gateway;
 pub use port::Port;
 pub use process::{Ended, Process, deny_more_memory};
 pub use proxy::{Direction, Fault, Proxy, Spot};
-pub use ring::{BANK, NAMES, RETAIL, Ring, TELCO};
+pub use ring::{BANK, CLINIC, NAMES, RETAIL, Ring, SCHOOL, TELCO};
 
 /// Only a hang takes this long. It is below the default timeouts, so they cannot end a test's wait.
 const WATCHDOG: Duration = Duration::from_secs(45);

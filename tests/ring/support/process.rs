@@ -46,8 +46,7 @@ impl Process {
 
     #[track_caller]
     pub fn await_log(&self, text: &str) {
-        let found = eventually(|| self.log().contains(text).then_some(()));
-        assert!(found.is_some(), "{text:?} never came:\n{}", self.log());
+        self.await_log_times(text, 1);
     }
 
     #[track_caller]
@@ -55,7 +54,7 @@ impl Process {
         let found = eventually(|| (self.log().matches(text).count() >= times).then_some(()));
         assert!(
             found.is_some(),
-            "{text:?} never came {times} times:\n{}",
+            "{text:?} never came {times} time(s):\n{}",
             self.log()
         );
     }

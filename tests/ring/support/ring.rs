@@ -11,6 +11,8 @@ pub const NAMES: [&str; 5] = ["bank", "telco", "retail", "clinic", "school"];
 pub const BANK: usize = 0;
 pub const TELCO: usize = 1;
 pub const RETAIL: usize = 2;
+pub const CLINIC: usize = 3;
+pub const SCHOOL: usize = 4;
 
 /// Each party has `NAME.toml`, `NAME.key` and `NAME.txt`, and its result goes to `out/NAME.txt`.
 pub struct Ring {
