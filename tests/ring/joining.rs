@@ -7,16 +7,19 @@ use crate::support::{BANK, CLINIC, Port, RETAIL, Ring, TELCO, assert_mentions};
 
 under_each_protocol!(
     any_start_order_works,
-    a_waiting_party_says_for_whom_and_where,
-    a_missing_party_is_named_at_the_timeout,
     host_names_work,
     ipv6_works,
     the_public_address_may_differ_from_the_listening_one,
     any_party_may_dial_both_neighbours,
     a_link_may_be_dialled_backwards,
+    strangers_are_logged_and_dropped,
+);
+
+under_all_protocols_at_once!(
+    a_waiting_party_says_for_whom_and_where,
+    a_missing_party_is_named_at_the_timeout,
     two_ends_that_both_dial_are_named,
     two_ends_that_both_accept_time_out,
-    strangers_are_logged_and_dropped,
     a_dialled_peer_with_the_wrong_key_fails_the_run,
     a_dialler_with_the_wrong_key_is_told_and_can_start_again,
 );

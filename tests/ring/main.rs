@@ -15,6 +15,17 @@ macro_rules! under_each_protocol {
     };
 }
 
+/// The same for functions that mostly wait: one test runs the three protocols side by side.
+macro_rules! under_all_protocols_at_once {
+    ($($test:ident),+ $(,)?) => {
+        mod all_protocols {
+            $(#[test] fn $test() {
+                crate::support::side_by_side(["soprf", "okvs", "vole"], super::$test)
+            })+
+        }
+    };
+}
+
 mod audit;
 mod check;
 mod commands;

@@ -8,9 +8,12 @@ use crate::support::{BANK, CLINIC, Direction, RETAIL, Ring, Spot, TELCO, assert_
 under_each_protocol!(
     each_difference_stops_every_party_before_the_hello,
     check_finds_each_difference,
+    a_check_cannot_join_a_run,
+);
+
+under_all_protocols_at_once!(
     a_party_that_starts_late_is_told,
     another_ring_order_is_named,
-    a_check_cannot_join_a_run,
 );
 
 const ORDER: &str = r#"["bank", "telco", "retail", "clinic"]"#;

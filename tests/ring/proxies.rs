@@ -2,7 +2,7 @@
 
 use std::net::Ipv4Addr;
 
-use crate::support::{BANK, Gateway, Port, Process, Ring, TELCO, assert_mentions};
+use crate::support::{BANK, Gateway, Port, Process, Ring, TELCO, assert_mentions, side_by_side};
 
 const SCHEMES: [&str; 2] = ["http", "socks5"];
 const LOGIN: &str = "ann:hunter@2";
@@ -66,7 +66,7 @@ fn a_link_goes_through_a_proxy_whose_password_shows_nowhere() {
 
 #[test]
 fn a_refused_login_is_not_tried_again() {
-    for scheme in SCHEMES {
+    side_by_side(SCHEMES, |scheme| {
         for (written, fault) in [("ann:hunter3@", "refused the user"), ("", "wants a user")] {
             let ring = Ring::new(2, "soprf");
             let gateway = Gateway::proxy(scheme, ring.address(TELCO), Some(LOGIN));
@@ -76,7 +76,7 @@ fn a_refused_login_is_not_tried_again() {
             assert_no_password(&(ended.log + &ring.folder.read("audit.jsonl")));
             assert_eq!(gateway.requests().len(), 1);
         }
-    }
+    });
 }
 
 #[test]

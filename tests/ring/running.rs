@@ -6,18 +6,23 @@ use std::time::Duration;
 use rustix::process::Signal;
 
 use crate::support::{BANK, CLINIC, NAMES, RETAIL, SCHOOL, TELCO};
-use crate::support::{Direction, Fault, Process, Proxy, Ring, Spot, assert_mentions, eventually, list};
+use crate::support::{
+    Direction, Fault, Process, Proxy, Ring, Spot, assert_mentions, eventually, list,
+};
 
 under_each_protocol!(
-    heartbeats_cover_a_wait_for_the_ring,
-    heartbeats_cover_slow_neighbours,
     a_killed_party_is_named_everywhere,
-    a_frozen_party_is_named_everywhere,
     a_signal_is_passed_on_and_leaves_no_file,
     a_cut_link_is_not_called_a_killed_party_by_its_own_ends,
     nobody_succeeds_before_the_leader_confirms,
     a_failed_run_leaves_an_earlier_result,
     an_input_that_changes_fails_the_run_and_stays_private,
+);
+
+under_all_protocols_at_once!(
+    heartbeats_cover_a_wait_for_the_ring,
+    heartbeats_cover_slow_neighbours,
+    a_frozen_party_is_named_everywhere,
 );
 
 const IMPATIENT: &str = "--idle-timeout 2";
@@ -31,16 +36,20 @@ fn start_held(ring: &Ring, flags: impl Fn(usize) -> &'static str) -> (Vec<Proces
     (parties, proxy)
 }
 
-/// Starts a ring in which all work is done, but the last party's word of that is held back.
-fn start_unconfirmed(terms: &str) -> (Ring, Vec<Process>, Proxy) {
+/// Where the last party says that all work is done.
+fn last_word(terms: &str) -> Spot {
     let direction = Direction::FromDialler;
     let rehearsal = Ring::new(3, terms);
     let proxy = rehearsal.intercept(RETAIL, None);
     rehearsal.completes(rehearsal.start_all(""));
     let record = proxy.record_lengths(direction).len() - 1;
+    Spot { direction, record }
+}
 
+/// Starts a ring whose [`last_word`] is held back.
+fn start_unconfirmed(terms: &str, last_word: Spot) -> (Ring, Vec<Process>, Proxy) {
     let ring = Ring::new(3, terms);
-    let proxy = ring.intercept(RETAIL, Some((Spot { direction, record }, Fault::Hold)));
+    let proxy = ring.intercept(RETAIL, Some((last_word, Fault::Hold)));
     let parties = ring.start_all("");
     proxy.await_fault();
     (ring, parties, proxy)
@@ -75,7 +84,8 @@ fn a_killed_party_is_named_everywhere(protocol: &str) {
 fn a_frozen_party_is_named_everywhere(protocol: &str) {
     let ring = Ring::new(5, protocol);
     // Only one neighbour notices, so the word must go all the way round.
-    let (mut parties, proxy) = start_held(&ring, |party| if party == CLINIC { IMPATIENT } else { "" });
+    let (mut parties, proxy) =
+        start_held(&ring, |party| if party == CLINIC { IMPATIENT } else { "" });
     let frozen = parties.remove(RETAIL);
     frozen.signal(Signal::STOP);
     proxy.release();
@@ -85,6 +95,8 @@ fn a_frozen_party_is_named_everywhere(protocol: &str) {
 }
 
 fn a_signal_is_passed_on_and_leaves_no_file(protocol: &str) {
+    let terms = format!("{protocol} --reveal all");
+    let last_word = last_word(&terms);
     for (signal, status, name) in [
         (Signal::HUP, Some(129), "SIGHUP"),
         (Signal::INT, Some(130), "SIGINT"),
@@ -92,7 +104,7 @@ fn a_signal_is_passed_on_and_leaves_no_file(protocol: &str) {
         (Signal::USR1, None, ""),
         (Signal::KILL, None, ""),
     ] {
-        let (ring, mut parties, _proxy) = start_unconfirmed(&format!("{protocol} --reveal all"));
+        let (ring, mut parties, _proxy) = start_unconfirmed(&terms, last_word);
         let telco = parties.remove(TELCO);
         // Under vole, nothing is written before the confirmation.
         if protocol != "vole" {
@@ -127,7 +139,7 @@ fn a_cut_link_is_not_called_a_killed_party_by_its_own_ends(protocol: &str) {
 }
 
 fn nobody_succeeds_before_the_leader_confirms(protocol: &str) {
-    let (ring, mut parties, _proxy) = start_unconfirmed(protocol);
+    let (ring, mut parties, _proxy) = start_unconfirmed(protocol, last_word(protocol));
     sleep(Duration::from_secs(1));
     assert!(parties.iter_mut().all(Process::is_running));
     drop(parties.remove(BANK));
@@ -135,7 +147,8 @@ fn nobody_succeeds_before_the_leader_confirms(protocol: &str) {
 }
 
 fn a_failed_run_leaves_an_earlier_result(protocol: &str) {
-    let (ring, mut parties, proxy) = start_unconfirmed(&format!("{protocol} --reveal all"));
+    let terms = format!("{protocol} --reveal all");
+    let (ring, mut parties, proxy) = start_unconfirmed(&terms, last_word(&terms));
     ring.folder.write("out/bank.txt", "earlier\n");
     drop(parties.remove(TELCO));
     parties.remove(BANK).finish().failed(3, &["lost telco"]);

@@ -6,7 +6,9 @@ use std::time::Duration;
 
 use rustix::process::Signal;
 
-use crate::support::{BANK, CLINIC, NAMES, Process, RETAIL, Ring, SCHOOL, TELCO, assert_mentions};
+use crate::support::{
+    BANK, CLINIC, NAMES, Process, RETAIL, Ring, SCHOOL, TELCO, assert_mentions, side_by_side,
+};
 
 under_each_protocol!(a_waiting_party_can_be_restarted);
 
@@ -110,7 +112,7 @@ fn both_neighbours_hear_of_a_fault_in_the_input_and_go_on_waiting() {
 
 #[test]
 fn reading_counts_against_no_timeout_anywhere_in_the_ring() {
-    for slow in [BANK, RETAIL] {
+    side_by_side([BANK, RETAIL], |slow| {
         let ring = Ring::new(5, "soprf");
         let mut reader = ring.start_reading(slow, "--connect-timeout 4");
         reader.await_log("waiting for");
@@ -122,7 +124,7 @@ fn reading_counts_against_no_timeout_anywhere_in_the_ring() {
         sleep(Duration::from_secs(6));
         reader.feed(&ring.input(slow));
         ring.completes(others.into_iter().chain([reader]));
-    }
+    });
 }
 
 #[test]

@@ -89,7 +89,7 @@ fn a_party_that_uses_more_keys_than_it_announced_does_not_get_the_leader_blamed(
 fn a_relay_cannot_forge_the_confirmation() {
     for protocol in PROTOCOLS {
         let seats = seats(&terms(4, protocol), &four_sets());
-        let run = whole_ring(&seats, &|_, _| {});
+        let run = only_hello(&seats);
         let statement = run
             .session(1)
             .agreed
@@ -124,8 +124,7 @@ fn a_relay_cannot_rewrite_what_is_revealed() {
     let sets = [vec![1], vec![1], vec![1, 2], vec![1, 2]];
     for protocol in PROTOCOLS {
         let rewritten = |seats: &[Seat]| {
-            let honest = whole_ring(seats, &|_, _| {});
-            let digests = revealed_digests(honest.session(1), &[1, 2]);
+            let digests = revealed_digests(only_hello(seats).session(1), &[1, 2]);
             let swap = |place: Place, frame: &mut Frame| {
                 if place.hop == 1 && frame.body == digests[0] {
                     frame.body = digests[1].to_vec();
@@ -292,7 +291,7 @@ fn a_whole_party_refuses_a_foreign_key_only_after_the_confirmation_and_writes_no
 fn a_relay_that_alters_the_leaders_table_or_the_sum_can_only_drop_keys() {
     let sets = [30_000, 20_000, 15_000, 25_000].map(|size| Set::from_iter(0..size));
     let seats = seats(&terms(4, Protocol::Vole), &sets);
-    let (query, table) = shapes(whole_ring(&seats, &|_, _| {}).sub_run(0));
+    let (query, table) = shapes(only_hello(&seats).sub_run(0));
     for length in [query.block_bytes(), table.block_bytes()] {
         let spoil = |place: Place, frame: &mut Frame| {
             if place.hop == 1 && frame.body.len() == length {

@@ -19,7 +19,9 @@ use crate::protocol::inputs::Items;
 use crate::protocol::parameters::Sizes;
 use crate::protocol::soprf::matrix::Matrix;
 use crate::protocol::sub_run::SubRun;
-use crate::protocol::{Holdings, Inputs, Parameters, Protocol, Reveal, Session, hello, intersection};
+use crate::protocol::{
+    Holdings, Inputs, Parameters, Protocol, Reveal, Session, hello, intersection,
+};
 use crate::runner::{Completed, Runner, Task, Transport};
 use crate::store::{Resident, Shard, Store, Verdict};
 

@@ -20,7 +20,7 @@ fn any_number_of_shards_gives_the_same_result() {
         for (count, sets, pad_to) in [
             (1, sets(300, 5, &[100, 2000, 0]), None),
             (2, sets(300, 5, &[100, 2000, 0]), None),
-            (64, sets(300, 5, &[100, 2000, 0]), None),
+            (32, sets(300, 5, &[100, 2000, 0]), None),
             // Most shards are empty.
             (16, sets(2, 1, &[0, 0]), None),
             (4, vec![vec![], vec![1], vec![]], None),

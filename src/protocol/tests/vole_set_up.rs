@@ -86,7 +86,7 @@ fn messages() -> impl Iterator<Item = (usize, bool)> {
 #[test]
 fn only_its_two_ends_can_open_a_message_and_only_in_its_place() {
     let run = honest_ring(&terms(4, Protocol::Vole), &with_leader_of(3000));
-    let other_run = honest_ring(&terms(4, Protocol::Vole), &with_leader_of(3000));
+    let other_run = only_hello(&seats(&terms(4, Protocol::Vole), &with_leader_of(3000)));
     for (round, outward) in messages() {
         let piece = sealed(&run, round, outward).unwrap();
         let opens = |sub_run, other, outward, round| {

@@ -8,8 +8,9 @@ mod proxy;
 mod ring;
 
 use std::collections::BTreeSet;
+use std::fmt::Debug;
 use std::ops::Range;
-use std::thread::sleep;
+use std::thread::{self, sleep};
 use std::time::{Duration, Instant};
 
 pub use folder::Folder;
@@ -32,6 +33,17 @@ pub fn eventually<T>(mut poll: impl FnMut() -> Option<T>) -> Option<T> {
         sleep(Duration::from_millis(10));
     }
     None
+}
+
+/// Runs cases that mostly wait, each on a thread that a failure names.
+pub fn side_by_side<T: Debug + Send>(cases: impl IntoIterator<Item = T>, test: impl Fn(T) + Sync) {
+    let test = &test;
+    thread::scope(|scope| {
+        for case in cases {
+            let named = thread::Builder::new().name(format!("{case:?}"));
+            named.spawn_scoped(scope, move || test(case)).unwrap();
+        }
+    });
 }
 
 /// A list with a key for each number.
