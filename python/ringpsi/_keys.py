@@ -1,6 +1,6 @@
 """Sequences and numpy arrays."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from ringpsi._columns import of_array, of_objects
@@ -18,22 +18,30 @@ class Keys(Frame):
         self._is_array = type(data).__module__.startswith("numpy") and hasattr(data, "dtype")
         self._keys: Any = data.copy() if self._is_array else list(data)
         self._first = next((key for key in self._keys if key is not None), None)
-        names: Any
-        if isinstance(self._first, Mapping):
-            names = list(self._first)
-        else:
-            names = (self._is_array and data.dtype.names) or getattr(self._first, "_fields", None)
-        if self._is_array and data.ndim == 2:
-            self._parts = data.shape[1]
-        elif names or (isinstance(self._first, tuple | list) and not self._is_array):
-            self._parts = len(names or self._first or ())
-        else:
-            self._parts = 0
-        width = self._parts or (len(on) if self._first is None else 1) or 1
-        unnamed = [f"part {at + 1}" for at in range(width)] if width > 1 else ["key"]
-        super().__init__(len(self._keys), names or unnamed, on)
+        names = self._part_names()
+        self._parts = self._part_count(names)
+        super().__init__(len(self._keys), names or self._stand_in_names(on), on)
         if not (names and on):
             self.take_all_columns(on)
+
+    def _part_names(self) -> Sequence[Any]:
+        """Those of a dict, a structured array or a named tuple."""
+        if isinstance(self._first, Mapping):
+            return list(self._first)
+        in_dtype = self._keys.dtype.names if self._is_array else None
+        return in_dtype or getattr(self._first, "_fields", None) or ()
+
+    def _part_count(self, names: Sequence[Any]) -> int:
+        """0 if each key is a single value."""
+        if self._is_array:
+            return int(self._keys.shape[1]) if self._keys.ndim == 2 else len(names)
+        is_sequence = isinstance(self._first, tuple | list)
+        return len(names) or (len(self._first or ()) if is_sequence else 0)
+
+    def _stand_in_names(self, on: list[Any]) -> list[str]:
+        # With no key to go by, there are as many parts as the other parties have.
+        width = self._parts or (len(on) if self._first is None else 1)
+        return [f"part {at + 1}" for at in range(width)] if width > 1 else ["key"]
 
     def column(self, at: int) -> Column:
         if not self._parts:

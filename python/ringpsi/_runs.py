@@ -12,7 +12,7 @@ from ringpsi._job import Job
 from ringpsi._kinds import source_of
 from ringpsi._listener import Watcher
 from ringpsi._native import Call, Outcome
-from ringpsi._options import Config, LocalOptions, On, Path, RunOptions, flags, node
+from ringpsi._options import Config, LocalOptions, On, RunOptions, flags, node
 from ringpsi._source import Source
 from ringpsi._streams import File
 
@@ -126,7 +126,7 @@ def local(
     return [_result(*party) for party in zip(sources, outcomes, strict=True)]
 
 
-def _spelt(party: object) -> Path | int | None:
+def _spelt(party: object) -> str | int | None:
     if isinstance(party, str | os.PathLike):
         return os.fspath(party)
     return party if isinstance(party, int) else None
