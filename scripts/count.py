@@ -41,8 +41,8 @@ def measure_ring(binary: Path, work_dir: Path, parties: int, size: int) -> Row:
         "parties": parties,
         "keys": size_label(size),
         "wall s": usage.seconds,
-        "CPU s": sum(party.cpu_seconds for party in usage.parties),
-        "MiB sent": sum(party.bytes_sent for party in usage.parties) / MIB,
+        "CPU s": usage.cpu_seconds,
+        "MiB sent": usage.bytes_sent / MIB,
     }
 
 

@@ -60,20 +60,8 @@ def measure(ring: Ring, binary: Path, work_dir: Path) -> RingUsage:
         flags += ["--memory", f"{ring.memory_mib}MiB"]
     hosts = [replace(host, flags=flags) for host in loopback_hosts(binary, len(ring.sizes))]
     usage = run_ring(binary, work_dir, ring.protocol, files, hosts, reveal=ring.reveal)
-    cli.progress(f"{ring}: {usage.seconds:.1f} s, {cpu_seconds(usage):.1f} CPU s")
+    cli.progress(f"{ring}: {usage.seconds:.1f} s, {usage.cpu_seconds:.1f} CPU s")
     return usage
-
-
-def cpu_seconds(usage: RingUsage) -> float:
-    return sum(party.cpu_seconds for party in usage.parties)
-
-
-def sent(usage: RingUsage) -> int:
-    return sum(party.bytes_sent for party in usage.parties)
-
-
-def peak_mib(usage: RingUsage) -> float:
-    return max(party.peak_rss_bytes for party in usage.parties) / MIB
 
 
 def compare(ring: Ring, binary: Path, work_dir: Path) -> tuple[Row, bool]:
@@ -81,7 +69,8 @@ def compare(ring: Ring, binary: Path, work_dir: Path) -> tuple[Row, bool]:
     small = replace(ring, sizes=[IN_MEMORY_KEYS] * len(ring.sizes), memory_mib=None)
     large_files(work_dir / "large", ring.sizes, ring.key_words)
     runs = [measure(small, binary, work_dir) for _ in range(IN_MEMORY_REPEATS)]
-    usual, usage = sorted(runs, key=cpu_seconds)[len(runs) // 2], measure(ring, binary, work_dir)
+    usual = sorted(runs, key=lambda run: run.cpu_seconds)[len(runs) // 2]
+    usage = measure(ring, binary, work_dir)
     growth, is_even = sum(ring.sizes) / sum(small.sizes), len(set(ring.sizes)) == 1
     sizes = [size_label(size) for size in ring.sizes]
     row = {
@@ -89,15 +78,15 @@ def compare(ring: Ring, binary: Path, work_dir: Path) -> tuple[Row, bool]:
         "keys": f"{len(sizes)} x {sizes[0]}" if is_even else " and ".join(sizes),
         "reveal": ring.reveal,
         "--memory, MiB": ring.memory_mib,
-        "peak, MiB": peak_mib(usage),
+        "peak, MiB": usage.peak_mib,
         "shards": usage.parties[0].shards,
         "wall, s": usage.seconds,
-        "CPU, s": cpu_seconds(usage),
-        "sent, MiB": sent(usage) / MIB,
-        "CPU a key": cpu_seconds(usage) / cpu_seconds(usual) / growth if is_even else None,
-        "bytes a key": sent(usage) / sent(usual) / growth if is_even else None,
+        "CPU, s": usage.cpu_seconds,
+        "sent, MiB": usage.bytes_sent / MIB,
+        "CPU a key": usage.cpu_seconds / usual.cpu_seconds / growth if is_even else None,
+        "bytes a key": usage.bytes_sent / usual.bytes_sent / growth if is_even else None,
     }
-    return row, ring.memory_mib is None or peak_mib(usage) <= ring.memory_mib
+    return row, ring.memory_mib is None or usage.peak_mib <= ring.memory_mib
 
 
 def main() -> int:

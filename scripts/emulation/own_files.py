@@ -33,8 +33,8 @@ def time_own_files(profile: Profile, args: argparse.Namespace) -> None:
                     {
                         "protocol": protocol,
                         "wall s": median.seconds,
-                        "sent, MiB": sum(party.bytes_sent for party in median.parties) / MIB,
-                        "peak, MiB": max(party.peak_rss_bytes for party in median.parties) / MIB,
+                        "sent, MiB": median.bytes_sent / MIB,
+                        "peak, MiB": median.peak_mib,
                     }
                 )
     print(f"## {profile}\n\n{markdown_table(rows)}")

@@ -97,8 +97,7 @@ class _Trial:
             everyone = list(self._processes.values())
             victim = self._processes[scenario.victim] if scenario.fault in SIGNALS else None
             survivors = [process for process in everyone if process is not victim]
-            wait_for(survivors, HANG_SECONDS)
-            hung = [process for process in survivors if process.status is None]
+            hung = wait_for(survivors, HANG_SECONDS)
             if victim and not hung:
                 # Once thawed, a frozen party must find that it is alone.
                 with self._starting:

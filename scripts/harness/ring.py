@@ -13,6 +13,7 @@ from harness.cli import ScriptError
 from harness.keyfiles import KeyFiles
 from harness.nodes import Address, free_loopback_addresses, write_node_files
 from harness.processes import Process, as_they_end
+from harness.tables import MIB
 
 RUN_TIMEOUT_SECONDS = 2 * 60 * 60
 
@@ -42,6 +43,19 @@ class RingUsage:
     seconds: float  # From starting the first process until the last has exited.
     result_bytes: int
     parties: list[PartyUsage]
+
+    @property
+    def cpu_seconds(self) -> float:
+        return sum(party.cpu_seconds for party in self.parties)
+
+    @property
+    def bytes_sent(self) -> int:
+        return sum(party.bytes_sent for party in self.parties)
+
+    @property
+    def peak_mib(self) -> float:
+        """Of the largest party."""
+        return max(party.peak_rss_bytes for party in self.parties) / MIB
 
 
 def loopback_hosts(binary: Path, count: int) -> list[Host]:
