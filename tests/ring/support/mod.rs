@@ -8,8 +8,9 @@ mod proxy;
 mod ring;
 
 use std::collections::BTreeSet;
+use std::fmt::Debug;
 use std::ops::Range;
-use std::thread::sleep;
+use std::thread::{self, sleep};
 use std::time::{Duration, Instant};
 
 pub use folder::Folder;
@@ -17,7 +18,7 @@ pub use gateway::Gateway;
 pub use port::Port;
 pub use process::{Ended, Process, deny_more_memory};
 pub use proxy::{Direction, Fault, Proxy, Spot};
-pub use ring::{BANK, NAMES, RETAIL, Ring, TELCO};
+pub use ring::{BANK, CLINIC, NAMES, RETAIL, Ring, SCHOOL, TELCO};
 
 /// Only a hang takes this long. It is below the default timeouts, so they cannot end a test's wait.
 const WATCHDOG: Duration = Duration::from_secs(45);
@@ -32,6 +33,17 @@ pub fn eventually<T>(mut poll: impl FnMut() -> Option<T>) -> Option<T> {
         sleep(Duration::from_millis(10));
     }
     None
+}
+
+/// Runs cases that mostly wait, each on a thread that a failure names.
+pub fn side_by_side<T: Debug + Send>(cases: impl IntoIterator<Item = T>, test: impl Fn(T) + Sync) {
+    let test = &test;
+    thread::scope(|scope| {
+        for case in cases {
+            let named = thread::Builder::new().name(format!("{case:?}"));
+            named.spawn_scoped(scope, move || test(case)).unwrap();
+        }
+    });
 }
 
 /// A list with a key for each number.
