@@ -19,6 +19,7 @@ import pyspark
 import ringpsi.spark
 from pyspark.sql import SparkSession
 
+from benchmarks.report import print_setting
 from benchmarks.results import describe_setting
 from harness import cli
 from harness.nodes import free_loopback_addresses, write_node_files
@@ -127,8 +128,7 @@ def main() -> int:
                 table.append(pool.submit(measure, args, binary, folder, rows).result())
             cli.progress(markdown_table(table[-1:]))
     print(markdown_table(table))
-    for name, value in (describe_setting(binary) | {"Spark": pyspark.__version__}).items():
-        print(f"- {name}: {value}")
+    print_setting((describe_setting(binary) | {"Spark": pyspark.__version__}).items())
     return 0
 
 

@@ -11,6 +11,7 @@ import importlib.metadata
 import time
 from pathlib import Path
 
+from benchmarks.report import print_setting
 from benchmarks.results import describe_setting
 from harness import cli
 from harness.keyfiles import key_files
@@ -83,8 +84,7 @@ def main() -> int:
         measure_ring(binary, args.work_dir, 3, args.three),
     ]
     print(markdown_table(rows))
-    for name, value in describe_setting(binary).items():
-        print(f"- {name}: {value}")
+    print_setting(describe_setting(binary).items())
     return 0
 
 

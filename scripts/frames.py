@@ -24,6 +24,7 @@ import polars as pl
 import pyarrow.parquet as pq
 import ringpsi
 
+from benchmarks.report import print_setting
 from benchmarks.results import describe_setting
 from harness import cli
 from harness.tables import Row, markdown_table
@@ -134,8 +135,7 @@ def main() -> int:
     with tempfile.TemporaryDirectory(dir=args.work_dir) as folder:
         paths = write_files(Path(folder), args.keys)
         print(markdown_table(measure(args, binary, paths, name) for name in args.protocols))
-    for name, value in describe_setting(binary).items():
-        print(f"- {name}: {value}")
+    print_setting(describe_setting(binary).items())
     return 0
 
 

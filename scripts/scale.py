@@ -10,6 +10,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
+from benchmarks.report import print_setting
 from benchmarks.results import describe_setting
 from harness import cli
 from harness.large_files import large_files
@@ -100,8 +101,7 @@ def main() -> int:
     ]
     measured = [compare(ring, binary, args.work_dir) for ring in rings]
     print(markdown_table(row for row, _ in measured))
-    for name, value in describe_setting(binary).items():
-        print(f"- {name}: {value}")
+    print_setting(describe_setting(binary).items())
     if not all(kept for _, kept in measured):
         raise cli.ScriptError("a party's peak was above its --memory")
     return 0

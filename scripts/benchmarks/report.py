@@ -19,6 +19,10 @@ def print_report(title: str, rows: Iterable[Row], results: Results, note: str = 
         f"1/{POOL_SHARE} of the smallest set is common to all. {note}".rstrip(),
         end="\n\n",
     )
-    for name, value in sorted({item for m in results.values() for item in m.setting.items()}):
+    print_setting(sorted({item for m in results.values() for item in m.setting.items()}))
+
+
+def print_setting(setting: Iterable[tuple[str, str]]) -> None:
+    for name, value in setting:
         print(f"- {name}: {value}")
     print(flush=True)

@@ -67,8 +67,8 @@ class Runner:
         return Measurement(
             case,
             seconds=median.seconds,
-            cpu_seconds=sum(party.cpu_seconds for party in median.parties),
-            traffic_bytes=sum(party.bytes_sent for party in median.parties),
+            cpu_seconds=median.cpu_seconds,
+            traffic_bytes=median.bytes_sent,
             result_bytes=median.result_bytes,
             all_seconds=[run.seconds for run in runs],
             parties=median.parties,

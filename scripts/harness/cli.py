@@ -111,11 +111,11 @@ def party_count(text: str) -> int:
 
 
 def set_size(text: str) -> int:
-    if power := re.fullmatch(r"2\^(\d\d?)", text):
-        return 1 << int(power[1])
+    if power := re.fullmatch(r"(2|10)\^(\d\d?)", text):
+        return int(pow(int(power[1]), int(power[2])))
     if text.isdecimal():
         return int(text)
-    raise argparse.ArgumentTypeError(f"{text!r} is not a set size; write it as 65536 or 2^16")
+    raise argparse.ArgumentTypeError(f"{text!r} is not a set size; write it as 65536, 2^16 or 10^6")
 
 
 def require_tool(name: str, package: str) -> None:
