@@ -121,7 +121,7 @@ impl End<'_> {
             let items = okvs::leader::tag(sub_run, table, items, seeds).await;
             // Else a last that cheats could make the count say in which row a key stands.
             let blinder = self.blinder.clone();
-            let shuffle = move || Arc::new(blinder.shuffled(Arc::unwrap_or_clone(items)));
+            let shuffle = move || blinder.shuffled(items);
             let items = sub_run.workers.run(shuffle).await;
             self.blind(items, move |points| _ = post.send(points)).await;
             self.finish(peer, inbox).await
@@ -150,8 +150,7 @@ impl End<'_> {
             let masks = sub_run.seeds_with_middles(Label::TableMask);
             let items = okvs::last::tag(sub_run, sum, items, masks).await;
             let mut own = Vec::with_capacity(items.len());
-            self.blind(Arc::new(items), |points| own.extend(points))
-                .await;
+            self.blind(items, |points| own.extend(points)).await;
             let sort_and_post = move || {
                 own.par_sort_unstable();
                 (own.chunks(BATCH)).for_each(|points| _ = post.send(points.to_vec()));
@@ -175,6 +174,7 @@ impl End<'_> {
         tracker.begin(Phase::Count, steps);
         let (jobs, mut results) = workers.pipeline();
         let start = async move {
+            let items = Arc::new(items);
             for (batch, count) in batches(items.len()).enumerate() {
                 let (items, blinder) = (items.clone(), self.blinder.clone());
                 jobs.push(move || blinder.blind(&items[batch * BATCH..][..count]))

@@ -1,7 +1,5 @@
 //! A party's hashed keys in one shard, filled up to its cap.
 
-use std::sync::Arc;
-
 use crate::crypto::hash::Hash;
 use crate::crypto::prf::Digest;
 use crate::crypto::prg::{Prg, Stream};
@@ -10,7 +8,7 @@ use crate::error::{Error, Result};
 use crate::store::{Shard, Source};
 
 /// A party's items, in the order of its keys.
-pub type Items = Arc<Vec<Digest>>;
+pub type Items = Vec<Digest>;
 
 pub struct Inputs {
     /// The keys' hashes, then the fillers.

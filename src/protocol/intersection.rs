@@ -1,7 +1,5 @@
 //! A run, shard by shard: each is a sub-run of the agreed protocol, with secrets of its own.
 
-use std::sync::Arc;
-
 use serde::{Deserialize, Serialize};
 
 use super::holdings::Holdings;
@@ -194,6 +192,6 @@ pub(super) async fn digest(sub_run: &SubRun, hashes: Vec<Hash>) -> Items {
     let compressor = Compressor::new(&sub_run.scope);
     sub_run
         .workers
-        .run(move || Arc::new(compressor.compress_all(hashes)))
+        .run(move || compressor.compress_all(hashes))
         .await
 }

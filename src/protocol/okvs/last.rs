@@ -1,7 +1,5 @@
 //! The last takes every middle's mask off the sum of the tables, and decodes its items' tags from it.
 
-use std::sync::Arc;
-
 use super::tags::{Binder, Shapes};
 use crate::crypto::Seed;
 use crate::crypto::prf::Digest;
@@ -70,15 +68,14 @@ pub async fn receive_sum(
 pub async fn tag(
     sub_run: &SubRun,
     sum: Option<(Table, Blocks)>,
-    items: Items,
+    mut items: Items,
     masks: Vec<Seed>,
 ) -> Vec<Digest> {
     let binder = Binder::new(&sub_run.scope, sum.as_ref().map(|(table, _)| table.shape));
     let Some((table, sum)) = sum else {
         let bind_to_nothing = move || {
-            let mut inputs = Arc::unwrap_or_clone(items);
-            binder.bind_under(&[], &mut inputs);
-            inputs
+            binder.bind_under(&[], &mut items);
+            items
         };
         return sub_run.workers.run(bind_to_nothing).await;
     };

@@ -1,7 +1,5 @@
 //! The leader tags each item with the XOR of PRF(κ, item) over the seeds κ it shares with the middles.
 
-use std::sync::Arc;
-
 use super::tags::{Binder, Shapes};
 use crate::crypto::Seed;
 use crate::crypto::backend::Aes;
@@ -38,15 +36,14 @@ pub async fn run(
 pub async fn tag(
     sub_run: &SubRun,
     table: Option<TableShape>,
-    items: Items,
+    mut items: Items,
     tag_seeds: Vec<Seed>,
 ) -> Items {
     let binder = Binder::new(&sub_run.scope, table);
     let tag = move || {
         let keys = Vec::from_iter(tag_seeds.iter().map(|seed| Aes::new(seed)));
-        let mut inputs = Arc::unwrap_or_clone(items);
-        binder.bind_under(&keys, &mut inputs);
-        Arc::new(inputs)
+        binder.bind_under(&keys, &mut items);
+        items
     };
     sub_run.workers.run(tag).await
 }

@@ -148,7 +148,7 @@ fn guessing_middle(guess: u64, refuses_at_once: bool) -> Run<bool> {
     let work = async |session: &mut Session, ring: &mut Ring, holdings: &Holdings<Store>| {
         if session.role() == Role::Middle {
             let sub_run = &session.next_sub_run().unwrap();
-            let items = digests(sub_run, &[guess]).into();
+            let items = digests(sub_run, &[guess]);
             count::count(sub_run, ring, shape(sub_run), items, Secret::draw()).await?;
             return Ok(false);
         }

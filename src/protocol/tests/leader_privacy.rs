@@ -57,8 +57,7 @@ fn guesses_outside_the_leaders_set_are_not_in_psi() {
         let mut found = BTreeSet::new();
         for guesses in [own.clone(), (1000..2000).collect()] {
             let placed =
-                block_on(matrix.place(Arc::new(digests(sub_run, &guesses)), random::secret()))
-                    .unwrap();
+                block_on(matrix.place(digests(sub_run, &guesses), random::secret())).unwrap();
             for block in 0..matrix.shape.blocks {
                 let mut cells = Cells::blank(matrix, placed.filled(block).len());
                 for group in matrix.groups(0..matrix.shape.width) {

@@ -131,10 +131,10 @@ impl Coalition {
     }
 
     fn place(&self, set: &[u64]) -> Buckets {
-        block_on(self.matrix().place(
-            Arc::new(digests(self.run.sub_run(1), set)),
-            random::secret(),
-        ))
+        block_on(
+            self.matrix()
+                .place(digests(self.run.sub_run(1), set), random::secret()),
+        )
         .unwrap()
     }
 

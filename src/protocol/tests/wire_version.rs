@@ -301,7 +301,7 @@ fn an_items_block_cells_and_value() {
         digests(&sub_run, &[7]),
     );
     assert_eq!(
-        block_on(matrix.place(Arc::new(item.clone()), SEED.into()))
+        block_on(matrix.place(item.clone(), SEED.into()))
             .unwrap()
             .filled(block),
         item
