@@ -4,7 +4,7 @@ use arrow_array::{Array, ArrayRef};
 use arrow_schema::{DataType, Field};
 
 use super::base::marks::{Mark, leaf_arrays, leaves, value_type};
-use super::base::spelling::{bytes_at, counts, is_uuid, span};
+use super::base::spelling::{SECONDS_PER_DAY, bytes_at, counts, is_uuid, span};
 use super::base::{Result, Style};
 use super::read::{KeyColumn, Table};
 use crate::workers::checkpoint;
@@ -58,16 +58,21 @@ pub fn styles(table: &Table, columns: &[KeyColumn], doubts: &[Doubt]) -> Result<
         return Ok(styles);
     }
     let wanted: Vec<_> = open.iter().map(|&(at, ..)| columns[at].column).collect();
+    // The slices of a long batch share the values of its unions, lists and dictionaries.
+    let mut last_seen: Vec<Option<ArrayRef>> = vec![None; open.len()];
     for chunk in table.reader.scan(&wanted, None)? {
         checkpoint();
         let batch = (chunk.decode)().map_err(|error| error.within_part(chunk.part))?;
         let mut is_settled = true;
-        for (&(at, leaf, doubt), column) in open.iter().zip(&batch.columns) {
+        for ((&(at, leaf, doubt), column), seen) in
+            open.iter().zip(&batch.columns).zip(&mut last_seen)
+        {
             let verdict = doubt.verdict(&mut styles[at]);
-            *verdict = *verdict
-                || leaf_arrays(&columns[at].pick(column)?)
-                    .get(leaf)
-                    .is_some_and(|values| settles(doubt, values));
+            if !*verdict && let Some(values) = leaf_arrays(&columns[at].pick(column)?).get(leaf) {
+                let is_same = |seen: ArrayRef| seen.to_data().ptr_eq(&values.to_data());
+                *verdict =
+                    !seen.replace(values.clone()).is_some_and(is_same) && settles(doubt, values);
+            }
             is_settled &= *verdict;
         }
         if is_settled {
@@ -83,9 +88,9 @@ fn settles(doubt: Doubt, values: &ArrayRef) -> bool {
     match values.data_type() {
         _ if Doubt::of(&Field::new("", values.data_type().clone(), true)) != Some(doubt) => false,
         &DataType::Timestamp(unit, _) => {
-            let counts = counts(values);
-            rows.map(|row| span(counts[row], unit))
-                .any(|time| time.as_secs() % 86_400 != 0 || time.subsec_nanos() != 0)
+            let count_at = counts(values);
+            rows.map(|row| span(count_at(row), unit))
+                .any(|time| time.as_secs() % SECONDS_PER_DAY != 0 || time.subsec_nanos() != 0)
         }
         _ => !rows.all(|row| is_text(bytes_at(values, row))),
     }

@@ -20,7 +20,7 @@ use super::error::{Error, Result, quoted};
 use super::marks::Mark;
 
 const EPOCH: DateTime = date(1970, 1, 1).at(0, 0, 0, 0);
-const SECONDS_PER_DAY: i64 = 86_400;
+pub const SECONDS_PER_DAY: i64 = 86_400;
 
 /// The choices that are made once for a whole column.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
@@ -245,14 +245,15 @@ pub fn span(count: i64, unit: TimeUnit) -> SignedDuration {
     }
 }
 
-/// The integers that a column of dates, times or durations holds, whatever their unit.
-pub fn counts(column: &dyn Array) -> Vec<i64> {
+/// Gives the integer that a row of dates, times or durations holds, whatever their unit.
+///
+/// It copies nothing, since each slice of a union or a list comes with the values of all rows.
+pub fn counts(column: &dyn Array) -> impl Fn(usize) -> i64 + use<> {
     let data = column.to_data();
-    match column.data_type().primitive_width() {
-        Some(4) => (data.buffer::<i32>(0)[..data.len()].iter())
-            .map(|&count| count.into())
-            .collect(),
-        _ => data.buffer::<i64>(0)[..data.len()].to_vec(),
+    let is_narrow = column.data_type().primitive_width() == Some(4);
+    move |row| match is_narrow {
+        true => data.buffer::<i32>(0)[row].into(),
+        false => data.buffer::<i64>(0)[row],
     }
 }
 
@@ -304,10 +305,11 @@ fn time_speller<'a>(column: &'a dyn Array, style: Style) -> Result<Speller<'a>> 
             Some(put(Kind::Date, moment.date(), out))
         }),
     };
-    let counts = counts(column);
+    let count_at = counts(column);
     // A date beyond the calendar is the number that stands for it.
     Ok(Box::new(move |row, out| {
-        spell(counts[row], out).unwrap_or_else(|| put(Kind::Number, counts[row], out))
+        let count = count_at(row);
+        spell(count, out).unwrap_or_else(|| put(Kind::Number, count, out))
     }))
 }
 

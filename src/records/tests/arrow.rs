@@ -134,6 +134,39 @@ fn a_column_of_bytes_has_one_reading_and_it_is_said() {
 }
 
 #[test]
+fn a_union_is_spelt_alike_in_all_slices_of_its_batches() {
+    const ROWS: i32 = 5000;
+    let part = |bytes: &[u8]| {
+        let members: Vec<ArrayRef> = vec![
+            Arc::new(Date32Array::from_iter_values(
+                (0..ROWS).map(|row| row / (ROWS - 1)),
+            )),
+            Arc::new(BinaryArray::from_iter_values(vec![bytes; ROWS as usize])),
+        ];
+        let field = |member: &ArrayRef| Arc::new(Field::new("", member.data_type().clone(), true));
+        let union = UnionArray::try_new(
+            (0..).zip(members.iter().map(field)).collect(),
+            (0..ROWS).flat_map(|_| [0_i8, 1]).collect(),
+            Some((0..ROWS).flat_map(|row| [row, row]).collect()),
+            members,
+        );
+        batch([("k", Arc::new(union.unwrap()) as ArrayRef)])
+    };
+    let (text, other) = (part(b"AB"), part(b"\xff\xff"));
+    file("in.arrow", ipc(&text)).assert_keys(&["1970-01-01", "AB", "1970-01-02"]);
+
+    let mut both = StreamWriter::try_new(Vec::new(), text.schema_ref()).unwrap();
+    both.write(&text).unwrap();
+    both.write(&other).unwrap();
+    file("stream", both.into_inner().unwrap()).assert_keys(&[
+        "1970-01-01",
+        "4142",
+        "1970-01-02",
+        "ffff",
+    ]);
+}
+
+#[test]
 fn a_column_of_times_has_one_form() {
     let (midnight, morning) = (1_711_324_800_000, 1_711_355_400_000);
     let times = |values: Vec<i64>| Arc::new(TimestampMillisecondArray::from(values)) as ArrayRef;

@@ -3,7 +3,6 @@
 use std::fs::File;
 use std::sync::Arc;
 
-use arrow_array::RecordBatch;
 use arrow_schema::{DataType, Field, Schema, TimeUnit};
 use parquet::arrow::arrow_reader::{
     ArrowReaderMetadata, ArrowReaderOptions, ParquetRecordBatchReaderBuilder,
@@ -143,7 +142,7 @@ fn adapt(leaf: &Field, column: &ColumnDescriptor, hint: Option<&Field>, int96: I
 /// fastparquet names a column's zone only in pandas' metadata.
 fn with_pandas_zone(field: Field, schema: &Schema) -> Field {
     let named = || {
-        let notes: serde_json::Value = serde_json::from_str(schema.metadata.get("pandas")?).ok()?;
+        let notes: Value = serde_json::from_str(schema.metadata.get("pandas")?).ok()?;
         let column = notes["columns"]
             .as_array()?
             .iter()
@@ -175,12 +174,11 @@ fn int96_fits_nanoseconds(file: &File, in_microseconds: &ArrowReaderMetadata) ->
     .with_projection(ProjectionMask::leaves(columns, int96))
     .build()?;
     for batch in reader {
-        let batch: RecordBatch = batch?;
-        for times in batch.columns().iter().flat_map(leaf_arrays) {
-            let is_far = |(row, count): (usize, &i64)| {
-                times.is_valid(row) && count.unsigned_abs() >= i64::MAX as u64 / 1000
-            };
-            if counts(&times).iter().enumerate().any(is_far) {
+        for times in batch?.columns().iter().flat_map(leaf_arrays) {
+            let count_at = counts(&times);
+            let is_far =
+                |row| times.is_valid(row) && count_at(row).unsigned_abs() >= i64::MAX as u64 / 1000;
+            if (0..times.len()).any(is_far) {
                 return Ok(false);
             }
         }
