@@ -194,14 +194,11 @@ impl Matches {
     }
 
     fn write_in_order(&self, mut put: impl FnMut(&[ArrayRef]) -> Result<()> + Send) -> Result<()> {
-        let Selection {
-            written, matched, ..
-        } = &self.selection;
-        let mut flags = matched.clone().values_where(written.clone());
+        let mut flags = self.selection.flags();
         let columns = &self.all_columns()[self.keyed.table.layout.margin..];
         let hold = |batch: Batch, (): &mut ()| Ok((batch.rows(), [Held::new(batch.columns)]));
         self.keyed.pass(
-            (columns, Some(written.clone())),
+            (columns, Some(self.selection.written.clone())),
             || (),
             hold,
             |(count, held), (), _| {

@@ -31,14 +31,14 @@ impl Places {
         rows: Rows,
         space: &Space,
     ) -> Result<Self> {
-        let written = &selection.written;
-        let flags = || selection.matched.clone().values_where(written.clone());
         Ok(Self {
             numbers: match rows {
                 Rows::Matched => by_key(keyed, &selection, space)?,
                 Rows::Unmatched | Rows::All => in_order(&selection).collect::<Result<_>>()?,
             },
-            matched: (rows == Rows::All).then(|| flags().collect()).transpose()?,
+            matched: (rows == Rows::All)
+                .then(|| selection.flags().collect())
+                .transpose()?,
             has_repeated_keys: selection.has_repeated_keys,
         })
     }

@@ -6,7 +6,7 @@ use crate::store::{Marks, Space, Store, Verdicts};
 pub struct Selection {
     pub written: RowMask,
     /// For each row, whether its key is common.
-    pub matched: RowMask,
+    matched: RowMask,
     /// The number of bits in `written`.
     pub rows: u64,
     /// Whether two matching rows that are written have one key.
@@ -50,5 +50,10 @@ impl Selection {
             selection.matched.append(&is_common)?;
         }
         Ok(selection)
+    }
+
+    /// For each row that is written, whether its key is common.
+    pub fn flags(&self) -> impl Iterator<Item = Result<bool>> + use<> {
+        self.matched.clone().values_where(self.written.clone())
     }
 }

@@ -11,7 +11,7 @@ use arrow_ipc::reader::StreamDecoder;
 use arrow_ipc::writer::StreamWriter;
 
 use super::base::{Error, Result};
-use super::gather::{Held, SLICE_BYTES, Slice, gather, slices};
+use super::gather::{Held, Place, SLICE_BYTES, Slice, gather, slices};
 use super::pipeline;
 use super::sort::{self, Entry};
 use crate::disk::{Cursor, Merge, Runs, ordered_by};
@@ -26,8 +26,8 @@ pub struct Sorter {
     batches: Vec<Held>,
     bytes: usize,
     runs: Runs,
-    /// The rows that have come, and all that will.
-    rows: (u64, u64),
+    rows_so_far: u64,
+    rows_in_all: u64,
 }
 
 pub enum Sorted {
@@ -42,7 +42,8 @@ impl Sorter {
             batches: Vec::new(),
             bytes: 0,
             runs: Runs::new(&space.work_dir),
-            rows: (0, rows),
+            rows_so_far: 0,
+            rows_in_all: rows,
         }
     }
 
@@ -58,13 +59,13 @@ impl Sorter {
         }
         self.batches.push(rows);
         self.bytes += bytes;
-        self.rows.0 += count as u64;
+        self.rows_so_far += count as u64;
         Ok(())
     }
 
     pub fn finish(mut self) -> Result<Sorted> {
         let threads = rayon::current_num_threads();
-        if self.rows.0 != self.rows.1 {
+        if self.rows_so_far != self.rows_in_all {
             return Err(Error::changed());
         }
         if self.runs.is_empty() {
@@ -90,10 +91,11 @@ impl Sorter {
 
     fn write_run(&mut self, threads: usize) -> Result<()> {
         let (order, batches) = (self.order(threads), std::mem::take(&mut self.batches));
-        let (so_far, in_all) = self.rows;
         let bytes = self.runs.bytes() + std::mem::take(&mut self.bytes) as u64;
-        self.space.work_dir.expect(bytes / so_far.max(1) * in_all);
-        let to_frame = |rows: Vec<(usize, usize)>| {
+        self.space
+            .work_dir
+            .expect(bytes / self.rows_so_far.max(1) * self.rows_in_all);
+        let to_frame = |rows: Vec<Place>| {
             let weights = rows
                 .iter()
                 .map(|&(batch, _)| batches[batch].row_bytes as u64);
@@ -134,7 +136,7 @@ impl Sorted {
 }
 
 /// Some pages, and places in them.
-type Pages = (Vec<Held>, Vec<(usize, usize)>);
+type Pages = (Vec<Held>, Vec<Place>);
 
 /// The next rows, as [`slices`] would cut them.
 fn next_slice(merge: &mut Merge<Page>, bytes: usize) -> Result<Option<Pages>> {

@@ -70,7 +70,7 @@ impl Findings {
         (encoder, origin): (&KeyEncoder, &Origin),
     ) -> Result<()> {
         match self.worst_unreadable(origin.unit, encoder) {
-            Some((cause, fix)) if self.unreadable() > keyed_rows => {
+            Some((cause, fix)) if self.unreadable_keys() > keyed_rows => {
                 Err(Error::new(cause, fix).within(origin))
             }
             _ => Ok(()),
@@ -84,7 +84,7 @@ impl Findings {
         keyed_rows: u64,
         (encoder, origin): (&KeyEncoder, &Origin),
     ) {
-        (summary.skipped, summary.unreadable) = (self.empty(), self.unreadable());
+        (summary.skipped, summary.unreadable) = (self.empty_keys(), self.unreadable_keys());
         summary.repeated = keyed_rows - summary.keys;
         summary.warnings.extend(self.warnings(origin.unit, encoder));
         if summary.keys == 0 {
@@ -93,7 +93,7 @@ impl Findings {
         }
     }
 
-    fn empty(&self) -> u64 {
+    fn empty_keys(&self) -> u64 {
         let empty = self
             .0
             .iter()
@@ -108,7 +108,7 @@ impl Findings {
             .filter(move |tally| is_unreadable(tally.finding))
     }
 
-    fn unreadable(&self) -> u64 {
+    fn unreadable_keys(&self) -> u64 {
         self.unreadable_tallies().map(|tally| tally.count).sum()
     }
 

@@ -78,7 +78,7 @@ pub struct Batch {
 
 impl Batch {
     /// For formats that have rows but no lines.
-    pub fn of_rows(columns: Vec<ArrayRef>, rows: usize) -> Self {
+    fn of_rows(columns: Vec<ArrayRef>, rows: usize) -> Self {
         Self {
             columns,
             lines: (1..=rows as u64).collect(),

@@ -23,19 +23,19 @@ pub struct Recorder {
     /// The bytes that may still be held.
     room: usize,
     spill: Option<StreamWriter<BufWriter<File>>>,
-    folder: Folder,
+    folder: SpillFolder,
 }
 
 pub struct Recording {
     held: Vec<RecordBatch>,
     spill: Option<File>,
-    folder: Folder,
+    folder: SpillFolder,
 }
 
 /// Where the file goes: `None` is the system's temporary folder.
-struct Folder(Option<WorkDir>);
+struct SpillFolder(Option<WorkDir>);
 
-impl Folder {
+impl SpillFolder {
     fn file(&self) -> Result<File> {
         (self.0.as_ref()).map_or_else(scratch_file, |folder| Ok(folder.unnamed_file()?))
     }
@@ -54,7 +54,7 @@ impl Recorder {
             held: Vec::new(),
             room,
             spill: None,
-            folder: Folder(folder),
+            folder: SpillFolder(folder),
         }
     }
 

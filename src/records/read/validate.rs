@@ -1,6 +1,6 @@
 //! Faults in the reading options that show without the file.
 
-use super::table::column_number;
+use super::table::names_among;
 use super::text::{parse_delimiter, parse_encoding};
 use crate::records::base::error::{counted, quoted};
 use crate::records::base::{Error, Format, ReadOptions, Result, Rule};
@@ -49,11 +49,7 @@ impl ReadOptions {
                 "Give a name, or a number from 1",
             ));
         }
-        match self
-            .columns
-            .iter()
-            .find(|column| column_number(column).is_none())
-        {
+        match names_among(&self.columns).next() {
             Some(name) if self.no_header => Err(Error::new(
                 format!("with --no-header no column is named {}", quoted(name)),
                 "Give --column a number from 1",

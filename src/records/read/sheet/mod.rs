@@ -95,9 +95,8 @@ fn read_sheet(workbook: &mut Workbook, name: &str, request: &Request) -> Result<
     })?;
     warnings.extend(findings.warnings("row", request.encoder));
 
-    let name_of = |column: usize| heading.names.get(column).map_or("", String::as_str);
     let fields: Vec<_> = (0..width)
-        .map(|column| mixed_field(name_of(column)))
+        .map(|column| mixed_field(heading.name(column)))
         .collect();
     let layout = Layout {
         has_header: heading.line.is_some(),

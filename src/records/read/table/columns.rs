@@ -10,7 +10,7 @@ pub fn column_number(wanted: &str) -> Option<usize> {
 }
 
 /// The wanted columns that can only be names.
-pub(super) fn names_among(wanted: &[String]) -> impl Iterator<Item = &String> {
+pub fn names_among(wanted: &[String]) -> impl Iterator<Item = &String> {
     wanted
         .iter()
         .filter(|column| column_number(column).is_none())

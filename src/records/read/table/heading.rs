@@ -102,6 +102,11 @@ impl Heading {
         Ok(heading)
     }
 
+    /// Empty for a column that has no name.
+    pub fn name(&self, column: usize) -> &str {
+        self.names.get(column).map_or("", String::as_str)
+    }
+
     /// Also warns of a header of two rows, such as one of names and one of units.
     fn learn_values(&mut self, body: &[SampleRow], warnings: &mut Vec<String>) {
         let Some((first, rest)) = body.split_first() else {

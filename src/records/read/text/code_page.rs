@@ -92,15 +92,18 @@ fn is_partly_utf8(evidence: &[u8], guess: &'static Encoding) -> bool {
 /// The detector always answers, however little it has seen. This asks for real evidence.
 fn is_convincing(encoding: &'static Encoding, text: &str) -> bool {
     let foreign: BTreeSet<char> = text.chars().filter(|c| !c.is_ascii()).collect();
+    let run_lengths = || {
+        text.split(|c: char| c.is_ascii())
+            .map(|run| run.chars().count())
+    };
     if encoding == WINDOWS_1252 {
         // The letters left out stand for Turkish ones in windows-1254.
         let is_western = |c: char| {
             (('À'..='ÿ').contains(&c) && !"ÐÝÞðýþ×÷".contains(c))
                 || "€£§©®°«»¿¡´‘’“”–—…•™œ\u{a0}".contains(c)
         };
-        let is_short_run = |run: &str| run.chars().count() <= 3;
         return foreign.iter().all(|&c| is_western(c))
-            && text.split(|c: char| c.is_ascii()).all(is_short_run)
+            && run_lengths().all(|length| length <= 3)
             && text
                 .split(|c: char| c.is_ascii() && !c.is_ascii_alphabetic())
                 .all(is_western_word);
@@ -114,14 +117,8 @@ fn is_convincing(encoding: &'static Encoding, text: &str) -> bool {
         (WINDOWS_1251, 20),
     ];
     // The scripts of these code pages come in words; lone characters are misread accents.
-    let in_words = text
-        .split(|c: char| c.is_ascii())
-        .filter(|run| run.chars().count() > 1)
-        .count();
-    let alone = text
-        .split(|c: char| c.is_ascii())
-        .filter(|run| run.chars().count() == 1)
-        .count();
+    let in_words = run_lengths().filter(|&length| length > 1).count();
+    let alone = run_lengths().filter(|&length| length == 1).count();
     in_words >= alone
         && needed
             .iter()

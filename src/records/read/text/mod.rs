@@ -69,9 +69,8 @@ pub fn open(source: &Arc<Source>, request: &Request) -> Result<Table> {
     traits.push(charset.to_string());
 
     let heading = &shape.heading;
-    let name_of = |column: usize| heading.names.get(column).map_or("", String::as_str);
     let fields: Vec<_> = (0..heading.width)
-        .map(|column| text_field(name_of(column)))
+        .map(|column| text_field(heading.name(column)))
         .collect();
     let layout = Layout {
         has_header: heading.line.is_some(),

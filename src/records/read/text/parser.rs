@@ -271,7 +271,7 @@ impl Dialect {
             .is_some_and(|mark| line.starts_with(mark.as_bytes()))
     }
 
-    pub fn overlong(&self) -> Error {
+    fn overlong(&self) -> Error {
         if self.delimiter.is_some() {
             Error::row_too_long()
         } else {

@@ -1,13 +1,15 @@
 //! A folder of parts as one table, as Spark, Hive and DuckDB write it.
 
-use std::fs;
-use std::path::{Path, PathBuf};
+mod listing;
+
+use std::path::Path;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 
 use arrow_array::{ArrayRef, StringArray, new_null_array};
 use arrow_schema::{DataType, Field, Schema};
 
+use self::listing::{FolderColumn, list_parts};
 use super::file::open_file;
 use super::layout::{Layout, text_field};
 use super::reader::{Chunk, Chunks, Reader, Table};
@@ -18,12 +20,6 @@ use crate::records::base::error::{counted, quoted, quoted_list};
 use crate::records::base::marks::{Mark, value_type};
 use crate::records::base::{Error, Origin, ReadOptions, Result, RowMask, Style, Texts};
 
-/// Deeper than any partitioning, so that only a loop of links gets here.
-const MAX_DEPTH: usize = 32;
-
-/// A column that a folder's name gives, with its value there.
-type Partition = (String, Option<String>);
-
 struct Folder {
     schema: Schema,
     parts: Vec<Part>,
@@ -32,7 +28,7 @@ struct Folder {
 struct Part {
     origin: Origin,
     table: Table,
-    partitions: Vec<Partition>,
+    partitions: Vec<FolderColumn>,
     /// For each column of the folder.
     places: Vec<Place>,
     /// Known after a whole scan.
@@ -48,10 +44,8 @@ enum Place {
 }
 
 pub fn open_folder(folder: &Path, request: &Request) -> Result<Table> {
-    let mut files = Vec::new();
-    list_parts(folder, &[], 0, &mut files)?;
     let (mut parts, mut sources) = (Vec::new(), Vec::new());
-    for (path, partitions) in files {
+    for (path, partitions) in list_parts(folder)? {
         let origin = Origin::of_path(&path);
         let mut table =
             open_part(&path, &partitions, request).map_err(|error| error.within(&origin))?;
@@ -104,68 +98,7 @@ pub fn open_folder(folder: &Path, request: &Request) -> Result<Table> {
     })
 }
 
-/// Finds the files below a folder, in the order of their names.
-fn list_parts(
-    folder: &Path,
-    partitions: &[Partition],
-    depth: usize,
-    found: &mut Vec<(PathBuf, Vec<Partition>)>,
-) -> Result<()> {
-    let unreadable =
-        |cause: &dyn std::fmt::Display| Error::unreadable(cause).within(&Origin::of_path(folder));
-    if depth > MAX_DEPTH {
-        return Err(unreadable(&"its folders lie too deep"));
-    }
-    let entries =
-        fs::read_dir(folder).and_then(|entries| entries.map(|entry| Ok(entry?.path())).collect());
-    let mut entries: Vec<PathBuf> = entries.map_err(|error| unreadable(&error))?;
-    entries.sort();
-    for path in entries {
-        let name = path.file_name().unwrap_or_default().to_string_lossy();
-        if matches!(&*name, "_delta_log" | ".hoodie") || name.ends_with(".metadata.json") {
-            return Err(Error::new(
-                "this is a Delta, Hudi or Iceberg table, whose files still hold deleted rows",
-                "Export its current rows as Parquet",
-            ));
-        }
-        let partition = name.split_once('=').filter(|_| path.is_dir());
-        if name.starts_with('.')
-            || (name.starts_with('_') && partition.is_none())
-            || name.ends_with("_$folder$")
-        {
-            continue;
-        }
-        let mut partitions = partitions.to_vec();
-        partitions.extend(partition.map(|(key, value)| {
-            (
-                unescape(key),
-                (value != "__HIVE_DEFAULT_PARTITION__").then(|| unescape(value)),
-            )
-        }));
-        if path.is_dir() {
-            list_parts(&path, &partitions, depth + 1, found)?;
-        } else {
-            found.push((path, partitions));
-        }
-    }
-    Ok(())
-}
-
-/// Undoes the `%2F` with which writers keep awkward bytes out of a folder's name.
-fn unescape(text: &str) -> String {
-    let (mut bytes, mut rest) = (Vec::new(), text.as_bytes());
-    while let [first, tail @ ..] = rest {
-        let escaped = tail
-            .get(..2)
-            .filter(|_| *first == b'%')
-            .and_then(|digits| hex::decode(digits).ok());
-        rest = &tail[if escaped.is_some() { 2 } else { 0 }..];
-        bytes.push(escaped.map_or(*first, |byte| byte[0]));
-    }
-    String::from_utf8(bytes).unwrap_or_else(|_| text.into())
-}
-
-fn open_part(path: &Path, partitions: &[Partition], request: &Request) -> Result<Table> {
+fn open_part(path: &Path, partitions: &[FolderColumn], request: &Request) -> Result<Table> {
     let given: Vec<_> = partitions.iter().map(|(name, _)| name.clone()).collect();
     let mut options = ReadOptions::clone(request.options);
     options
