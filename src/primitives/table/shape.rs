@@ -1,6 +1,7 @@
 //! The table's shape, from a bound on the chance that an encoding fails.
 
 use std::f64::consts::LN_2;
+use std::ops::Range;
 
 use serde::{Deserialize, Serialize};
 
@@ -47,9 +48,20 @@ impl TableShape {
             cell_bits,
         };
         let load = keys / blocks;
-        let cells = least(band.max(load)..load + load / 2 + 4 * band, |cells| {
-            shape(cells).meets(TARGET, keys, tables)
-        });
+        // The chances change slowly with the length, so a sample of them comes within a cell or two.
+        const STRIDE: usize = 32;
+        let seems_enough = |cells| {
+            let sample = shape(cells).failures(keys, tables, STRIDE).sum::<f64>();
+            STRIDE as f64 * sample <= TARGET.exp()
+        };
+        let is_enough = |cells| shape(cells).meets(TARGET, keys, tables);
+        let Range { start, end } = band.max(load)..load + load / 2 + 4 * band;
+        let guess = least(start..end, seems_enough).unwrap_or(end);
+        let cells = if is_enough(guess) {
+            (start..=guess).rfind(|&cells| cells == start || !is_enough(cells - 1))
+        } else {
+            (guess + 1..end).find(|&cells| is_enough(cells))
+        };
         shape(cells.expect("half as many cells again as keys are enough"))
     }
 
@@ -84,10 +96,10 @@ impl TableShape {
         u128::MAX >> (128 - self.cell_bits)
     }
 
-    /// Stops summing as soon as the bound is passed, which a search mostly does early.
+    /// Stops summing as soon as the bound is passed.
     fn meets(&self, ln_bound: f64, keys: usize, tables: usize) -> bool {
         let mut left = ln_bound.exp();
-        self.failures(keys, tables).all(|chance| {
+        self.failures(keys, tables, 1).all(|chance| {
             left -= chance;
             left >= 0.0
         })
@@ -95,22 +107,29 @@ impl TableShape {
 
     /// A least dependent set of rows covers some interval of l cells. If K rows lie within that
     /// interval, one of their subsets cancels with probability at most min(1, 2^(K - l)). Yields the
-    /// chance for each l.
-    pub(super) fn failures(&self, keys: usize, tables: usize) -> impl Iterator<Item = f64> {
+    /// chance for each l, or for one in every `stride`.
+    pub(super) fn failures(
+        &self,
+        keys: usize,
+        tables: usize,
+        stride: usize,
+    ) -> impl Iterator<Item = f64> {
         let starts = (self.blocks * (self.cells - self.band + 1)) as f64;
-        (self.band..=self.cells).map(move |length| {
-            let within = (length - self.band + 1) as f64 / starts;
-            let crowded = Binomial::new(keys, within).ln_at_least(length);
-            // Weighting each K by 2^K gives another binomial, times (1 + p)^N.
-            let weighted = ln_far_tail(
-                Binomial::new(keys, 2.0 * within / (1.0 + within)),
-                length - 1,
-            );
-            let cancelling = keys as f64 * within.ln_1p() - length as f64 * LN_2 + weighted;
-            tables as f64
-                * (self.blocks * (self.cells - length + 1)) as f64
-                * (crowded.exp() + cancelling.exp())
-        })
+        (self.band..self.cells + 1)
+            .step_by(stride)
+            .map(move |length| {
+                let within = (length - self.band + 1) as f64 / starts;
+                let crowded = Binomial::new(keys, within).ln_at_least(length);
+                // Weighting each K by 2^K gives another binomial, times (1 + p)^N.
+                let weighted = ln_far_tail(
+                    Binomial::new(keys, 2.0 * within / (1.0 + within)),
+                    length - 1,
+                );
+                let cancelling = keys as f64 * within.ln_1p() - length as f64 * LN_2 + weighted;
+                tables as f64
+                    * (self.blocks * (self.cells - length + 1)) as f64
+                    * (crowded.exp() + cancelling.exp())
+            })
     }
 }
 

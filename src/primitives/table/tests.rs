@@ -51,7 +51,7 @@ proptest! {
     #![proptest_config(seeded(40))]
 
     #[test]
-    fn decoding_returns_what_was_encoded(seed: u64, count in 0..1500_usize, band in 100..=256_usize, bits in prop_oneof![40..=120_usize, Just(128)]) {
+    fn decoding_returns_what_was_encoded(seed: u64, count in 0..1500_usize, band in 100..=256_usize, bits in prop_oneof![3 => 40..=120_usize, 1 => Just(64), 1 => Just(128)]) {
         let store = one_block(count * 13 / 10 + band, band, bits);
         let (keys, values) = (keys(seed, count), values(!seed, count, bits));
         let table = encode(&store, &keys, &values).unwrap();
@@ -67,6 +67,24 @@ proptest! {
         xor(&mut sum, &other);
         let summed_values = decode(&store, &one, &keys).into_iter().zip(decode(&store, &other, &keys)).map(|(a, b)| a ^ b);
         prop_assert!(summed_values.eq(decode(&store, &sum, &keys)));
+    }
+}
+
+#[test]
+fn the_chosen_cells_are_the_least_that_meet_the_bound() {
+    for keys in [200, 255, 1000, 4096, 4097, 70_000, 1 << 31] {
+        for tables in [14, 1 << 20] {
+            let chosen = TableShape::choose(demand(keys, tables));
+            let is_enough = |cells| {
+                let shape = TableShape { cells, ..chosen };
+                shape.failures(keys, tables, 1).sum::<f64>() <= crate::bounds::TARGET.exp()
+            };
+            assert!(is_enough(chosen.cells), "{chosen:?}");
+            assert!(
+                chosen.cells == chosen.band || !is_enough(chosen.cells - 1),
+                "{chosen:?}"
+            );
+        }
     }
 }
 
@@ -91,7 +109,7 @@ fn failures_at_toy_shapes_stay_under_the_bound() {
         let fails =
             |seed: &u64| encode(&store, &keys(*seed, count), &vec![0; count]) == Err(Unsolvable);
         let failures = (0..TRIALS).filter(fails).count() as f64;
-        let allowed = store.shape.failures(count, 1).sum::<f64>() * TRIALS as f64;
+        let allowed = store.shape.failures(count, 1, 1).sum::<f64>() * TRIALS as f64;
         assert!(
             allowed < TRIALS as f64,
             "the bound says nothing at {:?}",
