@@ -168,16 +168,15 @@ impl BatchHasher {
 
     /// Hashes the next `hashes.len()` messages.
     pub fn hash_each<'a>(&self, mut messages: impl Iterator<Item = &'a [u8]>, hashes: &mut [Hash]) {
-        let backend = Backend::active();
+        let (mut states, mut last_blocks) = ([[0; 8]; BATCH], [[0; 64]; BATCH]);
         for hashes in hashes.chunks_mut(BATCH) {
-            let mut states = [self.after_prefix; BATCH];
-            let mut last_blocks = [[0; 64]; BATCH];
             let states = &mut states[..hashes.len()];
             for (state, last_block) in states.iter_mut().zip(&mut last_blocks) {
                 let message = messages.next().expect("a message for each hash");
+                *state = self.after_prefix;
                 absorb_all_but_last_block(state, message, last_block);
             }
-            backend.sha256_compress_each(states, &last_blocks[..hashes.len()]);
+            Backend::active().sha256_compress_each(states, &last_blocks[..hashes.len()]);
             for (hash, state) in hashes.iter_mut().zip(states) {
                 *hash = bytemuck::cast(state.map(u32::to_be_bytes));
             }
@@ -185,14 +184,27 @@ impl BatchHasher {
     }
 }
 
-/// Pads `message` as SHA-256 does, leaving its final block in the zeroed `last_block`.
-#[inline]
+/// Pads `message` as SHA-256 does, leaving its final block in `last_block`.
+#[inline(always)]
 fn absorb_all_but_last_block(state: &mut [u32; 8], message: &[u8], last_block: &mut [u8; 64]) {
+    /// Two overlapping copies of a fixed size cost less than a call of `memcpy`.
+    #[inline(always)]
+    fn copy_in_two<const HALF: usize>(target: &mut [u8], source: &[u8]) {
+        for start in [0, source.len() - HALF] {
+            target[start..start + HALF].copy_from_slice(&source[start..start + HALF]);
+        }
+    }
     let (whole, rest) = message.as_chunks::<64>();
     if !whole.is_empty() {
         compress256(state, whole);
     }
-    last_block[..rest.len()].copy_from_slice(rest);
+    *last_block = [0; 64];
+    match rest.len() {
+        32.. => copy_in_two::<32>(last_block, rest),
+        16.. => copy_in_two::<16>(last_block, rest),
+        8.. => copy_in_two::<8>(last_block, rest),
+        length => last_block[..length].copy_from_slice(rest),
+    }
     last_block[rest.len()] = 0x80;
     if rest.len() >= 56 {
         compress256(state, &[*last_block]);

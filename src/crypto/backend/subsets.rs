@@ -61,30 +61,38 @@ pub fn back_substitute(pivots: &[Pivot], half: usize, cells: &mut [u64]) {
 #[inline(always)]
 fn subsets<T: Pod + BitXor<Output = T>>([a, b, c, d]: [T; 4]) -> [T; 16] {
     let [low, high] = [[T::zeroed(), a, b, a ^ b], [T::zeroed(), c, d, c ^ d]];
-    std::array::from_fn(|subset| low[subset % 4] ^ high[subset / 4])
+    let mut sums = [T::zeroed(); 16];
+    for (subset, sum) in sums.iter_mut().enumerate() {
+        *sum = low[subset % 4] ^ high[subset / 4];
+    }
+    sums
 }
 
 /// By 1 to 64 `bits`.
 #[inline(always)]
-fn shifted_down(words: [u64; 5], bits: usize) -> Band {
-    std::array::from_fn(|at| words[at] >> 1 >> (bits - 1) | words[at + 1] << (64 - bits))
+fn shifted_down([a, b, c, d, e]: [u64; 5], bits: usize) -> Band {
+    let join = |low: u64, high: u64| low >> 1 >> (bits - 1) | high << (64 - bits);
+    [join(a, b), join(b, c), join(c, d), join(d, e)]
 }
 
 /// There must be one group more than the band spans.
 #[inline(always)]
 fn sum<T: Pod + BitXor<Output = T>>(groups: &[[T; 16]], band: Band) -> T {
     let (size, bytes): (_, &[u8]) = (size_of::<T>(), bytemuck::cast_slice(&groups[..=SPAN]));
-    let nibbles =
-        |odd: usize| band.map(|bits| (bits >> (4 * odd) & 0x0f0f_0f0f_0f0f_0f0f) * size as u64);
+    let mut offsets = [[[0; 8]; 2]; 4];
+    for (offsets, bits) in offsets.iter_mut().zip(band) {
+        let scaled = |bits: u64| ((bits & 0x0f0f_0f0f_0f0f_0f0f) * size as u64).to_le_bytes();
+        *offsets = [scaled(bits), scaled(bits >> 4)];
+    }
     // Each byte is an offset as it stands. Left to itself, the compiler would shift and mask each again.
-    let offsets: [[[u8; 2]; 16]; 2] = cast([0, 1].map(|odd| nibbles(odd).map(u64::to_le_bytes)));
+    let pairs: &[[[u8; 2]; 4]; 8] = bytemuck::cast_ref(black_box(&offsets));
     let mut sums = [T::zeroed(); 2];
-    for (odd, offsets) in black_box(&offsets).iter().enumerate() {
-        for (pair, offsets) in offsets.iter().enumerate() {
+    for (half_word, pairs) in pairs.iter().enumerate() {
+        for (pair, offsets) in pairs.iter().enumerate() {
             let offsets = u16::from_le_bytes(*offsets);
             for (byte, sum) in sums.iter_mut().enumerate() {
-                let at = (4 * pair + 2 * byte + odd) * 16 * size
-                    + usize::from((offsets >> (8 * byte)) as u8);
+                let group = half_word / 2 * 16 + 4 * pair + 2 * byte + half_word % 2;
+                let at = group * 16 * size + usize::from((offsets >> (8 * byte)) as u8);
                 *sum = *sum ^ bytemuck::pod_read_unaligned(&bytes[at..][..size]);
             }
         }

@@ -95,10 +95,12 @@ impl Table {
                     echelon.insert(start as usize, rows.band(row), value)?;
                 }
             }
-            let mut cells = vec![0; self.shape.cells];
-            for half in 0..self.shape.cell_bits.div_ceil(64) {
-                for (cell, solved) in cells.iter_mut().zip(echelon.solve(block, half, free_cells)) {
-                    *cell |= u128::from(solved) << (64 * half);
+            let low = echelon.solve(block, 0, free_cells);
+            let mut cells =
+                Vec::from_iter(low[..self.shape.cells].iter().map(|&low| u128::from(low)));
+            if self.shape.cell_bits > 64 {
+                for (cell, high) in cells.iter_mut().zip(echelon.solve(block, 1, free_cells)) {
+                    *cell |= u128::from(high) << 64;
                 }
             }
             Ok(self.pack(&cells))
@@ -143,9 +145,13 @@ impl Table {
         });
     }
 
-    /// The low bits of each of a block's cells, end to end.
+    /// The low bits of each of a block's cells, end to end. Sets of 2^17 to 2^24 keys have 64, which need no shifts.
     pub fn pack(&self, cells: &[u128]) -> Vec<u8> {
         let (width, mask) = (self.shape.cell_bits, self.shape.cell_mask());
+        if width == 64 {
+            return Vec::from_iter(cells.iter().map(|&cell| (cell as u64).to_le_bytes()))
+                .into_flattened();
+        }
         let length = (cells.len() * width).div_ceil(8);
         let (mut bytes, mut unfinished_byte) = (vec![0; length + 16], 0);
         for (start, cell) in (0..).step_by(width).zip(cells) {
@@ -159,6 +165,10 @@ impl Table {
 
     pub fn unpack(&self, bytes: &[u8]) -> Vec<u128> {
         let (width, mask) = (self.shape.cell_bits, self.shape.cell_mask());
+        if width == 64 {
+            let cells = bytes.as_chunks().0.iter();
+            return cells.map(|&cell| u64::from_le_bytes(cell).into()).collect();
+        }
         let cell = |at: usize| {
             let word = match &bytes[at * width / 8..] {
                 rest if rest.len() >= 16 => word(rest),

@@ -25,9 +25,8 @@ impl Echelon {
     /// Reduces a row by the earlier ones until it begins at a free cell.
     #[inline(always)]
     pub fn insert(&mut self, start: usize, band: Band, value: u128) -> Result<(), Unsolvable> {
-        let shifted = |low: u64, high: u64| {
-            ((u128::from(high) << 64 | u128::from(low)) << (start % 64) >> 64) as u64
-        };
+        // In two steps, since a shift across two words is slow on some CPUs.
+        let shifted = |low: u64, high: u64| high << (start % 64) | low >> 1 >> (63 - start % 64);
         let mut first = band[0] << (start % 64);
         let mut rest = [
             shifted(band[0], band[1]),

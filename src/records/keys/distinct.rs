@@ -71,8 +71,8 @@ impl DistinctHashes {
         if slots_for(keys) <= self.slots.len() {
             return;
         }
-        // Growing fourfold saves a rebuild, where the room is cheap or likely to be used.
-        let generous = (self.slots.len() * 4).min(slots_for(self.expected).max(SMALL_TABLE));
+        // Growing eightfold saves a rebuild, where the room is cheap or likely to be used.
+        let generous = (self.slots.len() * 8).min(slots_for(self.expected).max(SMALL_TABLE));
         let size = slots_for(keys).max(generous);
         // The old table goes first, so that the two are never in memory together.
         self.slots = Vec::new();
