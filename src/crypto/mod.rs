@@ -1,33 +1,19 @@
-//! Hashes, the PRF, the PRG and the kernels under them. Nothing here knows about parties or links.
+//! Hashes, the PRF, the PRG and the field. Nothing here knows about parties or links.
 
-pub mod backend;
 pub mod field;
 pub mod hash;
 pub mod pair;
 pub mod prf;
 pub mod prg;
 pub mod random;
+#[cfg(test)]
+mod tests;
 
+pub use ringpsi_kernels::{self as backend, Block, select, xor, xor_masked};
 use zeroize::Zeroizing;
-
-/// One AES block.
-pub type Block = [u8; 16];
 
 /// A 128-bit key, wiped when dropped.
 pub type Seed = Zeroizing<Block>;
-
-/// XORs `source` into `target`.
-pub fn xor(target: &mut [u8], source: &[u8]) {
-    xor_masked(target, source, u8::MAX);
-}
-
-/// XORs `source` into `target` if `mask` is all ones, and not if it is zero, without a branch.
-pub fn xor_masked(target: &mut [u8], source: &[u8], mask: u8) {
-    assert_eq!(target.len(), source.len());
-    for (target, source) in target.iter_mut().zip(source) {
-        *target ^= source & mask;
-    }
-}
 
 /// All ones if bit `index` of `bits` is set, else zero. The optimiser cannot turn it into a branch.
 pub fn bit_mask(bits: &[u8], index: usize) -> u8 {
@@ -53,12 +39,4 @@ pub fn xor_words(target: &mut [u128], source: &[u128]) {
         bytemuck::cast_slice_mut(target),
         bytemuck::cast_slice(source),
     );
-}
-
-/// Copies `source` over `target` if `mask` is all ones, and not if it is zero, without a branch.
-pub fn select(target: &mut [u8], source: &[u8], mask: u8) {
-    assert_eq!(target.len(), source.len());
-    for (target, source) in target.iter_mut().zip(source) {
-        *target ^= (*target ^ source) & mask;
-    }
 }

@@ -7,7 +7,7 @@ use bytemuck::cast;
 use zeroize::Zeroize;
 
 use super::portable;
-use crate::crypto::{Block, xor};
+use crate::{Block, xor};
 
 pub fn is_supported() -> bool {
     is_x86_feature_detected!("aes")

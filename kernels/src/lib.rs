@@ -1,4 +1,5 @@
-//! The kernels, behind safe functions that pick a CPU code path at run time.
+//! The kernels, behind safe functions that pick a CPU code path at run time. They are a crate of their own
+//! so that every build can optimise them fully.
 //!
 //! A **group** is eight matrix columns of r bits each, and has two layouts of r bytes. *By column*
 //! is the wire's: the columns follow each other, and row v is bit v / (r/8) of byte v % (r/8).
@@ -13,6 +14,7 @@ mod avx2;
 #[cfg(target_arch = "x86_64")]
 mod avx512;
 mod bands;
+mod bytes;
 mod cipher;
 #[cfg(target_arch = "x86_64")]
 mod clmul;
@@ -22,13 +24,15 @@ mod portable;
 #[cfg(target_arch = "x86_64")]
 mod sha_ni;
 mod subsets;
-#[cfg(test)]
-mod tests;
 
 use std::sync::LazyLock;
 
 pub use bands::{BandCells, START_GRAIN};
+pub use bytes::{select, xor, xor_masked};
 pub use cipher::Aes;
+
+/// One AES block.
+pub type Block = [u8; 16];
 
 /// Columns in a group: one AES block holds their eight 16-bit row indices.
 pub const GROUP_COLUMNS: usize = 8;

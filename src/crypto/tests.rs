@@ -1,7 +1,6 @@
 //! Every kernel against its portable twin, and the twins against their definitions.
 
-use super::*;
-use crate::crypto::Block;
+use super::backend::*;
 use crate::testing::{noise, words};
 
 const KEY: Block = *b"sixteen byte key";

@@ -6,7 +6,7 @@ use aes::cipher::KeyInit;
 use super::{Backend, portable};
 #[cfg(target_arch = "x86_64")]
 use super::{Path, aes_ni};
-use crate::crypto::Block;
+use crate::Block;
 
 /// An expanded key, wiped when dropped. It is boxed so that a move leaves no copy behind.
 pub struct Aes(Schedule);
@@ -52,9 +52,9 @@ impl Aes {
             // SAFETY: these paths are made only once VAES and AVX2 have been detected.
             #[cfg(target_arch = "x86_64")]
             Path::Vaes | Path::Avx512 => Schedule::Wide(unsafe { aes_ni::expand(key) }),
-            // SAFETY: the path and the guard have detected AVX2 and AES-NI.
             #[cfg(target_arch = "x86_64")]
             Path::Avx2 if aes_ni::is_supported() => {
+                // SAFETY: the path and the guard have detected AVX2 and AES-NI.
                 Schedule::Narrow(unsafe { aes_ni::expand(key) })
             }
             _ => Schedule::Library(Box::new(Aes128Enc::new(key.into()))),
