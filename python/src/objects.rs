@@ -20,7 +20,7 @@ use crate::errors::value_error;
 /// After so many values, Ctrl-C and other threads get their turn.
 const STRETCH: usize = 1 << 16;
 
-/// A slice of a union keeps all its members' values, and a reader would go over them for each batch.
+/// A slice of a union keeps all its members' values, which would count towards the size of each of its rows.
 const UNION_ROWS: usize = 4096;
 
 /// The values of one type. The first member is that of the nulls.

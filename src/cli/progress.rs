@@ -1,6 +1,6 @@
 //! The progress bar on a terminal.
 
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::sync::{Arc, Mutex, MutexGuard};
 use std::time::Duration;
 
 use indicatif::{HumanDuration, ProgressBar, ProgressStyle};
@@ -55,6 +55,6 @@ impl Bar {
     }
 
     fn current(&self) -> MutexGuard<'_, Option<ProgressBar>> {
-        self.0.lock().unwrap_or_else(PoisonError::into_inner)
+        crate::workers::lock(&self.0)
     }
 }

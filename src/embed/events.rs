@@ -1,7 +1,7 @@
 //! What a call tells its caller.
 
 use std::sync::mpsc::Sender;
-use std::sync::{Arc, Mutex, OnceLock, PoisonError};
+use std::sync::{Arc, Mutex, OnceLock};
 use std::time::{Duration, Instant};
 
 use tracing::{Dispatch, Level, Subscriber};
@@ -12,6 +12,7 @@ use crate::commands::{Host, is_about_records, message_of};
 use crate::error::{Error, Result};
 use crate::node::{Finished, Found};
 use crate::progress::{Observer, Phase, Progress};
+use crate::workers::lock;
 
 /// Within a phase, progress is told no more often than this.
 const PROGRESS_INTERVAL: Duration = Duration::from_millis(100);
@@ -93,7 +94,7 @@ impl Host for Reporter {
     fn observer(&self) -> Option<Observer> {
         let (reporter, last) = (self.clone(), Mutex::new(None::<(Phase, Instant)>));
         Some(Arc::new(move |progress| {
-            let mut last = last.lock().unwrap_or_else(PoisonError::into_inner);
+            let mut last = lock(&last);
             if last.is_none_or(|(phase, at)| {
                 phase != progress.phase || at.elapsed() >= PROGRESS_INTERVAL
             }) {

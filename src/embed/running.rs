@@ -1,8 +1,8 @@
 //! A call under way, on a thread of its own.
 
 use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::sync::Mutex;
 use std::sync::mpsc::{self, Receiver};
-use std::sync::{Mutex, PoisonError};
 use std::thread::{self, JoinHandle};
 use std::time::Duration;
 
@@ -11,7 +11,7 @@ use tokio::sync::watch;
 use super::events::{Event, Outcome, Reporter};
 use crate::commands::Failure;
 use crate::error::{Error, Result, panic_message};
-use crate::workers::Crew;
+use crate::workers::{Crew, lock};
 
 /// As much as a main thread has. A run's future is large, and lives there.
 const STACK_BYTES: usize = 8 << 20;
@@ -45,7 +45,7 @@ impl Running {
 
     /// Waits for the next event, for the `patience` at most.
     pub fn next_event(&self, patience: Duration) -> Option<Event> {
-        let events = self.events.lock().unwrap_or_else(PoisonError::into_inner);
+        let events = lock(&self.events);
         events.recv_timeout(patience).ok()
     }
 
@@ -58,7 +58,7 @@ impl Running {
     /// a stream is not waited for, and ends when it wakes.
     pub fn close(&self) {
         self.stop();
-        let mut thread = self.thread.lock().unwrap_or_else(PoisonError::into_inner);
+        let mut thread = lock(&self.thread);
         // A panic has become an event.
         drop(thread.take().map(JoinHandle::join));
     }

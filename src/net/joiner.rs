@@ -2,7 +2,7 @@
 
 use std::fmt;
 use std::net::SocketAddr;
-use std::sync::{Mutex, MutexGuard, PoisonError};
+use std::sync::{Mutex, MutexGuard};
 use std::time::Duration;
 
 use tokio::sync::mpsc;
@@ -11,6 +11,7 @@ use super::proxy::Proxy;
 use super::tls::Connection;
 use super::{Address, Alarm, Fingerprint, Identity, Introduction, Side};
 use crate::error::{Error, ErrorKind, Result};
+use crate::workers::lock;
 
 /// For TLS and the greetings on one connection.
 pub const HANDSHAKE_TIMEOUT: Duration = Duration::from_secs(10);
@@ -140,7 +141,7 @@ impl Joiner {
     }
 
     fn attempts(&self) -> MutexGuard<'_, [Attempts; 2]> {
-        self.attempts.lock().unwrap_or_else(PoisonError::into_inner)
+        lock(&self.attempts)
     }
 
     /// Who is awaited on `side`, where, and what has gone wrong so far.

@@ -4,12 +4,14 @@ mod course;
 
 use std::fmt;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::sync::{Arc, Mutex, MutexGuard};
 use std::time::{Duration, Instant};
 
 use serde::{Deserialize, Serialize};
 
 use course::Course;
+
+use crate::workers::lock;
 
 /// A stage of a run. A party skips those that its role or the ring's terms do not call for.
 // The order of the variants is part of the wire version.
@@ -230,6 +232,6 @@ impl Tracker {
     }
 
     fn state(&self) -> MutexGuard<'_, State> {
-        self.state.lock().unwrap_or_else(PoisonError::into_inner)
+        lock(&self.state)
     }
 }

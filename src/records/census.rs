@@ -69,10 +69,9 @@ impl Census {
             .summarize(&mut summary, self.keyed_rows, (encoder, origin));
         if duplicates == Duplicates::Error && summary.repeated > 0 {
             let rows = counted(summary.repeated, "row");
-            let error = Error::new(
-                format!("the key is a duplicate of an earlier one in {rows}"),
-                "Remove repeated keys, or allow them with --duplicates keep or --duplicates first",
-            );
+            let error = Error::repeated_key(format!(
+                "the key is a duplicate of an earlier one in {rows}"
+            ));
             return Err(error.within(origin));
         }
         summary.log(origin);

@@ -3,10 +3,10 @@
 //! A thread takes a job from reading to merging, so that the data stays in its cache.
 //! While one thread reads or merges, the others parse and hash.
 
-use std::sync::{Condvar, Mutex, MutexGuard, PoisonError};
+use std::sync::{Condvar, Mutex, PoisonError};
 
 use super::base::{Error, Result};
-use crate::workers::checkpoint;
+use crate::workers::{checkpoint, lock};
 
 /// Reading and merging take turns, so more threads than this would only wait.
 const MAX_THREADS: usize = 4;
@@ -92,9 +92,4 @@ impl<Jobs, Merge> Drop for StopOnPanic<'_, Jobs, Merge> {
             self.0.turn_passed.notify_all();
         }
     }
-}
-
-/// The scope passes a panic on, so a poisoned lock needs no report of its own.
-fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
-    mutex.lock().unwrap_or_else(PoisonError::into_inner)
 }

@@ -17,7 +17,9 @@ use indicatif::HumanDuration;
 use tokio::time::{Instant, timeout_at};
 
 pub use attempts::Concluded;
-pub use joined::{Completed, Joined};
+#[cfg(test)]
+pub use joined::Completed;
+pub use joined::Joined;
 pub use record::{Facts, Hashed, InputHash, Learned, Outcome, Record};
 pub use storage::Storage;
 pub use transport::Transport;

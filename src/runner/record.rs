@@ -1,12 +1,13 @@
 //! The facts of a run as they become known, which outlast its failure. They hold no keys and no secrets.
 
-use std::sync::{Mutex, PoisonError};
+use std::sync::Mutex;
 
 use serde::{Deserialize, Serialize};
 
 use crate::config::{Limits, Terms, word_for};
 use crate::net::{Fingerprint, WIRE_VERSION};
 use crate::protocol::Agreed;
+use crate::workers::lock;
 
 /// What the report and the audit log share.
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -126,7 +127,7 @@ impl Record {
     }
 
     pub fn note<T>(&self, change: impl FnOnce(&mut Facts) -> T) -> T {
-        change(&mut self.0.lock().unwrap_or_else(PoisonError::into_inner))
+        change(&mut lock(&self.0))
     }
 
     pub(super) fn agree(&self, agreed: &Agreed) {

@@ -1,7 +1,9 @@
 use std::net::TcpListener;
 
 use super::*;
+use crate::net::Ring;
 use crate::net::{Address, Identity, Neighbour, Wiring};
+use crate::protocol::Session;
 
 /// Two parties on loopback, each of which dials its successor.
 fn transports() -> [Transport; 2] {

@@ -3,7 +3,7 @@
 use std::cell::OnceCell;
 use std::io;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::sync::{Arc, Mutex, MutexGuard};
 use std::thread::{self, JoinHandle};
 use std::time::{Duration, Instant};
 
@@ -44,7 +44,7 @@ impl Drop for Crew {
 
 impl Members {
     fn at_work(&self) -> MutexGuard<'_, Vec<JoinHandle<()>>> {
-        let mut threads = self.threads.lock().unwrap_or_else(PoisonError::into_inner);
+        let mut threads = super::lock(&self.threads);
         for thread in threads.extract_if(.., |thread| thread.is_finished()) {
             // Each job passes on its own panic.
             let _ = thread.join();

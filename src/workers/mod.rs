@@ -4,7 +4,7 @@ mod crew;
 
 use std::num::NonZeroUsize;
 use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
-use std::sync::Arc;
+use std::sync::{Arc, MutexGuard, PoisonError};
 
 use rayon::{ThreadPool, ThreadPoolBuilder};
 use tokio::sync::{Mutex, OwnedMutexGuard, mpsc, oneshot};
@@ -15,6 +15,11 @@ use crate::error::{Error, Result};
 
 /// Jobs that a pipeline holds at most, which bounds its memory on machines with many cores.
 const DEEPEST_PIPELINE: usize = 24;
+
+/// Each job passes on its own panic, so a poisoned lock needs no report.
+pub fn lock<T>(mutex: &std::sync::Mutex<T>) -> MutexGuard<'_, T> {
+    mutex.lock().unwrap_or_else(PoisonError::into_inner)
+}
 
 #[derive(Clone)]
 pub struct Workers(Arc<ThreadPool>);

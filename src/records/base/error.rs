@@ -118,6 +118,13 @@ impl Error {
         )
     }
 
+    pub fn repeated_key(cause: String) -> Self {
+        Self::new(
+            cause,
+            "Remove repeated keys, or allow them with --duplicates keep or --duplicates first",
+        )
+    }
+
     pub fn too_many_keys() -> Self {
         Self::new(
             "the number of keys is past the limit of 2^40",

@@ -178,13 +178,10 @@ impl<'a> KeyBatch<'a> {
         let parts = (self.key(key))
             .split(|&byte| byte == 0)
             .map(|part| quoted(&String::from_utf8_lossy(part)));
-        Error::new(
-            format!(
-                "the key {} is a duplicate of an earlier one",
-                Vec::from_iter(parts).join(", ")
-            ),
-            "Remove repeated keys, or allow them with --duplicates keep or --duplicates first",
-        )
+        Error::repeated_key(format!(
+            "the key {} is a duplicate of an earlier one",
+            Vec::from_iter(parts).join(", ")
+        ))
         .at(self.keys[key].line)
     }
 

@@ -4,11 +4,12 @@ use std::fs::{self, File, Metadata};
 use std::io::{self, Read, Seek, Write};
 use std::os::unix::fs::{FileExt, MetadataExt};
 use std::path::{Path, PathBuf};
-use std::sync::{Mutex, OnceLock, PoisonError};
+use std::sync::{Mutex, OnceLock};
 
 use super::packing::Packing;
 use crate::records::base::scratch::{duplicate, is_standard_stream, scratch_failure, scratch_file};
 use crate::records::base::{Error, Result};
+use crate::workers::lock;
 
 const BUFFER_BYTES: usize = 64 << 10;
 
@@ -224,7 +225,7 @@ struct RawReader<'a> {
 
 impl RawReader<'_> {
     fn read_pipe(&self, buffer: &mut [u8]) -> io::Result<usize> {
-        let mut pipe = self.pipe.lock().unwrap_or_else(PoisonError::into_inner);
+        let mut pipe = lock(self.pipe);
         let Some(open_pipe) = pipe.as_mut() else {
             return Ok(0);
         };

@@ -18,7 +18,7 @@ pub use charset::{Charset, parse_encoding};
 pub use delimiter::parse_delimiter;
 pub use lines::LineBlocks;
 
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::sync::{Arc, Mutex};
 
 use arrow_buffer::BooleanBuffer;
 use arrow_schema::Schema;
@@ -30,6 +30,7 @@ use super::reader::{Batch, Chunk, Chunks, Reader, Table};
 use super::request::Request;
 use super::source::Source;
 use crate::records::base::{Error, Format, Result, RowMask};
+use crate::workers::lock;
 
 struct TextFile {
     source: Arc<Source>,
@@ -185,8 +186,4 @@ impl TextFile {
             ),
         }
     }
-}
-
-fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
-    mutex.lock().unwrap_or_else(PoisonError::into_inner)
 }
