@@ -11,6 +11,16 @@ use super::{BAND_CELLS, Band, BandRows, Pivot};
 /// The groups of four cells that a band spans if it starts with one.
 const SPAN: usize = BAND_CELLS / 4;
 
+/// Each four bits as masks. Masks that it can see through, the compiler turns into branches.
+const MASKS: [[u64; 4]; 16] = {
+    let (mut masks, mut at) = ([[0; 4]; 16], 0);
+    while at < 64 {
+        masks[at / 4][at % 4] = ((at / 4) as u64 >> (at % 4) & 1).wrapping_neg();
+        at += 1;
+    }
+    masks
+};
+
 /// For each four cells, the sums of their 16 subsets.
 pub struct Subsets(Vec<[u64x2; 16]>);
 
@@ -46,13 +56,10 @@ pub fn back_substitute(pivots: &[Pivot], half: usize, cells: &mut [u64]) {
         for (row, pivot) in pivots.iter().enumerate().rev() {
             let [a, b, c, d] = pivot.rest;
             let later = shifted_down([pivot.first, a, b, c, d], offset + 4);
-            let own = |at: usize| cells[at] & (pivot.first >> (offset + at) & 1).wrapping_neg();
-            cells[row] ^= pivot.value[half]
-                ^ sum(&solved[group + 1..], later)
-                ^ own(0)
-                ^ own(1)
-                ^ own(2)
-                ^ own(3);
+            let masks = MASKS[(pivot.first >> offset) as usize % 16];
+            let own = |at: usize| cells[at] & masks[at];
+            let triangle = own(0) ^ own(1) ^ own(2) ^ own(3);
+            cells[row] ^= pivot.value[half] ^ sum(&solved[group + 1..], later) ^ triangle;
         }
         solved[group] = subsets(*cells);
     }

@@ -48,7 +48,7 @@ impl TableShape {
             cell_bits,
         };
         let load = keys / blocks;
-        // The chances change slowly with the length, so a sample of them comes within a cell or two.
+        // The chances change slowly with the length, so a sample of them comes close to the answer.
         const STRIDE: usize = 32;
         let seems_enough = |cells| {
             let sample = shape(cells).failures(keys, tables, STRIDE).sum::<f64>();
