@@ -20,6 +20,12 @@ pub fn with_capacity<T>(capacity: usize) -> Vec<T> {
     vector
 }
 
+/// Makes such room for about so many `more` elements. Only a guess has failed if this does.
+pub fn expect<T>(vector: &mut Vec<T>, more: usize) {
+    let _ = vector.try_reserve_exact(more);
+    crate::os::prefer_huge_pages(vector.spare_capacity_mut());
+}
+
 /// All that a party may hold at once.
 ///
 /// Beyond a base for its code, links and threads, half is room for its keys and half for the step at

@@ -5,6 +5,7 @@ use std::ops::Range;
 use rayon::prelude::*;
 
 use crate::crypto::Block;
+use crate::crypto::backend::prefetch;
 use crate::memory;
 
 /// Items by bucket. A bucket's items fill the end of its slots, and any slots before them are spare.
@@ -79,6 +80,9 @@ impl Unsorted<'_> {
                     let (item, origin) = stretches[self.picks[at] as usize]
                         .next()
                         .expect("it was counted");
+                    // The CPU cannot follow so many streams by itself.
+                    prefetch(std::ptr::from_ref(item).wrapping_add(8));
+                    prefetch(std::ptr::from_ref(origin).wrapping_add(16));
                     *item = self.items[at];
                     *origin = self.origins.map_or(at as u32, |origins| origins[at]);
                 }

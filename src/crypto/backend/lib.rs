@@ -252,3 +252,15 @@ impl Backend {
 pub fn transpose_bytes(words: &mut [u64; 8]) {
     portable::transpose_words(words, 8);
 }
+
+/// Asks for the memory at `place`, which need not be valid, without waiting for it.
+#[inline(always)]
+pub fn prefetch<T>(place: *const T) {
+    // SAFETY: every x86-64 CPU has SSE, and a prefetch neither reads nor faults.
+    #[cfg(target_arch = "x86_64")]
+    unsafe {
+        use std::arch::x86_64::{_MM_HINT_T0, _mm_prefetch};
+        _mm_prefetch::<_MM_HINT_T0>(place.cast());
+    }
+    let _ = place;
+}

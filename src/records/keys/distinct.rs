@@ -1,17 +1,16 @@
 //! The distinct hashes of an input, in the order they first appear.
 //!
 //! A general hash set would hold each hash again, or wait for memory once per key. This
-//! open-addressed index has four bytes a slot and fetches a group's slots together.
+//! open-addressed index has four bytes a slot and asks for each slot well before it is needed.
 
-use std::hint::black_box;
-
+use crate::crypto::backend::prefetch;
+use crate::memory;
 use crate::records::base::KeyHash;
-use crate::{memory, os};
 
 const VACANT: u32 = u32::MAX;
 
-/// How many slots are fetched before any of them is needed.
-const GROUP: usize = 64;
+/// How many hashes early a slot is asked for.
+const AHEAD: usize = 24;
 
 /// Up to this many slots, a table that is too large costs little memory.
 const SMALL_TABLE: usize = 1 << 21;
@@ -33,19 +32,17 @@ impl DistinctHashes {
     /// Makes room for about this many hashes. Room that stays unused is never touched.
     pub fn expect(&mut self, keys: usize) {
         self.expected = keys;
-        // Only an estimate failed if this does.
-        let _ = self.hashes.try_reserve_exact(keys);
-        os::prefer_huge_pages(self.hashes.spare_capacity_mut());
+        memory::expect(&mut self.hashes, keys);
         self.make_room(keys.min(SMALL_TABLE / 2));
     }
 
     /// Adds hashes, and appends to `indices` where each is found among the distinct ones.
     pub fn extend(&mut self, hashes: &[KeyHash], indices: &mut Vec<u32>) {
         self.make_room(self.hashes.len() + hashes.len());
-        for group in hashes.chunks(GROUP) {
-            prefetch(&self.slots, group);
-            indices.extend(group.iter().map(|hash| self.insert(hash)));
-        }
+        indices.extend(hashes.iter().enumerate().map(|(at, hash)| {
+            ask_for(&self.slots, hashes.get(at + AHEAD));
+            self.insert(hash)
+        }));
     }
 
     pub fn take_hashes(&mut self) -> Vec<KeyHash> {
@@ -78,11 +75,9 @@ impl DistinctHashes {
         self.slots = Vec::new();
         self.slots = memory::with_capacity(size);
         self.slots.resize(size, VACANT);
-        for (first, group) in (0..).step_by(GROUP).zip(self.hashes.chunks(GROUP)) {
-            prefetch(&self.slots, group);
-            for (offset, hash) in (0..).zip(group) {
-                find_or_claim(&mut self.slots, hash, first + offset, |_| false);
-            }
+        for (at, hash) in self.hashes.iter().enumerate() {
+            ask_for(&self.slots, self.hashes.get(at + AHEAD));
+            find_or_claim(&mut self.slots, hash, at as u32, |_| false);
         }
     }
 }
@@ -92,15 +87,11 @@ fn words(hash: &KeyHash) -> [u64; 4] {
     bytemuck::cast(*hash)
 }
 
-/// Loads that do not depend on each other wait for memory at the same time.
 #[inline]
-fn prefetch(slots: &[u32], group: &[KeyHash]) {
-    let mask = slots.len() - 1;
-    black_box(
-        group
-            .iter()
-            .fold(0, |sum, hash| sum ^ slots[words(hash)[0] as usize & mask]),
-    );
+fn ask_for(slots: &[u32], hash: Option<&KeyHash>) {
+    if let Some(hash) = hash {
+        prefetch(&slots[words(hash)[0] as usize & (slots.len() - 1)]);
+    }
 }
 
 #[inline]

@@ -6,6 +6,7 @@ use super::batch::KeyBatch;
 use super::distinct::DistinctHashes;
 use super::encoder::KeyEncoder;
 use super::findings::Findings;
+use crate::memory;
 use crate::records::base::{Duplicates, Error, Origin, Result, Summary};
 use crate::store::{Resident, Source, Space, Spiller, Store};
 
@@ -46,8 +47,9 @@ impl KeySet {
         if self.rows == 0 && rows > 0 {
             self.expected_rows = rows as u64;
             if self.spiller.is_none() {
-                self.distinct
-                    .expect(rows.min(self.space.room / Resident::memory(1, 1)));
+                let rows = rows.min(self.space.room / Resident::memory(1, 1));
+                self.distinct.expect(rows);
+                memory::expect(&mut self.key_of_row, rows);
             }
         }
     }
