@@ -7,8 +7,8 @@ use crate::config::{Task, Terms};
 use crate::net::greeting::Opening;
 use crate::net::{Alarm, Introduction, Network, Side, Window, codec};
 use crate::progress::Tracker;
-use crate::protocol::hello::agreement::{Endorsements, Proposal, Roll, check_members};
-use crate::protocol::{Fineness, Plan, Protocol};
+use crate::protocol::hello::agreement::{Agreement, Endorsements, Proposal, Roll, check_members};
+use crate::protocol::{Fineness, MOST_KEYS, Method, Parameters, Plan, Protocol, Sharding};
 
 const PATIENCE: Duration = Duration::from_secs(60);
 
@@ -56,7 +56,7 @@ pub fn fuzz_frames(bytes: &[u8]) {
     });
 }
 
-/// Reads any bytes as a neighbour's opening, and as the hello's second lap under each protocol.
+/// Reads any bytes as a neighbour's opening, as the hello's second lap, and as the leader's choice in it.
 pub fn fuzz_hello(bytes: &[u8]) {
     block_on(async {
         if let Ok(opening) = Opening::read(&mut &bytes[..]).await
@@ -67,45 +67,45 @@ pub fn fuzz_hello(bytes: &[u8]) {
             assert!(!refusal.to_string().contains(char::is_control));
         }
     });
-    let Some(Proposal(agreement, signed)) =
-        codec::decode::<Proposal>(bytes).filter(|proposal| proposal.0.members.len() >= 2)
-    else {
+    if let Some(proposal) = codec::decode(bytes) {
+        check_proposal(proposal);
+    }
+    // By itself, since chance hardly ever gives the valid members that come before it in a proposal.
+    if let Some((sizes, sharding, parameters)) = codec::decode(bytes) {
+        check_choice(sizes, sharding, parameters);
+    }
+}
+
+fn check_proposal(Proposal(Agreement { members, .. }, signed): Proposal) {
+    if members.len() < 2 {
         return;
+    }
+    let plan = Plan {
+        parties: members.iter().map(|member| member.name.clone()).collect(),
+        position: 1,
+        protocol: Default::default(),
+        reveal: Default::default(),
+        pad_to: None,
     };
-    for protocol in [Protocol::Soprf, Protocol::Okvs, Protocol::Vole] {
-        let parties = agreement
-            .members
-            .iter()
-            .map(|member| member.name.clone())
-            .collect();
-        let plan = Plan {
-            parties,
-            position: 1,
-            protocol,
-            reveal: Default::default(),
-            pad_to: None,
-        };
-        let (members, sizes) = (&agreement.members, agreement.sizes());
-        let _ = signed.check(
-            &plan,
-            members,
-            1,
-            &Endorsements {
-                digest: signed.digest,
-                list: Vec::new(),
-            },
-        );
-        let checked = check_members(&plan, &vec![None; sizes.len()], members, sizes.len());
-        if checked
-            .and_then(|()| agreement.check_parameters(&plan, Fineness::AtLeast(1)))
-            .is_ok()
+    let known = Endorsements {
+        digest: signed.digest,
+        list: Vec::new(),
+    };
+    let _ = signed.check(&plan, &members, 1, &known);
+    let _ = check_members(&plan, &vec![None; members.len()], &members, members.len());
+}
+
+fn check_choice(sizes: [usize; 3], theirs: Sharding, parameters: Parameters) {
+    let sizes = sizes.map(|size| size.min(MOST_KEYS as usize));
+    let honest = Sharding::new(&sizes, 1 << (theirs.count % 27));
+    let methods = [Protocol::Soprf, Protocol::Okvs, Protocol::Vole].map(Method::from);
+    for sharding in [theirs, honest] {
+        let shard = sharding.sizes();
+        let suit = |&method: &Method| parameters.suit(method, shard);
+        if sharding.suits(&sizes, Fineness::AtLeast(1))
+            && methods.iter().chain([&Method::Count]).any(suit)
         {
-            assert!((0..sizes.len()).all(|position| {
-                agreement
-                    .parameters
-                    .memory(agreement.sharding.sizes(), position)
-                    < 1 << 50
-            }));
+            assert!((0..sizes.len()).all(|position| parameters.memory(shard, position) < 1 << 50));
         }
     }
 }
