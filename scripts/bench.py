@@ -48,7 +48,7 @@ def measure_suite(name: str, args: argparse.Namespace) -> Results:
 def show_targets(args: argparse.Namespace) -> bool:
     """Return whether all are met."""
     results = load_results(args.results_dir)
-    rows = [row for protocol in args.protocols for row in target_rows(results, protocol)]
+    rows = [row for protocol in args.protocols for row in target_rows(args.results_dir, protocol)]
     print_report("Targets", rows, results, "2^20 keys a party over loopback, unless a row differs.")
     return all(row["met"] == "yes" for row in rows)
 

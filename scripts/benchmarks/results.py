@@ -21,6 +21,10 @@ LOOPBACK = "loopback"
 SECRETFLOW = "kkrt-npc"
 
 
+class NoResultsError(ScriptError):
+    pass
+
+
 @dataclass(frozen=True)
 class Case:
     sizes: tuple[int, ...]  # In ring order, leader first.
@@ -129,7 +133,9 @@ def load_results(results_dir: Path, suite: str = "*") -> Results:
         except (ValueError, KeyError, TypeError) as error:
             raise ScriptError(f"{path} is not a results file ({error!r}); delete it") from error
     if not results:
-        raise ScriptError(f"no such results in {results_dir}; measure first, or set --results-dir")
+        raise NoResultsError(
+            f"no such results in {results_dir}; measure first, or set --results-dir"
+        )
     return results
 
 

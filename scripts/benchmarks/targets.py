@@ -5,9 +5,10 @@ Machines differ, so a time is only ever held against another of the same run.
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from pathlib import Path
 
 from benchmarks import suites
-from benchmarks.results import LOOPBACK, Case, Measurement, Results
+from benchmarks.results import LOOPBACK, Case, Measurement, NoResultsError, Results, load_results
 from benchmarks.suites import MILLION, Cell
 from emulation.profiles import WAN, Profile
 from harness.tables import Row, figure
@@ -54,15 +55,21 @@ class Figures:
 @dataclass(frozen=True)
 class Target:
     what: str
-    command: str  # Measures it.
+    suite: str  # Under whose name its figures are saved.
     value: Callable[[Figures], float]
     at_most: float
+
+    @property
+    def command(self) -> str:
+        if self.suite in suites.SUITES:
+            return f"bench.py {self.suite}"
+        return f"{self.suite.replace('wan', 'wan.py').replace('_', ' --')} --beside-release"
 
 
 def cpu(parties: int, at_most: float) -> Target:
     return Target(
         f"{parties} parties: times the release's CPU",
-        "bench.py release",
+        "release",
         lambda f: f.times_the_release(f.ring(parties), lambda ring: ring.cpu_seconds),
         at_most,
     )
@@ -71,7 +78,7 @@ def cpu(parties: int, at_most: float) -> Target:
 def wall_time(parties: int, profile: Profile, at_most: float) -> Target:
     return Target(
         f"{profile}, {parties} parties: times the release's wall time",
-        "wan.py --beside-release" + (" --shared" if profile.shared else ""),
+        "wan_shared" if profile.shared else "wan",
         lambda f: f.times_the_release(f.ring(parties, profile), lambda ring: ring.seconds),
         at_most,
     )
@@ -79,7 +86,7 @@ def wall_time(parties: int, profile: Profile, at_most: float) -> Target:
 
 def size(parties: int, what: str, value: Callable[[Measurement], float], at_most: float) -> Target:
     what = f"{parties} parties: MiB {what}"
-    return Target(what, "bench.py release", lambda f: value(f.ring(parties)), at_most)
+    return Target(what, "release", lambda f: value(f.ring(parties)), at_most)
 
 
 def traffic(parties: int, at_most: float) -> Target:
@@ -87,11 +94,11 @@ def traffic(parties: int, at_most: float) -> Target:
 
 
 FOR_ALL = [
-    Target("ten times the keys: times the CPU", "bench.py growth", Figures.cpu_growth, 11),
+    Target("ten times the keys: times the CPU", "growth", Figures.cpu_growth, 11),
     size(15, "of the largest process", lambda ring: ring.peak_mib, 256),
     Target(
         "peak memory of any party, from 2^20 keys up: % of its allowance",
-        "bench.py memory",
+        "memory",
         Figures.worst_memory_percent,
         100,
     ),
@@ -112,11 +119,11 @@ TARGETS = {
 }
 
 
-def target_rows(results: Results, protocol: str) -> Iterator[Row]:
+def target_rows(results_dir: Path, protocol: str) -> Iterator[Row]:
     for target in TARGETS[protocol] + FOR_ALL:
         try:
-            value = target.value(Figures(results, protocol))
-        except NotMeasuredError:
+            value = target.value(Figures(load_results(results_dir, target.suite), protocol))
+        except (NotMeasuredError, NoResultsError):
             measured, met = f"run `{target.command}`", None
         else:
             measured, met = figure(value), "yes" if value <= target.at_most else "no"
