@@ -177,8 +177,9 @@ fn accumulate_and_shuffle(bencher: Bencher, name: &str) {
 
 #[divan::bench(args = backends())]
 fn sha256_blocks(bencher: Bencher, name: &str) {
-    let (backend, mut states, blocks) = (backend(name), [[1; 8]; 32], [[2; 64]; 32]);
+    let (backend, states, blocks) = (backend(name), [[1; 8]; 32], [[2; 64]; 32]);
+    let mut hashes = [[0; 32]; 32];
     bencher
         .counter(ItemsCount::new(blocks.len()))
-        .bench_local(|| backend.sha256_compress_each(black_box(&mut states), &blocks));
+        .bench_local(|| backend.sha256_finish_each(&states, &blocks, black_box(&mut hashes)));
 }

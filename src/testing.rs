@@ -36,7 +36,7 @@ pub fn decode_in_order(
         &mut decoded,
         |_, values, decoded| decoded.copy_from_slice(values),
     );
-    in_order(&placed.origins, decoded)
+    in_order(&placed.payloads, decoded)
 }
 
 pub fn in_order<T>(origins: &[u32], values: Vec<T>) -> Vec<T> {

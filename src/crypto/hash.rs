@@ -150,18 +150,20 @@ impl BatchHasher {
     ) {
         let mut padded = [0; 64];
         absorb_all_but_last_block(&mut [0; 8], &[0; 32], &mut padded);
-        let mut blocks = [padded; BATCH];
+        let (states, mut blocks) = ([self.after_prefix; BATCH], [padded; BATCH]);
+        let mut hashes = [[0; 32]; BATCH];
         for targets in targets.chunks_mut(BATCH) {
-            let (blocks, states) = (
-                &mut blocks[..targets.len()],
-                &mut [self.after_prefix; BATCH][..targets.len()],
-            );
-            for (block, message) in blocks.iter_mut().zip(&mut messages) {
+            let count = targets.len();
+            for (block, message) in blocks[..count].iter_mut().zip(&mut messages) {
                 block[..32].copy_from_slice(message.as_flattened());
             }
-            Backend::active().sha256_compress_each(states, blocks);
-            for (target, state) in targets.iter_mut().zip(states) {
-                take(target, bytemuck::cast(state.map(u32::to_be_bytes)));
+            Backend::active().sha256_finish_each(
+                &states[..count],
+                &blocks[..count],
+                &mut hashes[..count],
+            );
+            for (target, &hash) in targets.iter_mut().zip(&hashes) {
+                take(target, hash);
             }
         }
     }
@@ -176,10 +178,7 @@ impl BatchHasher {
                 *state = self.after_prefix;
                 absorb_all_but_last_block(state, message, last_block);
             }
-            Backend::active().sha256_compress_each(states, &last_blocks[..hashes.len()]);
-            for (hash, state) in hashes.iter_mut().zip(states) {
-                *hash = bytemuck::cast(state.map(u32::to_be_bytes));
-            }
+            Backend::active().sha256_finish_each(states, &last_blocks[..hashes.len()], hashes);
         }
     }
 }

@@ -223,7 +223,7 @@ fn rows_in_any_order_sum_the_cells_that_they_select() {
         };
         let sum = |row: usize| {
             let selected =
-                (0..BAND_CELLS).filter(|at| rows.band(row)[at / 64] >> (at % 64) & 1 == 1);
+                (0..BAND_CELLS).filter(|at| halves[at / 128][row] >> (at % 128) & 1 == 1);
             selected.fold(0, |sum, at| sum ^ cells[starts[row] as usize + at])
         };
         assert_all_agree((0..count).map(sum).collect(), |backend| {
@@ -238,9 +238,10 @@ fn rows_in_any_order_sum_the_cells_that_they_select() {
 fn sha256_compresses_alike() {
     for count in COUNTS {
         let kernel = |backend: Backend| {
-            let mut states: Vec<[u32; 8]> = bytemuck::pod_collect_to_vec(&noise(6, 32 * count));
-            backend.sha256_compress_each(&mut states, noise(7, 64 * count).as_chunks().0);
-            states
+            let states: Vec<[u32; 8]> = bytemuck::pod_collect_to_vec(&noise(6, 32 * count));
+            let mut hashes = vec![[0; 32]; count];
+            backend.sha256_finish_each(&states, noise(7, 64 * count).as_chunks().0, &mut hashes);
+            hashes
         };
         assert_all_agree(kernel(Backend::PORTABLE), kernel);
     }

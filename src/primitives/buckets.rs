@@ -2,6 +2,7 @@
 
 use std::ops::Range;
 
+use bytemuck::Zeroable;
 use rayon::prelude::*;
 
 use crate::crypto::Block;
@@ -9,10 +10,10 @@ use crate::crypto::backend::prefetch;
 use crate::memory;
 
 /// Items by bucket. A bucket's items fill the end of its slots, and any slots before them are spare.
-pub struct Buckets {
+pub struct Buckets<T = u32> {
     pub items: Vec<Block>,
-    /// For each item, which of the party's keys it stands for.
-    pub origins: Vec<u32>,
+    /// What came with each item. Mostly it is its origin: which of the party's keys it stands for.
+    pub payloads: Vec<T>,
     bounds: Vec<Bounds>,
 }
 
@@ -26,17 +27,21 @@ pub struct Bounds {
 pub struct Unsorted<'a> {
     pub items: &'a [Block],
     pub picks: &'a [u32],
-    /// `None` if the items are in the order of the party's keys.
-    pub origins: Option<&'a [u32]>,
 }
 
-impl Unsorted<'_> {
-    pub fn into_buckets(self, buckets: usize) -> Buckets {
-        self.into_padded_buckets(buckets, 0)
-    }
+/// What can come with an item. Carrying it along is faster than fetching it afterwards.
+pub trait Payload: Copy + Zeroable + Send + Sync {}
 
-    /// Gives each bucket `slots` slots, or more if its items need them.
-    pub fn into_padded_buckets(self, buckets: usize, slots: usize) -> Buckets {
+impl<T: Copy + Zeroable + Send + Sync> Payload for T {}
+
+impl Unsorted<'_> {
+    /// Gives each bucket `slots` slots, or more if its items need them. `payload_of` gets an item's index.
+    pub fn into_buckets<T: Payload>(
+        self,
+        buckets: usize,
+        slots: usize,
+        payload_of: impl Fn(usize) -> T + Sync,
+    ) -> Buckets<T> {
         // Each thread takes a share of the input, and its own stretch of every bucket.
         let share = self
             .items
@@ -61,15 +66,15 @@ impl Unsorted<'_> {
             })
             .collect();
 
-        let (mut items, mut origins) = (memory::zeroed(end), memory::zeroed(end));
+        let (mut items, mut payloads) = (memory::zeroed(end), memory::zeroed::<T>(end));
         let mut stretches: Vec<Vec<_>> =
             counts.iter().map(|_| Vec::with_capacity(buckets)).collect();
-        let mut rest = (&mut items[..], &mut origins[..]);
+        let mut rest = (&mut items[..], &mut payloads[..]);
         for (bucket, bounds) in bounds.iter().enumerate() {
             take(&mut rest, bounds.spare.len());
             for (stretches, counts) in stretches.iter_mut().zip(&counts) {
-                let (items, origins) = take(&mut rest, counts[bucket]);
-                stretches.push(items.iter_mut().zip(origins));
+                let (items, payloads) = take(&mut rest, counts[bucket]);
+                stretches.push(items.iter_mut().zip(payloads));
             }
         }
         stretches
@@ -77,27 +82,29 @@ impl Unsorted<'_> {
             .enumerate()
             .for_each(|(thread, mut stretches)| {
                 for at in thread * share..self.items.len().min((thread + 1) * share) {
-                    let (item, origin) = stretches[self.picks[at] as usize]
+                    let (item, payload) = stretches[self.picks[at] as usize]
                         .next()
                         .expect("it was counted");
                     // The CPU cannot follow so many streams by itself.
                     prefetch(std::ptr::from_ref(item).wrapping_add(8));
-                    prefetch(std::ptr::from_ref(origin).wrapping_add(16));
+                    if size_of::<T>() > 0 {
+                        prefetch(std::ptr::from_ref(payload).wrapping_byte_add(128));
+                    }
                     *item = self.items[at];
-                    *origin = self.origins.map_or(at as u32, |origins| origins[at]);
+                    *payload = payload_of(at);
                 }
             });
         Buckets {
             items,
-            origins,
+            payloads,
             bounds,
         }
     }
 }
 
-type Slots<'a> = (&'a mut [Block], &'a mut [u32]);
+type Slots<'a, T> = (&'a mut [Block], &'a mut [T]);
 
-fn take<'a>(rest: &mut Slots<'a>, count: usize) -> Slots<'a> {
+fn take<'a, T>(rest: &mut Slots<'a, T>, count: usize) -> Slots<'a, T> {
     let taken = rest
         .0
         .split_off_mut(..count)
@@ -113,7 +120,7 @@ fn tally(picks: &[u32], buckets: usize) -> Vec<usize> {
     counts
 }
 
-impl Buckets {
+impl<T: Payload> Buckets<T> {
     pub fn bounds(&self, bucket: usize) -> Bounds {
         self.bounds[bucket].clone()
     }
@@ -131,9 +138,9 @@ impl Buckets {
         self.bounds[buckets.start].filled.start..self.bounds[buckets.end - 1].filled.end
     }
 
-    /// Each bucket's items and origins, for work on many buckets at once.
-    pub fn par_buckets_mut(&mut self) -> impl IndexedParallelIterator<Item = Slots<'_>> {
-        let mut rest = (&mut self.items[..], &mut self.origins[..]);
+    /// Each bucket's items and payloads, for work on many buckets at once.
+    pub fn par_buckets_mut(&mut self) -> impl IndexedParallelIterator<Item = Slots<'_, T>> {
+        let mut rest = (&mut self.items[..], &mut self.payloads[..]);
         let filled = |bounds: &Bounds| {
             take(&mut rest, bounds.spare.len());
             take(&mut rest, bounds.filled.len())

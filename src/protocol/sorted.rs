@@ -28,15 +28,16 @@ impl Sorted {
         let mut buckets = Unsorted {
             items: values,
             picks: &picks,
-            origins,
         }
-        .into_buckets(1 << bits);
+        .into_buckets(1 << bits, 0, |at| {
+            origins.map_or(at as u32, |origins| origins[at])
+        });
         buckets
             .par_buckets_mut()
             .for_each(|(values, origins)| sort_bucket(values, origins, bits));
         Self {
             values: buckets.items,
-            origins: buckets.origins,
+            origins: buckets.payloads,
         }
     }
 

@@ -4,8 +4,8 @@ use std::arch::x86_64::*;
 
 use bytemuck::cast;
 
-use super::subsets::{self, Subsets};
-use super::{BandRows, Pivot, SHUFFLE_STEP, portable};
+use super::subsets::Subsets;
+use super::{BandRows, Pivot, SHUFFLE_STEP, portable, substitute};
 
 pub fn is_supported() -> bool {
     is_x86_feature_detected!("avx2")
@@ -50,7 +50,7 @@ fn swap_bits<const DISTANCE: i32>(slice: &mut [__m256i; 8], low_halves: i8) {
 
 #[target_feature(enable = "avx2")]
 pub fn back_substitute(pivots: &[Pivot], half: usize, cells: &mut [u64]) {
-    subsets::back_substitute(pivots, half, cells);
+    substitute::back_substitute(pivots, half, cells);
 }
 
 #[target_feature(enable = "avx2")]

@@ -18,18 +18,23 @@ mod bytes;
 mod cipher;
 #[cfg(target_arch = "x86_64")]
 mod clmul;
+mod eliminate;
 #[cfg(target_arch = "x86_64")]
 mod gfni;
 mod portable;
 #[cfg(target_arch = "x86_64")]
 mod sha_ni;
 mod subsets;
+mod substitute;
 
 use std::sync::LazyLock;
+
+use wide::u64x2;
 
 pub use bands::{BandCells, START_GRAIN};
 pub use bytes::{select, xor, xor_masked};
 pub use cipher::Aes;
+pub use eliminate::eliminate;
 
 /// One AES block.
 pub type Block = [u8; 16];
@@ -52,17 +57,20 @@ pub struct BandRows<'a> {
 }
 
 impl BandRows<'_> {
-    /// One row's band.
+    /// Each row's start and band.
     #[inline]
-    pub fn band(&self, row: usize) -> Band {
-        let (low, high) = (self.halves[0][row], self.halves[1][row]);
-        [
-            low as u64,
-            (low >> 64) as u64,
-            high as u64,
-            (high >> 64) as u64,
-        ]
+    pub fn iter(&self) -> impl Iterator<Item = (u32, Band)> {
+        let words = |half: u128| [half as u64, (half >> 64) as u64];
+        let bands = (self.halves[0].iter().zip(self.halves[1]))
+            .map(move |(&low, &high)| bytemuck::cast([words(low), words(high)]));
+        self.starts.iter().copied().zip(bands)
     }
+}
+
+/// Two `words` of a band, moved up by less than 64 `bits`, given the words `below` each.
+#[inline(always)]
+fn shifted(words: [u64; 2], below: [u64; 2], bits: u32) -> u64x2 {
+    u64x2::new(words) << bits | u64x2::new(below) >> 1_u32 >> (63 - bits)
 }
 
 /// The cells that a [`Pivot`] spans.
@@ -173,7 +181,7 @@ impl Backend {
             pivots.len().is_multiple_of(8) && cells.len() == pivots.len() + PIVOT_CELLS && half < 2
         );
         match self.0 {
-            Path::Portable => subsets::back_substitute(pivots, half, cells),
+            Path::Portable => substitute::back_substitute(pivots, half, cells),
             // SAFETY: these paths are made only once AVX2 has been detected.
             #[cfg(target_arch = "x86_64")]
             Path::Avx2 | Path::Vaes => unsafe { avx2::back_substitute(pivots, half, cells) },
@@ -183,16 +191,21 @@ impl Backend {
         }
     }
 
-    /// Runs SHA-256's compression function on each state with its own block.
-    pub fn sha256_compress_each(self, states: &mut [[u32; 8]], blocks: &[[u8; 64]]) {
-        assert_eq!(states.len(), blocks.len());
+    /// Ends SHA-256 for each state with its own last block, which is padded.
+    pub fn sha256_finish_each(
+        self,
+        states: &[[u32; 8]],
+        blocks: &[[u8; 64]],
+        hashes: &mut [[u8; 32]],
+    ) {
+        assert!(states.len() == blocks.len() && hashes.len() == blocks.len());
         match self.0 {
             // SAFETY: the guard has detected the features that the kernel enables.
             #[cfg(target_arch = "x86_64")]
             Path::Avx2 | Path::Vaes | Path::Avx512 if sha_ni::is_supported() => unsafe {
-                sha_ni::compress_each(states, blocks)
+                sha_ni::finish_each(states, blocks, hashes)
             },
-            _ => portable::sha256_compress_each(states, blocks),
+            _ => portable::sha256_finish_each(states, blocks, hashes),
         }
     }
 

@@ -114,9 +114,10 @@ pub fn transpose_words(words: &mut [u64; 8], entry_bits: usize) {
     }
 }
 
-pub fn sha256_compress_each(states: &mut [[u32; 8]], blocks: &[[u8; 64]]) {
-    for (state, block) in states.iter_mut().zip(blocks) {
-        compress256(state, std::slice::from_ref(block));
+pub fn sha256_finish_each(states: &[[u32; 8]], blocks: &[[u8; 64]], hashes: &mut [[u8; 32]]) {
+    for ((&(mut state), block), hash) in states.iter().zip(blocks).zip(hashes) {
+        compress256(&mut state, std::slice::from_ref(block));
+        *hash = bytemuck::cast(state.map(u32::to_be_bytes));
     }
 }
 

@@ -33,10 +33,11 @@ const ROUND_CONSTANTS: [[u32; 4]; 16] = [
 const LANES: usize = 2;
 
 #[target_feature(enable = "sha,sse4.1")]
-pub fn compress_each(states: &mut [[u32; 8]], blocks: &[[u8; 64]]) {
-    let (state_pairs, odd_state) = states.as_chunks_mut::<LANES>();
+pub fn finish_each(states: &[[u32; 8]], blocks: &[[u8; 64]], hashes: &mut [[u8; 32]]) {
+    let (state_pairs, odd_state) = states.as_chunks::<LANES>();
+    let (hash_pairs, odd_hash) = hashes.as_chunks_mut::<LANES>();
     let (block_pairs, odd_block) = blocks.as_chunks::<LANES>();
-    for (states, blocks) in state_pairs.iter_mut().zip(block_pairs) {
+    for ((states, blocks), hashes) in state_pairs.iter().zip(block_pairs).zip(hash_pairs) {
         let mut lanes = [
             Lane::load(&states[0], &blocks[0]),
             Lane::load(&states[1], &blocks[1]),
@@ -45,11 +46,9 @@ pub fn compress_each(states: &mut [[u32; 8]], blocks: &[[u8; 64]]) {
         sixteen_rounds::<4>(&mut lanes);
         sixteen_rounds::<8>(&mut lanes);
         sixteen_rounds::<12>(&mut lanes);
-        for (state, lane) in states.iter_mut().zip(&lanes) {
-            lane.add_to(state);
-        }
+        *hashes = [lanes[0].hash(&states[0]), lanes[1].hash(&states[1])];
     }
-    portable::sha256_compress_each(odd_state, odd_block);
+    portable::sha256_finish_each(odd_state, odd_block, odd_hash);
 }
 
 /// One message's working variables, in the order that the instructions want, and its schedule.
@@ -64,10 +63,9 @@ impl Lane {
     #[target_feature(enable = "sha,sse4.1")]
     fn load(state: &[u32; 8], block: &[u8; 64]) -> Self {
         let [a, b, c, d, e, f, g, h] = *state;
-        let big_endian = _mm_set_epi64x(0x0c0d_0e0f_0809_0a0b, 0x0405_0607_0001_0203);
         let mut words: [__m128i; 4] = cast(*block);
         for four in &mut words {
-            *four = _mm_shuffle_epi8(*four, big_endian);
+            *four = swap_bytes(*four);
         }
         Self {
             abef: cast([f, e, b, a]),
@@ -78,12 +76,24 @@ impl Lane {
 
     #[inline]
     #[target_feature(enable = "sha,sse4.1")]
-    fn add_to(&self, state: &mut [u32; 8]) {
+    fn hash(&self, state: &[u32; 8]) -> [u8; 32] {
         let abcd = _mm_shuffle_epi32::<0b00_01_10_11>(_mm_unpackhi_epi64(self.cdgh, self.abef));
         let efgh = _mm_shuffle_epi32::<0b00_01_10_11>(_mm_unpacklo_epi64(self.cdgh, self.abef));
         let [low, high]: [__m128i; 2] = cast(*state);
-        *state = cast([_mm_add_epi32(low, abcd), _mm_add_epi32(high, efgh)]);
+        cast([
+            swap_bytes(_mm_add_epi32(low, abcd)),
+            swap_bytes(_mm_add_epi32(high, efgh)),
+        ])
     }
+}
+
+#[inline]
+#[target_feature(enable = "sha,sse4.1")]
+fn swap_bytes(words: __m128i) -> __m128i {
+    _mm_shuffle_epi8(
+        words,
+        _mm_set_epi64x(0x0c0d_0e0f_0809_0a0b, 0x0405_0607_0001_0203),
+    )
 }
 
 #[inline]

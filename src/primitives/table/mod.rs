@@ -18,7 +18,7 @@ use rayon::prelude::*;
 pub use shape::{TableDemand, TableShape};
 pub use solve::Unsolvable;
 
-use super::buckets::{Buckets, Unsorted};
+use super::buckets::{Buckets, Payload, Unsorted};
 use crate::crypto::backend::{BAND_CELLS, Backend, BandCells};
 use crate::crypto::hash::{Label, Scope};
 use crate::crypto::prf::{Digest, Picker, TILE, public_cipher};
@@ -59,41 +59,46 @@ impl Table {
         }
     }
 
-    /// Sorts keys into their blocks. Each one's origin is its index in `keys`.
+    /// Sorts keys into their blocks. Each one's payload is its index in `keys`.
     pub fn place(&self, keys: &[Digest]) -> Buckets {
+        self.place_with(keys, |at| at as u32)
+    }
+
+    /// Likewise, with any other payload for each index.
+    pub fn place_with<T: Payload>(
+        &self,
+        keys: &[Digest],
+        payload_of: impl Fn(usize) -> T + Sync,
+    ) -> Buckets<T> {
         let picks = self.picker.pick_all(keys);
         let mut placed = Unsorted {
             items: keys,
             picks: &picks,
-            origins: None,
         }
-        .into_buckets(self.shape.blocks);
+        .into_buckets(self.shape.blocks, 0, payload_of);
         placed
             .par_buckets_mut()
             .inspect(|_| checkpoint())
-            .for_each(|(keys, origins)| self.rows.sort(keys, origins));
+            .for_each(|(keys, payloads)| self.rows.sort(keys, payloads));
         placed
     }
 
     /// Encodes the `placed` keys. `values_of` gives the values of some keys, from them and their
-    /// origins. Every cell that they leave free comes from `free_cells`, in empty blocks too.
-    pub fn encode(
+    /// payloads. Every cell that they leave free comes from `free_cells`, in empty blocks too.
+    pub fn encode<T: Payload>(
         &self,
-        placed: &Buckets,
-        values_of: impl Fn(&[Digest], &[u32]) -> Vec<u128> + Sync,
+        placed: &Buckets<T>,
+        values_of: impl Fn(&[Digest], &[T]) -> Vec<u128> + Sync,
         free_cells: &Prg,
     ) -> Result<Blocks, Unsolvable> {
         let encode_block = |block| {
             let slots = placed.bounds(block).filled;
             let keys = &placed.items[slots.clone()];
-            let values = values_of(keys, &placed.origins[slots]);
+            let values = values_of(keys, &placed.payloads[slots]);
             let (mut echelon, mut tile) = (Echelon::new(self.shape.cells), RowTile::BLANK);
             checkpoint();
             for (keys, values) in keys.chunks(TILE).zip(values.chunks(TILE)) {
-                let rows = self.rows.of(keys, &mut tile);
-                for (row, (&start, &value)) in rows.starts.iter().zip(values).enumerate() {
-                    echelon.insert(start as usize, rows.band(row), value)?;
-                }
+                echelon.insert(&self.rows.of(keys, &mut tile), values)?;
             }
             let low = echelon.solve(block, 0, free_cells);
             let mut cells =
@@ -115,7 +120,7 @@ impl Table {
     /// keys with what they decode to, and their part of `outputs`, which has an entry for each placed key.
     pub fn decode<T: Send, Cells: Deref<Target = [u128]>>(
         &self,
-        placed: &Buckets,
+        placed: &Buckets<impl Payload>,
         blocks: Range<usize>,
         cells_of: impl Fn(usize) -> Cells + Sync,
         outputs: &mut [T],

@@ -46,7 +46,7 @@ impl Rows {
     }
 
     /// Puts one block's keys roughly in the order of their starts, so that neighbours share cells.
-    pub fn sort(&self, keys: &mut [Digest], origins: &mut [u32]) {
+    pub fn sort<T: Copy>(&self, keys: &mut [Digest], payloads: &mut [T]) {
         let (mut starts, mut places) = (
             vec![0; keys.len()],
             vec![0; self.shape.cells / START_GRAIN + 1],
@@ -58,10 +58,10 @@ impl Rows {
         places
             .iter_mut()
             .fold(0, |place, count| place + std::mem::replace(count, place));
-        let unsorted = Vec::from_iter(keys.iter().copied().zip(origins.iter().copied()));
+        let unsorted = Vec::from_iter(keys.iter().copied().zip(payloads.iter().copied()));
         for (start, entry) in starts.into_iter().zip(unsorted) {
             let place = &mut places[start as usize / START_GRAIN];
-            (keys[*place], origins[*place]) = entry;
+            (keys[*place], payloads[*place]) = entry;
             *place += 1;
         }
     }

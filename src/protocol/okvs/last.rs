@@ -91,7 +91,7 @@ fn tagged(
     items: Items,
     binder: &Binder,
 ) -> Vec<Digest> {
-    let placed = table.place(&items);
+    let placed = table.place_with(&items, |_| ());
     drop(items);
     let masks = Vec::from_iter(masks.iter().map(|seed| Prg::new(seed)));
     let unmasked = |block: usize| {

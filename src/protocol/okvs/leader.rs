@@ -28,7 +28,7 @@ pub async fn run(
     let (placed, values) = querier.values(sub_run).await;
     Ok(Values {
         values,
-        origins: placed.origins,
+        origins: placed.payloads,
     })
 }
 

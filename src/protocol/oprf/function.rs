@@ -8,10 +8,13 @@ use crate::crypto::backend::Aes;
 use crate::crypto::hash::{BatchHasher, Label, Scope, number};
 use crate::crypto::prf::{Digest, add_encryptions, public_cipher};
 use crate::crypto::{Block, word};
-use crate::primitives::buckets::Buckets;
+use crate::primitives::buckets::{Buckets, Payload};
 use crate::primitives::table::{Table, TableShape};
 use crate::primitives::vole::{Code, MOST_AT_ONCE, Share, VoleShape};
 use crate::protocol::sub_run::SubRun;
+
+/// The words of each instance in a batch.
+pub type Codes = Vec<Vec<u128>>;
 
 pub struct Function {
     pub table: Table,
@@ -47,26 +50,25 @@ impl Function {
         targets
     }
 
+    /// The codes that [`Self::add_values`] would make first. They depend on no key, and not on A'.
+    pub fn first_codes(&self, shares: &[Share]) -> Codes {
+        self.codes(&self.batches(shares)[0])
+    }
+
     /// For each of the `shares`, XORs Hash(y, z) into each placed item's value, where z is decoded from
     /// the share's code and the `correction`.
     pub fn add_values(
         &self,
         shares: &[Share],
+        mut first_codes: Option<Codes>,
         correction: &impl Correction,
-        placed: &Buckets,
+        placed: &Buckets<impl Payload>,
         values: &mut [Block],
     ) {
-        let instances = |share| (0..self.vole.instances).map(move |instance| (share, instance));
-        let jobs: Vec<(&Share, usize)> = shares.iter().flat_map(instances).collect();
-        for jobs in jobs.chunks(rayon::current_num_threads().min(MOST_AT_ONCE)) {
-            let code_of = |&(share, instance): &(&Share, usize)| {
-                self.code
-                    .apply(instance, |tree, leaves| share.leaves(tree, leaves))
-            };
-            for (words, &(share, instance)) in Vec::from_par_iter(jobs.par_iter().map(code_of))
-                .into_iter()
-                .zip(jobs)
-            {
+        for batch in self.batches(shares) {
+            let codes = first_codes.take().unwrap_or_else(|| self.codes(&batch));
+            assert_eq!(codes.len(), batch.len());
+            for (words, (share, instance)) in codes.into_iter().zip(batch) {
                 let hasher = share.scope().hasher(Label::VoleValue);
                 let cells_of = |block| {
                     let mut cells = Cow::Borrowed(&words[self.vole.cells_of(block)]);
@@ -85,6 +87,21 @@ impl Function {
                 );
             }
         }
+    }
+
+    /// Each instance of each share, in batches that are expanded side by side.
+    fn batches<'a>(&self, shares: &'a [Share]) -> Vec<Vec<(&'a Share, usize)>> {
+        let instances = |share| (0..self.vole.instances).map(move |instance| (share, instance));
+        let all = Vec::from_iter(shares.iter().flat_map(instances));
+        let batches = all.chunks(rayon::current_num_threads().min(MOST_AT_ONCE));
+        batches.map(<[_]>::to_vec).collect()
+    }
+
+    fn codes(&self, batch: &[(&Share, usize)]) -> Codes {
+        let code_of = |&(share, instance): &(&Share, usize)| {
+            (self.code).apply(instance, |tree, leaves| share.leaves(tree, leaves))
+        };
+        batch.par_iter().map(code_of).collect()
     }
 }
 

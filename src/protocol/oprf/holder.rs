@@ -2,7 +2,7 @@
 
 use std::borrow::Cow;
 
-use super::function::{Correction, Function};
+use super::function::{Codes, Correction, Function};
 use super::relay::Spoke;
 use crate::crypto::backend::Backend;
 use crate::crypto::prf::Digest;
@@ -20,7 +20,8 @@ pub struct Holder {
     function: Function,
     delta: Seed,
     /// Its code is B.
-    share: Share,
+    shares: [Share; 1],
+    first_codes: Option<Codes>,
     /// A'
     shifted: Blocks,
 }
@@ -63,23 +64,33 @@ impl Holder {
         };
 
         sub_run.tracker.begin(Phase::Matrix, query.blocks);
-        let shifted = spoke.receive_broadcast(query, &sub_run.tracker).await?;
+        let expand = workers.run(move || {
+            let shares = [share];
+            (function.first_codes(&shares), function, shares)
+        });
+        let (shifted, (first_codes, function, shares)) =
+            tokio::try_join!(spoke.receive_broadcast(query, &sub_run.tracker), async {
+                Ok(expand.await)
+            })?;
         Ok(Self {
             function,
             delta,
-            share,
+            shares,
+            first_codes: Some(first_codes),
             shifted,
         })
     }
 
-    pub fn place(&self, items: &[Digest]) -> Buckets {
-        self.function.table.place(items)
+    /// An assistant never needs to know which key an item was.
+    pub fn place(&self, items: &[Digest]) -> Buckets<()> {
+        self.function.table.place_with(items, |_| ())
     }
 
     /// F(y) for each placed item.
-    pub fn evaluate(&self, placed: &Buckets) -> Vec<Block> {
-        let (function, mut values) = (&self.function, memory::zeroed(placed.items.len()));
-        function.add_values(std::slice::from_ref(&self.share), self, placed, &mut values);
+    pub fn evaluate(mut self, placed: &Buckets<()>) -> Vec<Block> {
+        let (first_codes, mut values) =
+            (self.first_codes.take(), memory::zeroed(placed.items.len()));
+        (self.function).add_values(&self.shares, first_codes, &self, placed, &mut values);
         values
     }
 }

@@ -6,6 +6,7 @@ use rayon::prelude::*;
 
 use super::function::Function;
 use super::relay::Hub;
+use crate::crypto::prf::Digest;
 use crate::crypto::prg::Prg;
 use crate::crypto::{Block, Seed, random, xor};
 use crate::error::{Error, Result};
@@ -62,10 +63,19 @@ impl Querier {
         let noise = Arc::new(Noise::new(function.vole, &noise));
         let own_noise = noise.clone();
         let encode = move || {
-            let placed = function.table.place(&items);
-            drop(items);
-            shifted(&function, &placed, &own_noise, &free_cells)
-                .map(|shifted| (function, placed, shifted))
+            let encode = || {
+                let placed = function.table.place(&items);
+                drop(items);
+                let targets = |items: &[Digest], _: &[u32]| function.targets(items);
+                let table = (function.table).encode(&placed, targets, &Prg::new(&free_cells));
+                (placed, table)
+            };
+            let (mut shifted, (placed, table)) = rayon::join(|| pad(&function, &own_noise), encode);
+            // A' = A ^ P
+            for (pad, block) in shifted.iter_mut().zip(table?) {
+                xor(pad, &block);
+            }
+            Ok::<_, Unsolvable>((function, placed, shifted))
         };
         let (function, placed, shifted) = sub_run.workers.run(encode).await?;
 
@@ -95,7 +105,7 @@ impl Querier {
                 let shares = &querier.shares[first..assistants.min(first + PER_STEP)];
                 querier
                     .function
-                    .add_values(shares, &(), &querier.placed, &mut values);
+                    .add_values(shares, None, &(), &querier.placed, &mut values);
                 (querier, values)
             };
             (querier, values) = sub_run.workers.run(add).await;
@@ -105,28 +115,16 @@ impl Querier {
     }
 }
 
-/// A' = A ^ P. The dense code runs on the sparse noise too, so its time shows nothing.
-fn shifted(
-    function: &Function,
-    placed: &Buckets,
-    noise: &Noise,
-    free_cells: &Seed,
-) -> Result<Blocks, Unsolvable> {
+/// A. The dense code runs on the sparse noise too, so its time shows nothing.
+fn pad(function: &Function, noise: &Noise) -> Blocks {
     let Function {
         table, vole, code, ..
     } = function;
-    let mut blocks = table.encode(
-        placed,
-        |items, _| function.targets(items),
-        &Prg::new(free_cells),
-    )?;
-    for instance in 0..vole.instances {
-        let pad = code.apply(instance, |tree, leaves| noise.segment(tree, leaves));
-        for block in vole.blocks_of(instance) {
-            xor(&mut blocks[block], &table.pack(&pad[vole.cells_of(block)]));
-        }
-    }
-    Ok(blocks)
+    let of_instance = |instance| {
+        let words = code.apply(instance, |tree, leaves| noise.segment(tree, leaves));
+        (vole.blocks_of(instance)).map(move |block| table.pack(&words[vole.cells_of(block)]))
+    };
+    (0..vole.instances).flat_map(of_instance).collect()
 }
 
 async fn set_up(

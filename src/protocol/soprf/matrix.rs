@@ -65,9 +65,8 @@ impl Matrix {
             let mut buckets = Unsorted {
                 items: &items,
                 picks: &picks,
-                origins: None,
             }
-            .into_padded_buckets(blocks, cap);
+            .into_buckets(blocks, cap, |at| at as u32);
             if buckets.items.len() > blocks * cap {
                 return Err(Error::unlucky(
                     "a block of the matrix drew more keys than its cap",

@@ -70,7 +70,8 @@ pub async fn stream(
                 let bounds = items.bounds(part);
                 all.values
                     .extend(values.into_iter().flatten().skip(bounds.spare.len()));
-                all.origins.extend_from_slice(&items.origins[bounds.filled]);
+                all.origins
+                    .extend_from_slice(&items.payloads[bounds.filled]);
             }
             sub_run.tracker.step();
         }

@@ -78,7 +78,7 @@ fn guesses_outside_the_leaders_set_are_not_in_psi() {
                 let values = cells
                     .hash()
                     .into_iter()
-                    .zip(&placed.origins[placed.bounds(block).filled]);
+                    .zip(&placed.payloads[placed.bounds(block).filled]);
                 found.extend(
                     values
                         .filter(|(value, _)| psi.contains(&value[..width]))

@@ -206,7 +206,7 @@ impl Coalition {
                     .read_cells(placed.filled(block), &by_row, &mut cells);
                 for (_, &origin) in cells
                     .iter()
-                    .zip(&placed.origins[placed.bounds(block).filled])
+                    .zip(&placed.payloads[placed.bounds(block).filled])
                     .filter(|(cells, _)| **cells != 0)
                 {
                     members.remove(&candidates[origin as usize]);

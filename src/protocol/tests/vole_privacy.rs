@@ -122,12 +122,13 @@ impl Observed {
         );
         function.add_values(
             &querier.shares[index..=index],
+            None,
             correction,
             &placed,
             &mut values,
         );
         in_order(
-            &placed.origins,
+            &placed.payloads,
             values
                 .iter()
                 .map(|value| word(value) & self.tag_mask())

@@ -1,9 +1,9 @@
 //! An assistant encodes T = { y → F(y) ^ S(y) }, and adds it to the sum.
 
-use crate::crypto::Seed;
 use crate::crypto::backend::Aes;
 use crate::crypto::prf::{Digest, add_encryptions};
 use crate::crypto::prg::Prg;
+use crate::crypto::{Block, Seed};
 use crate::error::Result;
 use crate::net::Ring;
 use crate::primitives::table::{Table, TableShape};
@@ -42,21 +42,18 @@ pub async fn run(
     sub_run.tracker.begin(Phase::Table, 0);
     let table = Table::new(&sub_run.scope, shape);
     let encode = move || {
-        let mut queried = holder.place(&items);
-        // An assistant never needs to know which key an item was.
-        drop((items, std::mem::take(&mut queried.origins)));
+        let queried = holder.place(&items);
+        drop(items);
         let values = holder.evaluate(&queried);
-        drop(holder);
 
         let share_keys = Vec::from_iter(share_seeds.iter().map(|seed| Aes::new(seed)));
-        let shared_values = |items: &[Digest], origins: &[u32]| {
-            let value_of = |&origin: &u32| u128::from_le_bytes(values[origin as usize]);
-            let mut values = Vec::from_iter(origins.iter().map(value_of));
+        let shared_values = |items: &[Digest], values: &[Block]| {
+            let mut values = Vec::from_iter(values.iter().copied().map(u128::from_le_bytes));
             add_encryptions(&share_keys, items, &mut values);
             values
         };
-        let placed = table.place(&queried.items);
-        drop(queried);
+        let placed = table.place_with(&queried.items, |at| values[at]);
+        drop((queried, values));
         table.encode(&placed, shared_values, &Prg::new(&free_cells))
     };
     let encoded = sub_run.workers.run(encode).await?;

@@ -25,44 +25,43 @@ pub async fn run(
     let hub = Hub::new(sub_run, ring, Routes::shortest(sub_run.sizes.len()));
     let querier = Querier::query(sub_run, hub, query, items, secrets).await?;
     let evaluate = async {
-        let values = querier.values(sub_run).await;
+        let (queried, expected) = querier.values(sub_run).await;
         sub_run.tracker.begin(Phase::Table, 0);
-        Ok(values)
+        let table = Table::new(&sub_run.scope, shape);
+        let place = move || {
+            let placed =
+                table.place_with(&queried.items, |at| (queried.payloads[at], expected[at]));
+            (table, placed)
+        };
+        Ok(sub_run.workers.run(place).await)
     };
-    let ((queried, expected), sum) =
+    let ((table, placed), sum) =
         tokio::try_join!(evaluate, sum::receive(&mut ring.predecessor, shape))?;
 
     sub_run.tracker.begin(Phase::Compare, 0);
-    let table = Table::new(&sub_run.scope, shape);
     Ok(sub_run
         .workers
-        .run(move || compare(&table, &sum, queried, &expected))
+        .run(move || compare(&table, &sum, placed))
         .await)
 }
 
-/// No step depends on whether a key is common.
-fn compare(table: &Table, sum: &Blocks, queried: Buckets, expected: &[Block]) -> Found {
-    let Buckets { items, origins, .. } = queried;
-    let placed = table.place(&items);
-    drop(items);
-    let mut verdicts = Vec::from_iter(placed.origins.iter().map(|&at| (at, false)));
-    let (cells_of, mask) = (
-        |block: usize| table.unpack(&sum[block]),
-        table.shape.cell_mask(),
-    );
+/// Each item comes with its origin and the XOR of all F. No step depends on whether it is common.
+fn compare(table: &Table, sum: &Blocks, mut placed: Buckets<(u32, Block)>) -> Found {
+    let mut differences = std::mem::take(&mut placed.payloads);
     table.decode(
         &placed,
         0..sum.len(),
-        cells_of,
-        &mut verdicts,
-        |_, decoded, verdicts| {
-            for ((at, is_common), decoded) in verdicts.iter_mut().zip(decoded) {
-                *is_common = *decoded == word(&expected[*at as usize]) & mask;
+        |block| table.unpack(&sum[block]),
+        &mut differences,
+        |_, decoded, differences| {
+            for ((_, difference), decoded) in differences.iter_mut().zip(decoded) {
+                *difference = (word(difference) ^ *decoded).to_le_bytes();
             }
         },
     );
     drop(placed);
-    let with_key = |(at, is_common): (u32, bool)| (origins[at as usize], is_common);
-    let (origins, is_common) = verdicts.into_iter().map(with_key).unzip();
+    let mask = table.shape.cell_mask();
+    let verdict = |(origin, difference): &(u32, Block)| (*origin, word(difference) & mask == 0);
+    let (origins, is_common) = differences.iter().map(verdict).unzip();
     Found { origins, is_common }
 }
