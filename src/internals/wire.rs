@@ -1,6 +1,7 @@
 //! Ways into the readers of what peers send.
 
 use std::io::Cursor;
+use std::sync::LazyLock;
 use std::time::Duration;
 
 use crate::config::{Task, Terms};
@@ -70,11 +71,45 @@ pub fn fuzz_hello(bytes: &[u8]) {
     if let Some(proposal) = codec::decode(bytes) {
         check_proposal(proposal);
     }
-    // By itself, since chance hardly ever gives the valid members that come before it in a proposal.
-    if let Some((sizes, sharding, parameters)) = codec::decode(bytes) {
-        check_choice(sizes, sharding, parameters);
+    // Chance hardly ever gives a choice that is nearly right, so the bytes also serve as changes to one.
+    if let Some((&pick, changes)) = bytes.split_first()
+        && let Some(honest) = HONEST_CHOICES.get(usize::from(pick))
+    {
+        let changes = changes.iter().chain(std::iter::repeat(&0));
+        let changed = Vec::from_iter(
+            honest
+                .iter()
+                .zip(changes)
+                .map(|(byte, change)| byte ^ change),
+        );
+        check_choice(&changed);
     }
+    check_choice(bytes);
 }
+
+const METHODS: [Method; 4] = [
+    Method::Intersect(Protocol::Soprf),
+    Method::Intersect(Protocol::Okvs),
+    Method::Intersect(Protocol::Vole),
+    Method::Count,
+];
+
+static HONEST_CHOICES: LazyLock<Vec<Vec<u8>>> = LazyLock::new(|| {
+    let rings: [(&[usize], usize); 3] = [
+        (&[5, 900], 1),
+        (&[700, 0, 300], 1),
+        (&[300, 9, 40_000, 1], 2),
+    ];
+    let choose = |(sizes, shards), method| {
+        let sharding = Sharding::new(sizes, shards);
+        let parameters = Parameters::choose(method, sharding.sizes());
+        let choice = codec::encode(&(sizes, sharding, parameters));
+        assert!(check_choice(&choice));
+        choice
+    };
+    let of_ring = |ring| METHODS.map(|method| choose(ring, method));
+    rings.into_iter().flat_map(of_ring).collect()
+});
 
 fn check_proposal(Proposal(Agreement { members, .. }, signed): Proposal) {
     if members.len() < 2 {
@@ -95,17 +130,20 @@ fn check_proposal(Proposal(Agreement { members, .. }, signed): Proposal) {
     let _ = check_members(&plan, &vec![None; members.len()], &members, members.len());
 }
 
-fn check_choice(sizes: [usize; 3], theirs: Sharding, parameters: Parameters) {
-    let sizes = sizes.map(|size| size.min(MOST_KEYS as usize));
-    let honest = Sharding::new(&sizes, 1 << (theirs.count % 27));
-    let methods = [Protocol::Soprf, Protocol::Okvs, Protocol::Vole].map(Method::from);
-    for sharding in [theirs, honest] {
-        let shard = sharding.sizes();
-        let suit = |&method: &Method| parameters.suit(method, shard);
-        if sharding.suits(&sizes, Fineness::AtLeast(1))
-            && methods.iter().chain([&Method::Count]).any(suit)
-        {
-            assert!((0..sizes.len()).all(|position| parameters.memory(shard, position) < 1 << 50));
-        }
+/// Whether the bytes are sizes, shards and parameters that some party would accept.
+fn check_choice(bytes: &[u8]) -> bool {
+    let Some((sizes, sharding, parameters)) =
+        codec::decode::<(Vec<usize>, Sharding, Parameters)>(bytes)
+    else {
+        return false;
+    };
+    let shard = sharding.sizes();
+    let is_accepted = sizes.len() >= 2
+        && sizes.iter().all(|&size| size as u64 <= MOST_KEYS)
+        && sharding.suits(&sizes, Fineness::AtLeast(1))
+        && METHODS.iter().any(|&method| parameters.suit(method, shard));
+    if is_accepted {
+        assert!((0..sizes.len()).all(|position| parameters.memory(shard, position) < 1 << 50));
     }
+    is_accepted
 }
