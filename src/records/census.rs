@@ -3,7 +3,7 @@
 use arrow_array::RecordBatch;
 use arrow_schema::SchemaRef;
 
-use super::base::error::counted;
+use super::base::wording::counted;
 use super::base::{Duplicates, Error, Origin, Result, Summary};
 use super::keyed::KeyedTable;
 use super::keys::Findings;

@@ -1,6 +1,5 @@
 //! Rows that wait for a writer, and how they are put together in another order.
 
-use std::hint::black_box;
 use std::sync::Arc;
 
 use arrow_array::cast::AsArray;
@@ -12,6 +11,7 @@ use super::base::error::contain_panic;
 use super::base::spelling::dictionary_key;
 use super::base::strings::StringColumn;
 use super::base::{Error, Result};
+use crate::crypto::backend::prefetch;
 
 /// A writer gets at most this many rows at a time, and about this many bytes.
 const SLICE_ROWS: usize = 8192;
@@ -171,21 +171,17 @@ fn gather_strings(arrays: &[&dyn Array], rows: &[Place]) -> Result<ArrayRef> {
         StringColumn::with_capacity(rows.len(), (rows.len() * usual_length).min(SLICE_BYTES));
     let mut cells: Vec<&[u8]> = Vec::with_capacity(GROUP);
     for group in rows.chunks(GROUP) {
-        black_box(
-            group
-                .iter()
-                .fold(0, |sum, &(batch, row)| sum ^ buffers[batch].0[row]),
-        );
+        for &(batch, row) in group {
+            prefetch(&buffers[batch].0[row]);
+        }
         cells.extend(group.iter().map(|&(batch, row)| {
             let (offsets, bytes) = buffers[batch];
             &bytes[offsets[row] as usize..offsets[row + 1] as usize]
         }));
-        let ends = |cell: &[u8]| {
-            cell.first()
-                .zip(cell.last())
-                .map_or(0, |(first, last)| first ^ last)
-        };
-        black_box(cells.iter().fold(0, |sum, cell| sum ^ ends(cell)));
+        for ends in cells.iter().map(|cell| cell.as_ptr_range()) {
+            prefetch(ends.start);
+            prefetch(ends.end);
+        }
         for (cell, &(batch, row)) in cells.drain(..).zip(group) {
             column.push((!has_nulls || arrays[batch].is_valid(row)).then_some(cell));
         }

@@ -6,7 +6,6 @@ use std::sync::Arc;
 use arrow_array::RecordBatchReader;
 use serde::{Deserialize, Serialize};
 
-use super::base::error::quoted_whole;
 use super::base::{
     Duplicates, Error, Format, Hasher, Origin, ReadOptions, Result, Rows, Rule, Summary,
 };
@@ -14,6 +13,7 @@ use super::keyed::{KeyedTable, Position};
 use super::keys::{KeyBatch, KeyEncoder, KeySet};
 use super::matches::{Matches, outline_of};
 use super::places::Places;
+use super::preview::preview;
 use super::read::{Batch, Request, Source, broken_stream, open_file, open_folder, open_stream};
 use super::selection::Selection;
 use super::write::{Destination, parquet_memory, rehearse};
@@ -190,38 +190,7 @@ impl Input {
 
     /// A line for each of the first `count` rows, with its key as it was read and as it is matched.
     pub fn preview(&self, count: usize) -> Result<Vec<String>> {
-        let (keyed, mut lines, mut position) = (&self.keyed, Vec::new(), Position::default());
-        let mut chunks = keyed.table.reader.scan(&keyed.key_columns(), None)?;
-        while lines.len() < count
-            && let Some(chunk) = chunks.next()
-        {
-            position.enter(chunk.part);
-            let batch = (chunk.decode)().map_err(|error| error.within(&keyed.origin))?;
-            let parts = keyed.key_texts(&batch.columns)?;
-            for (row, line) in batch.lines.iter().enumerate().take(count - lines.len()) {
-                let cells = || parts.iter().map(|part| part.get(row));
-                let read: Vec<_> = cells().map(|(text, _)| quoted_whole(text)).collect();
-                let key = cells().enumerate().map(|(at, cell)| {
-                    keyed
-                        .encoder
-                        .explain(at, cell)
-                        .map(|part| quoted_whole(&part))
-                });
-                let key = key.collect::<Result<Vec<_>, _>>();
-                lines.push(format!(
-                    "{}{} {}: {} -> {}",
-                    position
-                        .part
-                        .map_or(String::new(), |part| format!("{} ", part.name)),
-                    keyed.origin.unit,
-                    position.lines_before + line,
-                    read.join(", "),
-                    key.map_or_else(|why| format!("no key ({why})"), |parts| parts.join(", ")),
-                ));
-            }
-            position.lines_before += batch.span;
-        }
-        Ok(lines)
+        preview(&self.keyed, count)
     }
 
     /// The second pass, given the store that [`Input::read`] made and the verdicts on its keys.

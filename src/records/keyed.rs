@@ -2,7 +2,7 @@
 
 use arrow_array::ArrayRef;
 
-use super::base::error::quoted;
+use super::base::wording::quoted;
 use super::base::{Origin, Result, RowMask, Rule, Style, Summary, Texts};
 use super::keys::KeyEncoder;
 use super::pipeline;

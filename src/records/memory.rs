@@ -1,6 +1,6 @@
 //! Keys that a program holds in memory, read by the same rules as a file's.
 
-use super::base::error::counted;
+use super::base::wording::counted;
 use super::base::{Error, Hasher, KeyHash, Kind, Origin, ReadOptions, Result, Rule, Summary};
 use super::keys::{KeyBatch, KeyEncoder, KeySet};
 use crate::store::{Salt, Space, Store};

@@ -18,6 +18,7 @@ mod memory;
 mod partition;
 mod pipeline;
 mod places;
+mod preview;
 mod read;
 mod selection;
 mod sort;

@@ -1,12 +1,12 @@
 //! The one error of this layer: where, why, and what to do about it.
 
 use std::cell::Cell;
-use std::fmt::{self, Write};
+use std::fmt;
 use std::panic::{self, AssertUnwindSafe};
 use std::path::Path;
 use std::sync::Once;
 
-use super::unicode::is_invisible;
+use super::wording::printable;
 use crate::error::panic_message;
 
 pub type Result<T, E = Error> = std::result::Result<T, E>;
@@ -234,48 +234,4 @@ pub fn contain_panic<T>(
     let outcome = panic::catch_unwind(AssertUnwindSafe(call));
     PANIC_IS_CONTAINED.set(outer);
     outcome.unwrap_or_else(|panic| Err(explain(panic_message(&*panic))))
-}
-
-fn printable(text: &str) -> String {
-    let mut shown = String::with_capacity(text.len());
-    for c in text.chars() {
-        if is_invisible(c) {
-            let _ = write!(shown, "{}", c.escape_default());
-        } else {
-            shown.push(c);
-        }
-    }
-    shown
-}
-
-/// A value from a file as messages show it: quoted, escaped and cut short.
-pub fn quoted(value: &str) -> String {
-    const SHOWN_CHARS: usize = 60;
-    match value.char_indices().nth(SHOWN_CHARS) {
-        Some((cut, _)) => format!("\"{}…\"", printable(&value[..cut])),
-        None => quoted_whole(value),
-    }
-}
-
-pub fn quoted_whole(value: &str) -> String {
-    format!("\"{}\"", printable(value))
-}
-
-/// Names from a file as messages list them.
-pub fn quoted_list(names: &[String]) -> String {
-    const SHOWN_NAMES: usize = 50;
-    let mut shown: Vec<_> = names
-        .iter()
-        .take(SHOWN_NAMES)
-        .map(|name| quoted(name))
-        .collect();
-    if names.len() > SHOWN_NAMES {
-        shown.push(format!("and {} more", names.len() - SHOWN_NAMES));
-    }
-    shown.join(", ")
-}
-
-/// "1 row", "2 rows".
-pub fn counted(count: u64, noun: &str) -> String {
-    format!("{count} {noun}{}", if count == 1 { "" } else { "s" })
 }

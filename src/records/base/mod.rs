@@ -15,6 +15,7 @@ pub mod spelling;
 pub mod strings;
 mod summary;
 pub mod unicode;
+pub mod wording;
 
 pub use cell::Kind;
 pub use error::{Error, Origin, Result};

@@ -16,8 +16,9 @@ use jiff::tz::{Offset, TimeZone};
 use jiff::{SignedDuration, Timestamp};
 
 use super::cell::{self, Kind, push_json, put};
-use super::error::{Error, Result, quoted};
+use super::error::{Error, Result};
 use super::marks::Mark;
+use super::wording::quoted;
 
 const EPOCH: DateTime = date(1970, 1, 1).at(0, 0, 0, 0);
 pub const SECONDS_PER_DAY: i64 = 86_400;

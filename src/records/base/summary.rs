@@ -5,7 +5,8 @@ use std::fmt;
 use serde::{Deserialize, Serialize};
 use tracing::{info, warn};
 
-use super::error::{Origin, counted};
+use super::error::Origin;
+use super::wording::counted;
 
 /// How an input was read, and what it holds.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]

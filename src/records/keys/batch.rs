@@ -6,7 +6,7 @@ use super::findings::Findings;
 use super::rejection::Rejection;
 use super::suspects::{has_suspect_ends, inspect};
 use crate::records::base::bytes::any;
-use crate::records::base::error::quoted;
+use crate::records::base::wording::quoted;
 use crate::records::base::{Error, Hasher, KeyHash, Kind, MAX_KEY_BYTES, Result, Rule, Texts};
 
 pub struct KeyBatch<'a> {

@@ -6,7 +6,7 @@ use jiff::{Timestamp, tz::TimeZone};
 
 use super::number::is_digits;
 use super::rejection::Rejection;
-use crate::records::base::error::quoted;
+use crate::records::base::wording::quoted;
 use crate::records::base::{Error, Result};
 
 /// Forms in which the month is a word, so that the order is not in doubt.

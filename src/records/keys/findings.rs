@@ -4,7 +4,7 @@ use serde::{Deserialize, Serialize};
 
 use super::encoder::KeyEncoder;
 use super::finding::Finding;
-use crate::records::base::error::{counted, quoted};
+use crate::records::base::wording::{counted, quoted};
 use crate::records::base::{Error, Origin, Result, Summary};
 
 const EXAMPLES: usize = 5;

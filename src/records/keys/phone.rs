@@ -4,7 +4,7 @@ use rlibphonenumber::{NumberLengthType, PHONE_NUMBER_UTIL, PhoneNumberFormat, Re
 
 use super::number::{is_digits, is_scientific};
 use super::rejection::Rejection;
-use crate::records::base::error::quoted;
+use crate::records::base::wording::quoted;
 use crate::records::base::{Error, Result};
 
 /// That of the numbering plans in the release of `rlibphonenumber` which `Cargo.toml` pins.

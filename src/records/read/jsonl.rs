@@ -16,9 +16,9 @@ use super::reader::{Batch, Chunks, Reader, Table, in_sequence};
 use super::request::Request;
 use super::source::Source;
 use super::text::{Charset, LineBlocks};
-use crate::records::base::error::{counted, quoted};
 use crate::records::base::marks::mixed_field;
 use crate::records::base::unicode::trim;
+use crate::records::base::wording::{counted, quoted};
 use crate::records::base::{Error, Result, RowMask};
 
 /// Beyond this many, the names are data and not columns.

@@ -7,8 +7,8 @@ use arrow_schema::{DataType, Field, FieldRef, Schema};
 
 use super::json_cell::json_member;
 use super::table::{positions_of, resolve};
-use crate::records::base::error::quoted;
 use crate::records::base::marks::{Mark, value_type};
+use crate::records::base::wording::quoted;
 use crate::records::base::{Error, Result, Rule};
 
 #[derive(Clone)]

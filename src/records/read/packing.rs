@@ -8,7 +8,7 @@ use flate2::CrcReader;
 use flate2::read::{DeflateDecoder, MultiGzDecoder};
 use zip::{CompressionMethod, ZipArchive};
 
-use crate::records::base::error::{counted, quoted_list};
+use crate::records::base::wording::{counted, quoted_list};
 use crate::records::base::{Error, Result};
 
 pub enum Packing {

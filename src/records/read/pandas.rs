@@ -13,7 +13,7 @@ use serde_json::{Value, json};
 use super::layout::Layout;
 use super::reader::{Chunks, Reader, Table, in_sequence};
 use super::request::Request;
-use crate::records::base::error::counted;
+use crate::records::base::wording::counted;
 use crate::records::base::{Error, Result, RowMask};
 
 const KEY: &str = "pandas";

@@ -2,7 +2,7 @@
 
 use super::table::names_among;
 use super::text::{parse_delimiter, parse_encoding};
-use crate::records::base::error::{counted, quoted};
+use crate::records::base::wording::{counted, quoted};
 use crate::records::base::{Error, Format, ReadOptions, Result, Rule};
 use crate::records::keys::KeyEncoder;
 

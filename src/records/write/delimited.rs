@@ -6,7 +6,7 @@ use tracing::warn;
 use super::writer::{Out, Outline, Writer};
 use crate::records::base::bytes::{Lanes, any, append};
 use crate::records::base::cell::SPREADSHEET_DIGITS;
-use crate::records::base::error::quoted;
+use crate::records::base::wording::quoted;
 use crate::records::base::{Error, Kind, Result};
 
 const FLUSH_BYTES: usize = 128 << 10;

@@ -16,8 +16,8 @@ use super::reader::{Chunk, Chunks, Reader, Table};
 use super::request::Request;
 use super::source::Source;
 use super::table::positions_of;
-use crate::records::base::error::{counted, quoted, quoted_list};
 use crate::records::base::marks::{Mark, value_type};
+use crate::records::base::wording::{counted, quoted, quoted_list};
 use crate::records::base::{Error, Origin, ReadOptions, Result, RowMask, Style, Texts};
 
 struct Folder {

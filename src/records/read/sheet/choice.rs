@@ -1,7 +1,7 @@
 //! Which sheet of a workbook holds the table.
 
 use super::workbook::{Detail, Workbook};
-use crate::records::base::error::{quoted, quoted_list};
+use crate::records::base::wording::{quoted, quoted_list};
 use crate::records::base::{Error, Result};
 use crate::records::read::request::Request;
 use crate::records::read::table::{SAMPLE_ROWS, SampleRow, column_number, find_header, has_names};

@@ -19,8 +19,9 @@ use super::reader::Table;
 use super::request::Request;
 use super::source::Source;
 use super::table::{Heading, find_header};
-use crate::records::base::error::{contain_panic, counted, quoted};
+use crate::records::base::error::contain_panic;
 use crate::records::base::marks::mixed_field;
+use crate::records::base::wording::{counted, quoted};
 use crate::records::base::{Kind, Result, Rule};
 use crate::records::keys::{Finding, Findings};
 

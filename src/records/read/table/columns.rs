@@ -1,7 +1,7 @@
 //! From `--column` to positions in a row.
 
-use crate::records::base::error::{counted, quoted, quoted_list};
 use crate::records::base::unicode::{fold_case, trim};
+use crate::records::base::wording::{counted, quoted, quoted_list};
 use crate::records::base::{Error, Result};
 
 /// The position from 0 that `wanted` stands for, if it is a number from 1.

@@ -2,8 +2,8 @@
 
 use super::columns::{column_number, names_among, resolve};
 use super::header::SampleRow;
-use crate::records::base::error::{counted, quoted};
 use crate::records::base::unicode::trim;
+use crate::records::base::wording::{counted, quoted};
 use crate::records::base::{Error, Result};
 use crate::records::keys::{Finding, Findings, is_placeholder};
 use crate::records::read::request::Request;

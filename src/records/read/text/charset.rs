@@ -9,7 +9,7 @@ use super::blocks::read_up_to;
 use super::code_page;
 use super::decode::Transcoder;
 use super::parser::{count_lines, is_line_end};
-use crate::records::base::error::quoted;
+use crate::records::base::wording::quoted;
 use crate::records::base::{Error, ReadOptions, Result};
 use crate::records::read::source::Source;
 

@@ -6,8 +6,8 @@ use chardetng::{EncodingDetector, Iso2022JpDetection, Utf8Detection};
 use encoding_rs::{BIG5, EUC_JP, EUC_KR, Encoding, GBK, SHIFT_JIS, WINDOWS_1251, WINDOWS_1252};
 
 use super::blocks::{Block, Blocks};
-use crate::records::base::error::quoted;
 use crate::records::base::unicode::lower_case;
+use crate::records::base::wording::quoted;
 use crate::records::base::{Error, Result};
 use crate::records::read::source::Source;
 

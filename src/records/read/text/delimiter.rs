@@ -3,7 +3,7 @@
 use std::cmp::Reverse;
 
 use super::parser::{Dialect, Parser, is_line_end};
-use crate::records::base::error::quoted;
+use crate::records::base::wording::quoted;
 use crate::records::base::{Error, Format, Result};
 use crate::records::read::request::Request;
 use crate::records::read::table::{SAMPLE_ROWS, SampleRow, find_header, has_names};

@@ -1,0 +1,49 @@
+//! Values, names and counts as messages show them.
+
+use std::fmt::Write;
+
+use super::unicode::is_invisible;
+
+pub fn printable(text: &str) -> String {
+    let mut shown = String::with_capacity(text.len());
+    for c in text.chars() {
+        if is_invisible(c) {
+            let _ = write!(shown, "{}", c.escape_default());
+        } else {
+            shown.push(c);
+        }
+    }
+    shown
+}
+
+/// A value from a file as messages show it: quoted, escaped and cut short.
+pub fn quoted(value: &str) -> String {
+    const SHOWN_CHARS: usize = 60;
+    match value.char_indices().nth(SHOWN_CHARS) {
+        Some((cut, _)) => format!("\"{}…\"", printable(&value[..cut])),
+        None => quoted_whole(value),
+    }
+}
+
+pub fn quoted_whole(value: &str) -> String {
+    format!("\"{}\"", printable(value))
+}
+
+/// Names from a file as messages list them.
+pub fn quoted_list(names: &[String]) -> String {
+    const SHOWN_NAMES: usize = 50;
+    let mut shown: Vec<_> = names
+        .iter()
+        .take(SHOWN_NAMES)
+        .map(|name| quoted(name))
+        .collect();
+    if names.len() > SHOWN_NAMES {
+        shown.push(format!("and {} more", names.len() - SHOWN_NAMES));
+    }
+    shown.join(", ")
+}
+
+/// "1 row", "2 rows".
+pub fn counted(count: u64, noun: &str) -> String {
+    format!("{count} {noun}{}", if count == 1 { "" } else { "s" })
+}
