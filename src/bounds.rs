@@ -114,9 +114,12 @@ impl Binomial {
     fn ln_lower_tail(self, count: usize) -> f64 {
         let odds = self.failure / self.success;
         let (mut term, mut sum) = (1.0, 1.0);
-        for at in (1..=count).rev() {
-            term *= odds * at as f64 / (self.trials - at + 1) as f64;
+        // Counted in floats, which is exact and saves two slow conversions a term.
+        let (mut successes, mut failures) = (count as f64, (self.trials - count + 1) as f64);
+        for _ in 0..count {
+            term *= odds * successes / failures;
             sum += term;
+            (successes, failures) = (successes - 1.0, failures + 1.0);
             if term < 1e-9 {
                 break;
             }

@@ -100,15 +100,16 @@ impl Table {
             for (keys, values) in keys.chunks(TILE).zip(values.chunks(TILE)) {
                 echelon.insert(&self.rows.of(keys, &mut tile), values)?;
             }
-            let low = echelon.solve(block, 0, free_cells);
-            let mut cells =
-                Vec::from_iter(low[..self.shape.cells].iter().map(|&low| u128::from(low)));
-            if self.shape.cell_bits > 64 {
-                for (cell, high) in cells.iter_mut().zip(echelon.solve(block, 1, free_cells)) {
-                    *cell |= u128::from(high) << 64;
-                }
-            }
-            Ok(self.pack(&cells))
+            let half = |half| {
+                echelon
+                    .solve(block, half, free_cells)
+                    .into_iter()
+                    .map(u128::from)
+            };
+            Ok(match self.shape.cell_bits {
+                ..=64 => self.pack(half(0)),
+                _ => self.pack(half(0).zip(half(1)).map(|(low, high)| low | high << 64)),
+            })
         };
         (0..self.shape.blocks)
             .into_par_iter()
@@ -151,11 +152,10 @@ impl Table {
     }
 
     /// The low bits of each of a block's cells, end to end. Sets of 2^17 to 2^24 keys have 64, which need no shifts.
-    pub fn pack(&self, cells: &[u128]) -> Vec<u8> {
+    pub fn pack(&self, cells: impl ExactSizeIterator<Item = u128>) -> Vec<u8> {
         let (width, mask) = (self.shape.cell_bits, self.shape.cell_mask());
         if width == 64 {
-            return Vec::from_iter(cells.iter().map(|&cell| (cell as u64).to_le_bytes()))
-                .into_flattened();
+            return Vec::from_iter(cells.map(|cell| (cell as u64).to_le_bytes())).into_flattened();
         }
         let length = (cells.len() * width).div_ceil(8);
         let (mut bytes, mut unfinished_byte) = (vec![0; length + 16], 0);

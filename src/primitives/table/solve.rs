@@ -14,23 +14,29 @@ impl From<Unsolvable> for Error {
     }
 }
 
-/// For each cell, the row that begins with a one there, or zeros if the cell is free.
-pub struct Echelon(Vec<Pivot>);
+pub struct Echelon {
+    cells: usize,
+    /// For each cell and some spare ones, the row that begins with a one there, or zeros if it is free.
+    pivots: Vec<Pivot>,
+}
 
 impl Echelon {
     pub fn new(cells: usize) -> Self {
-        Self(bytemuck::zeroed_vec(cells.next_multiple_of(8)))
+        Self {
+            cells,
+            pivots: bytemuck::zeroed_vec(cells.next_multiple_of(8)),
+        }
     }
 
     pub fn insert(&mut self, rows: &BandRows, values: &[u128]) -> Result<(), Unsolvable> {
-        eliminate(&mut self.0, rows, values)
+        eliminate(&mut self.pivots, rows, values)
             .then_some(())
             .ok_or(Unsolvable)
     }
 
-    /// One 64-bit half of every cell, and of some spare ones. The free ones come from `free_cells`.
+    /// One 64-bit half of every cell. The free ones come from `free_cells`.
     pub fn solve(&self, block: usize, half: usize, free_cells: &Prg) -> Vec<u64> {
-        let mut cells = vec![0; self.0.len() + PIVOT_CELLS];
+        let mut cells = vec![0; self.pivots.len() + PIVOT_CELLS];
         free_cells.xor_into(
             Stream {
                 block,
@@ -38,7 +44,8 @@ impl Echelon {
             },
             bytemuck::cast_slice_mut(&mut cells),
         );
-        Backend::active().back_substitute(&self.0, half, &mut cells);
+        Backend::active().back_substitute(&self.pivots, half, &mut cells);
+        cells.truncate(self.cells);
         cells
     }
 }

@@ -122,7 +122,8 @@ fn pad(function: &Function, noise: &Noise) -> Blocks {
     } = function;
     let of_instance = |instance| {
         let words = code.apply(instance, |tree, leaves| noise.segment(tree, leaves));
-        (vole.blocks_of(instance)).map(move |block| table.pack(&words[vole.cells_of(block)]))
+        (vole.blocks_of(instance))
+            .map(move |block| table.pack(words[vole.cells_of(block)].iter().copied()))
     };
     (0..vole.instances).flat_map(of_instance).collect()
 }

@@ -36,31 +36,25 @@ impl DistinctHashes {
         self.make_room(keys.min(SMALL_TABLE / 2));
     }
 
-    /// Adds hashes, and appends to `indices` where each is found among the distinct ones.
+    /// Adds hashes, and sets `indices` to where each is found among the distinct ones.
     pub fn extend(&mut self, hashes: &[KeyHash], indices: &mut Vec<u32>) {
         self.make_room(self.hashes.len() + hashes.len());
-        indices.extend(hashes.iter().enumerate().map(|(at, hash)| {
-            ask_for(&self.slots, hashes.get(at + AHEAD));
-            self.insert(hash)
-        }));
+        let (slots, known) = (&mut self.slots[..], &mut self.hashes);
+        indices.resize(hashes.len(), 0);
+        for (at, (hash, index)) in hashes.iter().zip(&mut indices[..]).enumerate() {
+            ask_for(slots, hashes.get(at + AHEAD));
+            let next = known.len() as u32;
+            *index = find_or_claim(slots, hash, next, |index| known[index as usize] == *hash);
+            if *index == next {
+                known.push(*hash);
+            }
+        }
     }
 
     pub fn take_hashes(&mut self) -> Vec<KeyHash> {
         let mut hashes = std::mem::take(self).hashes;
         hashes.shrink_to_fit();
         hashes
-    }
-
-    #[inline]
-    fn insert(&mut self, hash: &KeyHash) -> u32 {
-        let next = self.hashes.len() as u32;
-        let index = find_or_claim(&mut self.slots, hash, next, |index| {
-            self.hashes[index as usize] == *hash
-        });
-        if index == next {
-            self.hashes.push(*hash);
-        }
-        index
     }
 
     fn make_room(&mut self, keys: usize) {

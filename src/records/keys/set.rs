@@ -117,7 +117,6 @@ impl KeySet {
 
     fn hold(&mut self, batch: &KeyBatch) -> Result<()> {
         let (first_new, first_row) = (self.distinct.len() as u32, self.key_of_row.len());
-        self.indices.clear();
         self.distinct.extend(&batch.hashes, &mut self.indices);
         self.key_of_row
             .resize(first_row + batch.rows, Resident::NO_KEY);
