@@ -95,10 +95,11 @@ const METHODS: [Method; 4] = [
 ];
 
 static HONEST_CHOICES: LazyLock<Vec<Vec<u8>>> = LazyLock::new(|| {
-    let rings: [(&[usize], usize); 3] = [
+    let rings: [(&[usize], usize); 4] = [
         (&[5, 900], 1),
         (&[700, 0, 300], 1),
         (&[300, 9, 40_000, 1], 2),
+        (&[1 << 40, 1 << 20, 1 << 33], 1 << 25),
     ];
     let choose = |(sizes, shards), method| {
         let sharding = Sharding::new(sizes, shards);

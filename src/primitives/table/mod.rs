@@ -60,22 +60,24 @@ impl Table {
     }
 
     /// Sorts keys into their blocks. Each one's payload is its index in `keys`.
-    pub fn place(&self, keys: &[Digest]) -> Buckets {
+    pub fn place(&self, keys: impl AsRef<[Digest]>) -> Buckets {
         self.place_with(keys, |at| at as u32)
     }
 
-    /// Likewise, with any other payload for each index.
+    /// Likewise, with any other payload for each index. Whatever the arguments own is freed before the
+    /// blocks are sorted: that copies each, and one block may hold all keys.
     pub fn place_with<T: Payload>(
         &self,
-        keys: &[Digest],
+        keys: impl AsRef<[Digest]>,
         payload_of: impl Fn(usize) -> T + Sync,
     ) -> Buckets<T> {
-        let picks = self.picker.pick_all(keys);
+        let (items, picks) = (keys.as_ref(), self.picker.pick_all(keys.as_ref()));
         let mut placed = Unsorted {
-            items: keys,
+            items,
             picks: &picks,
         }
         .into_buckets(self.shape.blocks, 0, payload_of);
+        drop((keys, picks));
         placed
             .par_buckets_mut()
             .inspect(|_| checkpoint())

@@ -41,8 +41,7 @@ pub async fn run(
 
     sub_run.tracker.begin(Phase::Matrix, 0);
     let evaluate = move || {
-        let placed = holder.place(&inputs);
-        drop(inputs);
+        let placed = holder.place(inputs);
         Values {
             values: holder.evaluate(&placed),
             origins: Vec::new(),
@@ -91,8 +90,7 @@ fn tagged(
     items: Items,
     binder: &Binder,
 ) -> Vec<Digest> {
-    let placed = table.place_with(&items, |_| ());
-    drop(items);
+    let placed = table.place_with(items, |_| ());
     let masks = Vec::from_iter(masks.iter().map(|seed| Prg::new(seed)));
     let unmasked = |block: usize| {
         let mut cells = sum[block].clone();

@@ -40,8 +40,7 @@ pub async fn run(
 }
 
 fn masked_table(table: &Table, items: Items, secrets: &Secrets) -> Result<Blocks, Unsolvable> {
-    let placed = table.place_with(&items, |_| ());
-    drop(items);
+    let placed = table.place_with(items, |_| ());
     let (tag_key, mask) = ([Aes::new(&secrets.tag_seed)], Prg::new(&secrets.mask));
     let mut blocks = table.encode(
         &placed,

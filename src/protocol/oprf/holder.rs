@@ -82,7 +82,7 @@ impl Holder {
     }
 
     /// An assistant never needs to know which key an item was.
-    pub fn place(&self, items: &[Digest]) -> Buckets<()> {
+    pub fn place(&self, items: Vec<Digest>) -> Buckets<()> {
         self.function.table.place_with(items, |_| ())
     }
 

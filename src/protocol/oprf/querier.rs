@@ -64,8 +64,7 @@ impl Querier {
         let own_noise = noise.clone();
         let encode = move || {
             let encode = || {
-                let placed = function.table.place(&items);
-                drop(items);
+                let placed = function.table.place(items);
                 let targets = |items: &[Digest], _: &[u32]| function.targets(items);
                 let table = (function.table).encode(&placed, targets, &Prg::new(&free_cells));
                 (placed, table)

@@ -117,7 +117,7 @@ impl Observed {
     ) -> Vec<u128> {
         let (querier, function, _) = self.leader();
         let (placed, mut values) = (
-            function.table.place(&self.items(keys)),
+            function.table.place(self.items(keys)),
             vec![[0; 16]; keys.len()],
         );
         function.add_values(

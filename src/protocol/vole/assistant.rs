@@ -42,8 +42,7 @@ pub async fn run(
     sub_run.tracker.begin(Phase::Table, 0);
     let table = Table::new(&sub_run.scope, shape);
     let encode = move || {
-        let queried = holder.place(&items);
-        drop(items);
+        let queried = holder.place(items);
         let values = holder.evaluate(&queried);
 
         let share_keys = Vec::from_iter(share_seeds.iter().map(|seed| Aes::new(seed)));
@@ -52,8 +51,7 @@ pub async fn run(
             add_encryptions(&share_keys, items, &mut values);
             values
         };
-        let placed = table.place_with(&queried.items, |at| values[at]);
-        drop((queried, values));
+        let placed = table.place_with(queried.items, move |at| values[at]);
         table.encode(&placed, shared_values, &Prg::new(&free_cells))
     };
     let encoded = sub_run.workers.run(encode).await?;

@@ -29,8 +29,12 @@ pub async fn run(
         sub_run.tracker.begin(Phase::Table, 0);
         let table = Table::new(&sub_run.scope, shape);
         let place = move || {
-            let placed =
-                table.place_with(&queried.items, |at| (queried.payloads[at], expected[at]));
+            let Buckets {
+                items,
+                payloads: origins,
+                ..
+            } = queried;
+            let placed = table.place_with(items, move |at| (origins[at], expected[at]));
             (table, placed)
         };
         Ok(sub_run.workers.run(place).await)
