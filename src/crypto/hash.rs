@@ -131,6 +131,7 @@ const SHA256_INITIAL_STATE: [u32; 8] = [
     0x6a09e667, 0xbb67ae85, 0x3c6ef372, 0xa54ff53a, 0x510e527f, 0x9b05688c, 0x1f83d9ab, 0x5be0cd19,
 ];
 
+/// What the widest kernel takes at once.
 const BATCH: usize = 32;
 
 /// SHA-256 of many short messages behind one label and scope.

@@ -1,5 +1,5 @@
-//! AES kernels for x86-64 CPUs with AVX2. They hold two blocks to a register, and come in two
-//! widths: VAES encrypts a whole register at once, and AES-NI half of one.
+//! AES kernels for x86-64 CPUs with AVX2. They hold two blocks to a register, and come in three
+//! widths: AES-NI encrypts half of a register at once, VAES a whole one, and VAES with AVX-512 two.
 
 use std::arch::x86_64::*;
 
@@ -229,7 +229,7 @@ pub mod wide {
 
     #[inline]
     #[target_feature(enable = "vaes,avx2")]
-    fn encrypt_registers<const N: usize>(
+    pub(super) fn encrypt_registers<const N: usize>(
         keys: &RoundKeys,
         mut state: [__m256i; N],
     ) -> [__m256i; N] {
@@ -242,6 +242,35 @@ pub mod wide {
                     _ => _mm256_aesenc_epi128(*pair, key),
                 };
             }
+        }
+        state
+    }
+}
+
+pub mod widest {
+    use super::*;
+
+    kernels!("vaes,avx512f");
+
+    #[inline]
+    #[target_feature(enable = "vaes,avx512f")]
+    fn encrypt_registers<const N: usize>(
+        keys: &RoundKeys,
+        mut state: [__m256i; N],
+    ) -> [__m256i; N] {
+        let (fours, rest) = state.as_chunks_mut::<2>();
+        for round in 0..11 {
+            let key = _mm512_broadcast_i32x4(cast(keys.0[round]));
+            for four in &mut *fours {
+                *four = cast(match round {
+                    0 => _mm512_xor_si512(cast(*four), key),
+                    10 => _mm512_aesenclast_epi128(cast(*four), key),
+                    _ => _mm512_aesenc_epi128(cast(*four), key),
+                });
+            }
+        }
+        if let [pair] = rest {
+            [*pair] = wide::encrypt_registers(keys, [*pair]);
         }
         state
     }

@@ -14,11 +14,13 @@ pub struct Aes(Schedule);
 enum Schedule {
     /// The `aes` crate, which uses AES-NI or the ARMv8 instructions where they exist.
     Library(Box<Aes128Enc>),
-    /// This and the next are made only where the features of their kernels have been detected.
+    /// This and the next two are made only where the features of their kernels have been detected.
     #[cfg(target_arch = "x86_64")]
     Narrow(Box<aes_ni::RoundKeys>),
     #[cfg(target_arch = "x86_64")]
     Wide(Box<aes_ni::RoundKeys>),
+    #[cfg(target_arch = "x86_64")]
+    Widest(Box<aes_ni::RoundKeys>),
 }
 
 /// Calls the kernel that goes with a cipher's schedule.
@@ -36,6 +38,11 @@ macro_rules! dispatch {
             Schedule::Wide(keys) => unsafe {
                 aes_ni::wide::$kernel$(::<$($flag),+>)?(keys, $($argument),+)
             },
+            // SAFETY: this schedule exists only where the kernel's features do.
+            #[cfg(target_arch = "x86_64")]
+            Schedule::Widest(keys) => unsafe {
+                aes_ni::widest::$kernel$(::<$($flag),+>)?(keys, $($argument),+)
+            },
         }
     };
 }
@@ -49,9 +56,12 @@ impl Aes {
     /// Expands `key` for a given back end.
     pub fn on(backend: Backend, key: &Block) -> Self {
         Self(match backend.0 {
-            // SAFETY: these paths are made only once VAES and AVX2 have been detected.
+            // SAFETY: this path is made only once VAES and AVX-512 have been detected.
             #[cfg(target_arch = "x86_64")]
-            Path::Vaes | Path::Avx512 => Schedule::Wide(unsafe { aes_ni::expand(key) }),
+            Path::Avx512 => Schedule::Widest(unsafe { aes_ni::expand(key) }),
+            // SAFETY: this path is made only once VAES and AVX2 have been detected.
+            #[cfg(target_arch = "x86_64")]
+            Path::Vaes => Schedule::Wide(unsafe { aes_ni::expand(key) }),
             #[cfg(target_arch = "x86_64")]
             Path::Avx2 if aes_ni::is_supported() => {
                 // SAFETY: the path and the guard have detected AVX2 and AES-NI.
@@ -105,6 +115,11 @@ impl Aes {
             #[cfg(target_arch = "x86_64")]
             (Schedule::Wide(first), Schedule::Wide(second)) => unsafe {
                 aes_ni::wide::grow([first, second], left, right)
+            },
+            // SAFETY: this schedule exists only where the kernel's features do.
+            #[cfg(target_arch = "x86_64")]
+            (Schedule::Widest(first), Schedule::Widest(second)) => unsafe {
+                aes_ni::widest::grow([first, second], left, right)
             },
             #[cfg(target_arch = "x86_64")]
             _ => unreachable!("a process uses one back end"),

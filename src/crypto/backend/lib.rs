@@ -23,6 +23,8 @@ mod eliminate;
 mod gfni;
 mod portable;
 #[cfg(target_arch = "x86_64")]
+mod sha_avx512;
+#[cfg(target_arch = "x86_64")]
 mod sha_ni;
 mod subsets;
 mod substitute;
@@ -200,9 +202,20 @@ impl Backend {
     ) {
         assert!(states.len() == blocks.len() && hashes.len() == blocks.len());
         match self.0 {
+            #[cfg(target_arch = "x86_64")]
+            Path::Avx512 => {
+                let (states, state_rest) = states.as_chunks();
+                let (blocks, block_rest) = blocks.as_chunks();
+                let (hashes, hash_rest) = hashes.as_chunks_mut();
+                for ((states, blocks), hashes) in states.iter().zip(blocks).zip(hashes) {
+                    // SAFETY: this path is made only once the kernel's features have been detected.
+                    unsafe { sha_avx512::finish(states, blocks, hashes) }
+                }
+                Self(Path::Vaes).sha256_finish_each(state_rest, block_rest, hash_rest);
+            }
             // SAFETY: the guard has detected the features that the kernel enables.
             #[cfg(target_arch = "x86_64")]
-            Path::Avx2 | Path::Vaes | Path::Avx512 if sha_ni::is_supported() => unsafe {
+            Path::Avx2 | Path::Vaes if sha_ni::is_supported() => unsafe {
                 sha_ni::finish_each(states, blocks, hashes)
             },
             _ => portable::sha256_finish_each(states, blocks, hashes),

@@ -11,7 +11,7 @@ pub fn is_supported() -> bool {
 }
 
 /// FIPS 180-4, section 4.2.2, four rounds to a row.
-const ROUND_CONSTANTS: [[u32; 4]; 16] = [
+pub const ROUND_CONSTANTS: [[u32; 4]; 16] = [
     [0x428a2f98, 0x71374491, 0xb5c0fbcf, 0xe9b5dba5],
     [0x3956c25b, 0x59f111f1, 0x923f82a4, 0xab1c5ed5],
     [0xd807aa98, 0x12835b01, 0x243185be, 0x550c7dc3],
