@@ -22,7 +22,8 @@ pub fn with_capacity<T>(capacity: usize) -> Vec<T> {
 
 /// Makes such room for about so many `more` elements. Only a guess has failed if this does.
 pub fn expect<T>(vector: &mut Vec<T>, more: usize) {
-    let _ = vector.try_reserve_exact(more);
+    // A guess that fell just short would move the vector off its huge pages.
+    let _ = vector.try_reserve_exact(more.saturating_add(more / 64));
     crate::os::prefer_huge_pages(vector.spare_capacity_mut());
 }
 

@@ -7,7 +7,7 @@ use sha2::block_api::compress256;
 use sha2::{Digest as _, Sha256};
 use zeroize::Zeroizing;
 
-use super::backend::Backend;
+use super::backend::{Backend, SHA256_BATCH as BATCH};
 use super::{Block, Seed};
 
 pub type Hash = [u8; 32];
@@ -130,9 +130,6 @@ pub fn number(value: usize) -> [u8; 8] {
 const SHA256_INITIAL_STATE: [u32; 8] = [
     0x6a09e667, 0xbb67ae85, 0x3c6ef372, 0xa54ff53a, 0x510e527f, 0x9b05688c, 0x1f83d9ab, 0x5be0cd19,
 ];
-
-/// What the widest kernel takes at once.
-const BATCH: usize = 32;
 
 /// SHA-256 of many short messages behind one label and scope.
 #[derive(Clone)]

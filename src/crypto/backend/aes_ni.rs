@@ -46,7 +46,7 @@ const STEP: usize = 8;
 /// The row indices of two items, two to a word.
 type Indices = [u32; 8];
 
-/// The kernels, round the `encrypt_registers` of one width. That is inlined only where the same `features` are on.
+/// The kernels, round the `encrypt_registers` of one width. That is inlined only where all its `features` are on.
 macro_rules! kernels {
     ($features:literal) => {
         #[target_feature(enable = $features)]

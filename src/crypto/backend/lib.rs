@@ -96,6 +96,9 @@ pub struct Pivot {
 /// The most words that one call shuffles.
 pub const SHUFFLE_STEP: usize = 1 << 11;
 
+/// The messages that the widest SHA-256 kernel takes at once.
+pub const SHA256_BATCH: usize = 32;
+
 /// The environment variable that names the code path to use.
 pub const BACKEND_VARIABLE: &str = "RINGPSI_BACKEND";
 

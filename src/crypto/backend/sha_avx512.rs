@@ -1,37 +1,36 @@
-//! SHA-256 on groups of sixteen messages: a register holds the same word of each.
+//! SHA-256 on bundles of sixteen messages: a register holds the same word of each.
 
 use std::arch::x86_64::*;
 
 use bytemuck::cast;
 
+use super::SHA256_BATCH;
 use super::sha_ni::ROUND_CONSTANTS;
 
-const LANES: usize = 16;
+const LANES: usize = SHA256_BATCH / 2;
 
 /// Truth tables of three inputs.
 const XOR: i32 = 0x96;
 const CHOICE: i32 = 0xca;
 const MAJORITY: i32 = 0xe8;
 
-/// The messages that one call takes: two groups, since one alone leaves the CPU waiting on itself.
-const MESSAGES: usize = 2 * LANES;
-
+/// Takes two bundles, since one alone leaves the CPU waiting on itself.
 #[target_feature(enable = "avx512f,avx512bw")]
 pub fn finish(
-    states: &[[u32; 8]; MESSAGES],
-    blocks: &[[u8; 64]; MESSAGES],
-    hashes: &mut [[u8; 32]; MESSAGES],
+    states: &[[u32; 8]; SHA256_BATCH],
+    blocks: &[[u8; 64]; SHA256_BATCH],
+    hashes: &mut [[u8; 32]; SHA256_BATCH],
 ) {
     let (states, blocks) = (states.as_chunks::<LANES>().0, blocks.as_chunks::<LANES>().0);
-    let mut groups = [
-        Group::load(&states[0], &blocks[0]),
-        Group::load(&states[1], &blocks[1]),
+    let mut bundles = [
+        Bundle::load(&states[0], &blocks[0]),
+        Bundle::load(&states[1], &blocks[1]),
     ];
     for (pass, constants) in ROUND_CONSTANTS.as_flattened().chunks(16).enumerate() {
         // Written out, so that every index is a constant.
         macro_rules! rounds {
             ($($at:literal)+) => {$(
-                for Group { state, words, .. } in &mut groups {
+                for Bundle { state, words, .. } in &mut bundles {
                     if pass > 0 {
                         words[$at] = next_word(words, $at);
                     }
@@ -41,22 +40,22 @@ pub fn finish(
         }
         rounds!(0 1 2 3 4 5 6 7 8 9 10 11 12 13 14 15);
     }
-    for (group, hashes) in groups.iter().zip(hashes.as_chunks_mut::<LANES>().0) {
-        let mut state = group.state;
-        for (word, before) in state.iter_mut().zip(group.before) {
+    for (bundle, hashes) in bundles.iter().zip(hashes.as_chunks_mut::<LANES>().0) {
+        let mut state = bundle.state;
+        for (word, before) in state.iter_mut().zip(bundle.before) {
             *word = sum([*word, before]);
         }
         *hashes = cast(swap_bytes(transpose::<_, 8>(state)));
     }
 }
 
-struct Group {
+struct Bundle {
     before: [__m512i; 8],
     state: [__m512i; 8],
     words: [__m512i; 16],
 }
 
-impl Group {
+impl Bundle {
     #[inline]
     #[target_feature(enable = "avx512f,avx512bw")]
     fn load(states: &[[u32; 8]; LANES], blocks: &[[u8; 64]; LANES]) -> Self {

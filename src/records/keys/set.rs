@@ -47,9 +47,7 @@ impl KeySet {
         if self.rows == 0 && rows > 0 {
             self.expected_rows = rows as u64;
             if self.spiller.is_none() {
-                // A guess that falls just short would move the arrays off their huge pages.
-                let rows =
-                    (rows.saturating_add(rows / 64)).min(self.space.room / Resident::memory(1, 1));
+                let rows = rows.min(self.space.room / Resident::memory(1, 1));
                 self.distinct.expect(rows);
                 memory::expect(&mut self.key_of_row, rows);
             }
