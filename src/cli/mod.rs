@@ -6,6 +6,7 @@
 mod audit;
 pub mod check;
 mod command;
+mod describe;
 mod estimate;
 mod failure;
 mod flags;

@@ -3,6 +3,7 @@
 mod document;
 mod files;
 pub mod key_file;
+mod key_terms;
 mod limits;
 mod node_file;
 mod section;

@@ -14,7 +14,7 @@ use super::values::file_path;
 use crate::error::Result;
 use crate::net::{Address, DialTarget, Fingerprint, Neighbour, Proxy, Side};
 use crate::protocol::Protocol;
-use crate::records::{ReadOptions, Rule};
+use crate::records::ReadOptions;
 
 const SECTIONS: &[&str] = &[
     "node",
@@ -201,6 +201,7 @@ fn read_terms(ring: &Section) -> Result<Terms> {
     if let Err((key, fault)) = terms.check_tally() {
         return ring.at_key(key, Err(fault));
     }
+    ring.at_key("keys", terms.check_keys())?;
     ring.at_key("pad_to", terms.check_pad_to())?;
     ring.at_key("label", terms.check_label())?;
     ring.at_key("fingerprints", terms.check_roster())?;
@@ -295,9 +296,8 @@ fn listening_address(
 
 fn read_input_options(input: &Section) -> Result<ReadOptions> {
     let options: ReadOptions = input.read()?;
-    // Flags may yet change the columns, so their number is held against the rules only later.
-    let any_rules = vec![Rule::default(); options.key_columns()];
-    let check = options.validate(&any_rules);
+    // Flags may yet change the columns, so they are held against the terms only later.
+    let check = options.validate_alone();
     input.at_start(check.map_err(|fault| format!("in [input]: {fault}")))?;
     Ok(options)
 }

@@ -2,8 +2,11 @@
 
 use std::net::IpAddr;
 
-use super::Terms;
+use clap::ValueEnum;
+
+use super::{Terms, word_for};
 use crate::net::{Address, Fingerprint, Side};
+use crate::records::Rule;
 
 /// One party, as its neighbours know it.
 pub struct PartyEntry {
@@ -24,14 +27,10 @@ pub fn node_file(terms: &Terms, entries: &[PartyEntry], position: usize) -> Stri
         PartyEntry { address, .. } => format!("listen = \"{}\"", listening_address(address)),
     };
     let [predecessor, successor] = Side::BOTH.map(|side| neighbour(terms, entries, position, side));
-    let [protocol, reveal, normalize, pad_to, label] = terms
+    let [protocol, reveal, keys, pad_to, label] = terms
         .settings()
         .map(|(key, value)| format!("{key} = {value}"));
-    let normalize = if terms.normalize.is_empty() {
-        "# normalize = [\"text\"]".to_owned()
-    } else {
-        normalize
-    };
+    let keys = key_lines(terms, &keys);
     let pad_to = if terms.pad_to.is_none() {
         "# pad_to = 1000000".to_owned()
     } else {
@@ -43,6 +42,10 @@ pub fn node_file(terms: &Terms, entries: &[PartyEntry], position: usize) -> Stri
         label
     };
     let tally = tally_lines(terms);
+    let column = match terms.key_rules().fields().first() {
+        Some(field) => format!("{field}=COLUMN"),
+        None => "email".to_owned(),
+    };
     let parties = &terms.parties;
     let listed = |(entry, name): (&PartyEntry, &String)| {
         format!("    \"{}\", # {name}\n", entry.fingerprint)
@@ -50,7 +53,7 @@ pub fn node_file(terms: &Terms, entries: &[PartyEntry], position: usize) -> Stri
     let roster: String = entries.iter().zip(parties).map(listed).collect();
     format!(
         r#"# The node file of {name}. Paths are relative to this file.
-# Try it with `ringpsi check --config {name}.toml`, then use `ringpsi run`.
+# Try it with `ringpsi check --config {name}.toml`, then use `ringpsi run --config {name}.toml --input FILE`.
 
 [node]
 name = "{name}"
@@ -67,7 +70,7 @@ key = "{name}.key"
 
 # The same at every party, and checked before any key is used.
 [ring]
-# In ring order, leader first. `ringpsi check --connect` says if another order is much cheaper.
+# In ring order, leader first. The check's --connect says if another order is much cheaper.
 parties = {parties:?}
 # Every party's key, in the same order. Confirm each with its owner.
 fingerprints = [
@@ -76,8 +79,7 @@ fingerprints = [
 {protocol}
 # "leader", "all" to give every party its own matching rows, or "count" for only a number, under "okvs" or "vole"
 {reveal}
-{tally}# A rule for each key column: text, exact, casefold, name, email, phone, number, date, ip or hex
-{normalize}
+{tally}{keys}
 # A size to announce instead of the real one
 {pad_to}
 # Names the run, so that a process left over from another cannot answer. --label overrides it.
@@ -86,13 +88,28 @@ fingerprints = [
 # Flags such as --input, --column and --output override these.
 # [input]
 # path = "customers.csv"
-# columns = ["email"]
+# columns = ["{column}"]
 
 # [output]
 # path = "matches.csv"
 # audit_log = "audit.jsonl"
 "#
     )
+}
+
+/// The `setting` that says what a key is, under a line that explains it.
+fn key_lines(terms: &Terms, setting: &str) -> String {
+    if !terms.keys.is_empty() {
+        return format!(
+            "# A row matches if any of these keys does. Each is FIELD:RULE, or several joined by +\n{setting}"
+        );
+    }
+    let rules = Vec::from_iter(Rule::value_variants().iter().map(word_for)).join(", ");
+    let setting = match terms.normalize[..] {
+        [] => "# normalize = [\"text\"]",
+        _ => setting,
+    };
+    format!("# A rule for each key column: {rules}\n{setting}")
 }
 
 /// The terms of a tally that are set, each under a line that explains it.

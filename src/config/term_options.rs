@@ -8,7 +8,7 @@ use super::terms::{Reveal, Terms};
 use crate::error::Result;
 use crate::options::option_group;
 use crate::protocol::Protocol;
-use crate::records::Rule;
+use crate::records::{NamedKey, Rule};
 
 option_group!(
     /// The terms that are fixed when a ring is set up.
@@ -20,7 +20,10 @@ option_group!(
         /// Who learns the intersection [default: leader; count with --sum or --min-count]
         #[arg(long, value_enum, value_name = "WHO")]
         pub reveal: Option<Reveal>,
-        /// How keys are compared; one rule for each key column [default: text]
+        /// A key to match on, such as email or last:name+born:date. Repeat it, and a row matches if any of its keys does
+        #[arg(long = "key", value_name = "FIELD[:RULE][+…]")]
+        pub keys: Vec<NamedKey>,
+        /// In place of --key: how keys are compared; one rule for each key column [default: text]
         #[arg(long, value_name = "RULE", value_delimiter = ',')]
         pub normalize: Vec<Rule>,
         /// Have every party announce this size instead of its real one
@@ -77,6 +80,8 @@ impl TermOptions {
             protocol: self.protocol.unwrap_or_default(),
             reveal: self.reveal.or(implied).unwrap_or_default(),
             normalize: self.normalize,
+            keys: self.keys,
+            unreadable_key: None,
             pad_to: self.pad_to,
             label: label.label,
             roster: None,

@@ -7,7 +7,7 @@ use super::tally_terms::SumTerm;
 use crate::error::{Error, Result};
 use crate::net::Fingerprint;
 use crate::protocol::{Audience, MOST_KEYS, MOST_PARTIES, Method, Plan, Protocol, ResultKind};
-use crate::records::{Rows, Rule};
+use crate::records::{NamedKey, Rows, Rule};
 
 const LONGEST_NAME: usize = 64;
 const LONGEST_LABEL: usize = 256;
@@ -49,8 +49,11 @@ pub struct Terms {
     pub(crate) parties: Vec<String>,
     pub(crate) protocol: Protocol,
     pub(crate) reveal: Reveal,
-    /// Empty for the default rule on every key column.
+    /// Empty for the default rule on every key column, and if there are `keys`.
     pub(crate) normalize: Vec<Rule>,
+    pub(crate) keys: Vec<NamedKey>,
+    /// What is wrong with a key that a program gave. It is reported when the terms are checked.
+    pub(crate) unreadable_key: Option<String>,
     pub(crate) pad_to: Option<u64>,
     pub(crate) label: Option<String>,
     pub(crate) roster: Option<Vec<Fingerprint>>,
@@ -69,6 +72,8 @@ impl Terms {
             protocol: Protocol::default(),
             reveal: Reveal::default(),
             normalize: Vec::new(),
+            keys: Vec::new(),
+            unreadable_key: None,
             pad_to: None,
             label: None,
             roster: None,
@@ -91,15 +96,6 @@ impl Terms {
     #[must_use]
     pub fn reveal(self, reveal: Reveal) -> Self {
         Self { reveal, ..self }
-    }
-
-    /// Gives the rule for each part of a key. The default is one part, under [`Rule::Text`].
-    #[must_use]
-    pub fn normalize(self, rules: impl IntoIterator<Item = Rule>) -> Self {
-        Self {
-            normalize: rules.into_iter().collect(),
-            ..self
-        }
     }
 
     /// Has every party announce `keys` instead of its real size, which may not be greater.
@@ -130,14 +126,6 @@ impl Terms {
             roster: Some(roster.into_iter().collect()),
             ..self
         }
-    }
-
-    /// Fills in the default rule for each of a party's key columns.
-    pub(crate) fn for_key_columns(mut self, columns: usize) -> Self {
-        if self.normalize.is_empty() {
-            self.normalize = vec![Rule::default(); columns];
-        }
-        self
     }
 
     /// Whether the result consists of the parties' rows.
@@ -239,6 +227,7 @@ impl Terms {
     pub(crate) fn check(&self) -> Result<()> {
         self.check_parties()
             .and_then(|()| self.check_tally().map_err(|(_, fault)| fault))
+            .and(self.check_keys())
             .and(self.check_pad_to())
             .and(self.check_label())
             .and(self.check_roster())
@@ -328,10 +317,14 @@ impl Terms {
     /// The terms that every ring has, other than the order and the roster, each with its value as a node file has it.
     pub(crate) fn settings(&self) -> [(&'static str, String); 5] {
         let rules: Vec<String> = self.normalize.iter().map(word_for).collect();
+        let keys = match self.keys[..] {
+            [] => ("normalize", format!("{rules:?}")),
+            _ => ("keys", toml::Value::from(self.spelt_keys()).to_string()),
+        };
         [
             ("protocol", format!("{:?}", word_for(&self.protocol))),
             ("reveal", format!("{:?}", word_for(&self.reveal))),
-            ("normalize", format!("{rules:?}")),
+            keys,
             (
                 "pad_to",
                 self.pad_to

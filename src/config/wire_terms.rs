@@ -25,7 +25,7 @@ impl Terms {
     /// The terms that neighbours compare. The order of the parties is sent apart from them, and the
     /// hello checks the roster.
     pub(crate) fn on_the_wire(&self, task: Task) -> Vec<Term> {
-        let [protocol, reveal, normalize, pad_to, label] = self
+        let [protocol, reveal, keys, pad_to, label] = self
             .settings()
             .map(|(key, value)| (format!("ring.{key}"), value));
         let command = match task {
@@ -42,11 +42,7 @@ impl Terms {
         let mut terms = vec![
             term(1, vec![self.protocol as u8], protocol),
             term(2, vec![self.reveal as u8], reveal),
-            term(
-                3,
-                self.normalize.iter().map(|rule| *rule as u8).collect(),
-                normalize,
-            ),
+            term(3, self.key_code(), keys),
             term(4, self.pad_to.unwrap_or(0).to_le_bytes().into(), pad_to),
             term(
                 5,
@@ -56,7 +52,8 @@ impl Terms {
         ];
         // Parties whose tables differ would give some values different keys, and miss those in silence.
         let tables = [(6, "Unicode"), (7, "the phone numbering plans")];
-        for ((id, table), version) in tables.into_iter().zip(table_versions(&self.normalize)) {
+        let versions = table_versions(&self.key_rules().of_parts());
+        for ((id, table), version) in tables.into_iter().zip(versions) {
             let words = |version: &str| {
                 (
                     format!("the release's version of {table}"),
@@ -72,6 +69,15 @@ impl Terms {
             terms.push(term(id, code, (format!("ring.{key}"), value)));
         }
         terms
+    }
+
+    fn key_code(&self) -> Vec<u8> {
+        /// No rule has this number, so named keys never pass for a list of rules.
+        const NAMED: u8 = 255;
+        match self.keys[..] {
+            [] => self.normalize.iter().map(|rule| *rule as u8).collect(),
+            _ => codec::encode(&(NAMED, self.spelt_keys())),
+        }
     }
 
     fn tally_code(&self, key: &str) -> (u8, Vec<u8>) {

@@ -39,7 +39,10 @@ mod tests;
 pub use base::DataError;
 #[cfg(test)]
 pub use base::Format;
-pub use base::{Duplicates, Magnitudes, ReadOptions, Rows, Rule, SumColumns, Summary, spell_units};
+pub use base::{
+    Duplicates, KeyRules, Magnitudes, NamedKey, ReadOptions, Rows, Rule, SumColumns, Summary,
+    spell_units,
+};
 pub use census::ClusterSurvey;
 pub use entries::{EntryFormat, sort_and_drop_repeats};
 pub use input::Input;

@@ -26,6 +26,8 @@ struct DataErrorDetails {
     /// Outranks the unit of an origin that is given later.
     counts_rows: bool,
     undecodable: bool,
+    /// The column that could not be told from the others, if that is the fault.
+    wanted_column: Option<String>,
 }
 
 /// The name of an input or output in messages, and the word for a position in it.
@@ -74,6 +76,7 @@ impl DataError {
             fix: fix.into(),
             counts_rows: false,
             undecodable: false,
+            wanted_column: None,
         }))
     }
 
@@ -153,6 +156,16 @@ impl DataError {
 
     pub fn is_undecodable(&self) -> bool {
         self.0.undecodable
+    }
+
+    /// Marks the fault as one in finding the `wanted` column.
+    pub fn wanting_column(mut self, wanted: &str) -> Self {
+        self.0.wanted_column = Some(wanted.into());
+        self
+    }
+
+    pub fn wanted_column(&self) -> Option<&str> {
+        self.0.wanted_column.as_deref()
     }
 
     /// Another explanation for the same place.

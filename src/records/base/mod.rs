@@ -5,7 +5,9 @@ pub mod bytes;
 pub mod cell;
 pub mod error;
 mod format;
+mod key_rules;
 pub mod marks;
+mod named_key;
 pub mod nesting;
 mod options;
 #[cfg(feature = "parquet")]
@@ -24,6 +26,8 @@ pub use amount::{Magnitudes, SumColumns, spell_units};
 pub use cell::CellKind;
 pub use error::{DataError, Origin, Result};
 pub use format::Format;
+pub use key_rules::KeyRules;
+pub use named_key::NamedKey;
 pub use options::{Duplicates, Escape, ReadOptions, Rows};
 pub use row_mask::RowMask;
 pub use rule::Rule;

@@ -7,6 +7,19 @@ use crate::records::base::{DataError, Format, ReadOptions, Result, Rule};
 use crate::records::keys::KeyEncoder;
 
 impl ReadOptions {
+    /// Checks whatever can be checked without the file and the terms.
+    pub fn validate_alone(&self) -> Result<()> {
+        let without_field = |choice: &String| {
+            let named = choice.split_once('=').filter(|_| self.no_header);
+            named.map_or(choice.clone(), |(_, column)| column.to_owned())
+        };
+        let options = Self {
+            columns: self.columns.iter().map(without_field).collect(),
+            ..self.clone()
+        };
+        options.validate(&vec![Rule::default(); self.key_columns()])
+    }
+
     /// Checks whatever can be checked without the file.
     pub fn validate(&self, rules: &[Rule]) -> Result<()> {
         if rules.len() != self.key_columns() {
