@@ -1,7 +1,7 @@
 //! What `check` says of a party before it reads any input.
 
 use crate::config::NodeConfig;
-use crate::net::{Fingerprint, Side};
+use crate::net::{DialTarget, Fingerprint, Side};
 use crate::run::Runner;
 
 pub fn describe_node(config: &NodeConfig, runner: &Runner, fingerprint: Fingerprint) -> String {
@@ -38,7 +38,8 @@ pub fn describe_node(config: &NodeConfig, runner: &Runner, fingerprint: Fingerpr
     for side in Side::BOTH {
         let name = &parties[side.of(runner.plan().position, parties.len())];
         let route = match (&config.neighbours[side as usize].dial, &config.listen) {
-            (Some(route), _) => format!("which this party dials at {route}"),
+            (Some(DialTarget::Direct(route)), _) => format!("which this party dials at {route}"),
+            (Some(DialTarget::Relayed(relay)), _) => format!("which this party meets at {relay}"),
             (None, Some(address)) => format!("which dials this party on {address}"),
             (None, None) => unreachable!("a party that accepts a link has a listening address"),
         };

@@ -1,21 +1,23 @@
 //! `ringpsi init`
 
+use std::collections::HashMap;
 use std::path::PathBuf;
 use std::str::FromStr;
 
 use clap::Args;
 
 use super::flags::make_folder;
-use crate::config::template::{PartyEntry, node_file};
+use crate::config::template::{PartyEntry, node_file, relayed_node_file};
 use crate::config::{RunLabel, TermOptions, Terms, check_name, key_file};
 use crate::error::{Error, Result};
-use crate::net::{Address, Fingerprint, Side};
+use crate::net::{Address, Fingerprint, Relay, RelaySecret, Side};
 
 /// The flags of `init`.
 #[derive(Args)]
 pub struct InitFlags {
-    /// The parties in ring order, leader first. One without a fingerprint gets a trial key
-    #[arg(required = true, value_name = "NAME=HOST:PORT[,FINGERPRINT]")]
+    /// The parties in ring order, leader first. One without a fingerprint gets a trial key. The
+    /// address is left out under --relay, and for a party that is --dial-only
+    #[arg(required = true, value_name = "NAME[=HOST:PORT][,FINGERPRINT]")]
     parties: Vec<PartyFlag>,
     /// The folder for the files; existing ones are never overwritten
     #[arg(long)]
@@ -23,6 +25,9 @@ pub struct InitFlags {
     /// A party that can take no incoming connections, and so dials both neighbours
     #[arg(long, value_name = "NAME")]
     dial_only: Vec<String>,
+    /// A transit relay that carries all links, so that no party opens a port
+    #[arg(long, value_name = "HOST:PORT", conflicts_with = "dial_only")]
+    relay: Option<Address>,
     #[command(flatten)]
     terms: TermOptions,
     #[command(flatten)]
@@ -33,7 +38,7 @@ pub struct InitFlags {
 #[derive(Clone)]
 struct PartyFlag {
     name: String,
-    address: Address,
+    address: Option<Address>,
     fingerprint: Option<Fingerprint>,
 }
 
@@ -41,26 +46,29 @@ impl FromStr for PartyFlag {
     type Err = String;
 
     fn from_str(text: &str) -> Result<Self, String> {
-        let (name, rest) = text
-            .split_once('=')
-            .ok_or("write it like bank=bank.example:7001")?;
-        let (address, fingerprint) = match rest.split_once(',') {
-            Some((address, fingerprint)) => (
-                address,
-                Some(
-                    fingerprint
-                        .parse()
-                        .map_err(|error: Error| error.to_string())?,
-                ),
-            ),
-            None => (rest, None),
-        };
-        check_name(name)?;
+        let (party, fingerprint) = split_off(text, ',');
+        let (name, address) = split_off(party, '=');
+        if address.is_some_and(|address| address.parse::<Fingerprint>().is_ok()) {
+            return Err("a fingerprint follows a comma, as in bank,sha256:…".to_owned());
+        }
+        check_name(name).map_err(|fault| match address {
+            Some(_) => fault,
+            None => format!("{fault}; with an address, write it like bank=bank.example:7001"),
+        })?;
+        let fingerprint = fingerprint.map(str::parse).transpose();
         Ok(Self {
             name: name.to_owned(),
-            address: address.parse()?,
-            fingerprint,
+            address: address.map(str::parse).transpose()?,
+            fingerprint: fingerprint.map_err(|error: Error| error.to_string())?,
         })
+    }
+}
+
+/// The text before the first `separator`, and any after it.
+fn split_off(text: &str, separator: char) -> (&str, Option<&str>) {
+    match text.split_once(separator) {
+        Some((before, after)) => (before, Some(after)),
+        None => (text, None),
     }
 }
 
@@ -68,7 +76,6 @@ pub fn run(flags: InitFlags) -> Result<()> {
     let names = flags.parties.iter().map(|party| party.name.clone());
     let terms = flags.terms.for_new_ring(names.collect(), &flags.label)?;
     flags.check_links(&terms).map_err(Error::config)?;
-    let path = |party: &PartyFlag, extension| flags.dir.join(format!("{}.{extension}", party.name));
     let keyless: Vec<&PartyFlag> = flags
         .parties
         .iter()
@@ -77,33 +84,21 @@ pub fn run(flags: InitFlags) -> Result<()> {
     let mut new_files = flags
         .parties
         .iter()
-        .map(|party| path(party, "toml"))
-        .chain(keyless.iter().map(|party| path(party, "key")));
+        .map(|party| flags.path(party, "toml"))
+        .chain(keyless.iter().map(|party| flags.path(party, "key")));
     if let Some(taken) = new_files.find(|path| path.symlink_metadata().is_ok()) {
         return Err(key_file::already_exists(&taken));
     }
     make_folder(&flags.dir, "--dir")?;
 
-    let mut entries = Vec::new();
+    let mut roster = Vec::new();
     for party in &flags.parties {
-        let fingerprint = match party.fingerprint {
+        roster.push(match party.fingerprint {
             Some(fingerprint) => fingerprint,
-            None => key_file::create(&path(party, "key"))?.fingerprint(),
-        };
-        entries.push(PartyEntry {
-            address: party.address.clone(),
-            fingerprint,
-            dials_only: flags.dial_only.contains(&party.name),
+            None => key_file::create(&flags.path(party, "key"))?.fingerprint(),
         });
     }
-    for (position, party) in flags.parties.iter().enumerate() {
-        key_file::write_new(
-            &path(party, "toml"),
-            node_file(&terms, &entries, position).as_bytes(),
-            0o644,
-        )?;
-        tracing::info!("wrote {}", path(party, "toml").display());
-    }
+    flags.write_node_files(&terms, &roster)?;
     if let Some(reason) = terms.case_for_vole() {
         tracing::info!("`--protocol vole` is the better choice {reason}");
     }
@@ -119,34 +114,80 @@ pub fn run(flags: InitFlags) -> Result<()> {
 }
 
 impl InitFlags {
+    fn path(&self, party: &PartyFlag, extension: &str) -> PathBuf {
+        self.dir.join(format!("{}.{extension}", party.name))
+    }
+
+    fn listens(&self, party: &PartyFlag) -> bool {
+        self.relay.is_none() && !self.dial_only.contains(&party.name)
+    }
+
+    fn write_node_files(&self, terms: &Terms, roster: &[Fingerprint]) -> Result<()> {
+        let relay = self.relay.clone().map(|address| Relay {
+            endpoint: address.into(),
+            secret: RelaySecret::generate(),
+        });
+        let entry = |(party, &fingerprint): (&PartyFlag, _)| PartyEntry {
+            address: party.address.clone().filter(|_| self.listens(party)),
+            fingerprint,
+        };
+        let entries = Vec::from_iter(self.parties.iter().zip(roster).map(entry));
+        for (position, party) in self.parties.iter().enumerate() {
+            let (text, mode) = match &relay {
+                Some(relay) => (relayed_node_file(terms, roster, position, relay), 0o600),
+                None => (node_file(terms, &entries, position).into(), 0o644),
+            };
+            let path = self.path(party, "toml");
+            key_file::write_new(&path, text.as_bytes(), mode)?;
+            tracing::info!("wrote {}", path.display());
+        }
+        if relay.is_some() {
+            tracing::info!("the files hold the relay's secret, so hand them over privately");
+        }
+        Ok(())
+    }
+
     fn check_links(&self, terms: &Terms) -> Result<(), String> {
         for name in &self.dial_only {
             let next =
                 &terms.parties[Side::Successor.of(terms.position_of(name)?, terms.parties.len())];
             if self.dial_only.contains(next) {
                 return Err(format!(
-                    "{name} and {next} are neighbours, so one of them must take connections; put a party that can between them"
+                    "{name} and {next} are neighbours, so one of them must take connections; put a party that can between them, or use --relay"
                 ));
             }
         }
-        let listening: Vec<&PartyFlag> = self
-            .parties
-            .iter()
-            .filter(|party| !self.dial_only.contains(&party.name))
-            .collect();
-        for (at, party) in listening.iter().enumerate() {
-            if let Some(other) = listening[..at]
-                .iter()
-                .find(|other| other.address == party.address)
-            {
-                return Err(format!(
-                    "{} and {} both have the address {}; give each a port of its own",
-                    other.name, party.name, party.address
-                ));
-            }
-        }
+        self.check_addresses()?;
         terms.check_distinct_keys(&Vec::from_iter(
             self.parties.iter().map(|party| party.fingerprint),
         ))
+    }
+
+    fn check_addresses(&self) -> Result<(), String> {
+        let mut listeners = HashMap::new();
+        for party in &self.parties {
+            let name = &party.name;
+            match &party.address {
+                Some(_) if self.relay.is_some() => {
+                    return Err(format!(
+                        "with --relay no party is dialled, so {name} needs no address; write just {name}, or {name},FINGERPRINT"
+                    ));
+                }
+                _ if !self.listens(party) => {}
+                None => {
+                    return Err(format!(
+                        "{name} has no address; write it like {name}=HOST:PORT, or add --dial-only {name}, or --relay"
+                    ));
+                }
+                Some(address) => {
+                    if let Some(other) = listeners.insert(address.to_string(), name) {
+                        return Err(format!(
+                            "{other} and {name} both have the address {address}; give each a port of its own"
+                        ));
+                    }
+                }
+            }
+        }
+        Ok(())
     }
 }

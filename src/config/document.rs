@@ -13,7 +13,7 @@ const LARGEST_FILE: u64 = 1 << 20;
 
 /// The text of a node file.
 pub struct Document<'a> {
-    /// `None` for a text that was made from JSON, and that its user has never seen.
+    /// `None` for a text that a program made, and that its user has never seen.
     pub path: Option<&'a Path>,
     pub text: String,
 }

@@ -5,6 +5,7 @@ mod files;
 pub mod key_file;
 mod key_terms;
 mod limits;
+mod links;
 mod node_file;
 mod ring_code;
 mod section;

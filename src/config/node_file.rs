@@ -7,12 +7,13 @@ use serde::Deserialize;
 use super::document::{self, Document};
 use super::files::{InputPath, OutputPaths, ResultOptions};
 use super::limits::{Limits, Recovery};
+use super::links::{NeighbourKeys, RelayKeys, listening_address, read_neighbours};
 use super::section::{Section, keys_of};
 use super::term_options::{RunLabel, TermOptions};
 use super::terms::Terms;
 use super::values::file_path;
 use crate::error::Result;
-use crate::net::{Address, DialTarget, Fingerprint, Neighbour, Proxy, Side};
+use crate::net::{Address, Fingerprint, Neighbour};
 use crate::protocol::Protocol;
 use crate::records::ReadOptions;
 
@@ -20,6 +21,7 @@ const SECTIONS: &[&str] = &[
     "node",
     "predecessor",
     "successor",
+    "relay",
     "ring",
     "input",
     "output",
@@ -63,23 +65,6 @@ enum DeclaredRole {
     Assistant,
 }
 
-/// The keys of `[predecessor]` and of `[successor]`.
-#[derive(Deserialize)]
-struct NeighbourKeys {
-    address: Option<Address>,
-    fingerprint: Fingerprint,
-    connect: Option<Connect>,
-    proxy: Option<Proxy>,
-}
-
-/// Which end of a link this party is.
-#[derive(Clone, Copy, Deserialize)]
-#[serde(rename_all = "lowercase")]
-enum Connect {
-    Dial,
-    Accept,
-}
-
 /// The keys of `[ring]` that list its parties.
 #[derive(Deserialize)]
 struct MemberKeys {
@@ -95,6 +80,14 @@ impl NodeConfig {
     /// From an object with a node file's sections. Its paths are relative to the working folder.
     pub fn from_json(json: &str) -> Result<Self> {
         Self::of(&Document::from_json(json)?)
+    }
+
+    /// From the text of a node file that has not been saved.
+    pub fn from_toml(text: &str) -> Result<Self> {
+        Self::of(&Document {
+            path: None,
+            text: text.to_owned(),
+        })
     }
 
     /// What messages call it.
@@ -114,6 +107,7 @@ impl NodeConfig {
         )?;
         let predecessor = root.required("predecessor", &[keys_of::<NeighbourKeys>()])?;
         let successor = root.required("successor", &[keys_of::<NeighbourKeys>()])?;
+        let relay = root.optional("relay", &[keys_of::<RelayKeys>()])?;
         let ring = root.required(
             "ring",
             &[
@@ -134,7 +128,8 @@ impl NodeConfig {
         output.at_key("rows", terms.check_rows(result_options.rows))?;
         let position = node.at_key("name", terms.position_of(&own.name))?;
         node.at_key("role", own.check_role(&terms))?;
-        let neighbours = read_neighbours([&predecessor, &successor], &terms, position)?;
+        let relay = root.has("relay").then_some(&relay);
+        let neighbours = read_neighbours([&predecessor, &successor], relay, &terms, position)?;
         let mut config = Self {
             file: document.path.map(Path::to_owned),
             listen: node.at_start(listening_address(own.listen, &neighbours))?,
@@ -211,87 +206,6 @@ fn read_terms(ring: &Section) -> Result<Terms> {
         return ring.at_key("protocol", Err(fault.to_owned()));
     }
     Ok(terms)
-}
-
-/// The `sections` are by [`Side`], and this party is at `position`.
-fn read_neighbours(
-    sections: [&Section; 2],
-    terms: &Terms,
-    position: usize,
-) -> Result<[Neighbour; 2]> {
-    let neighbours = [
-        read_neighbour(sections[0], Side::Predecessor, Connect::Accept)?,
-        read_neighbour(sections[1], Side::Successor, Connect::Dial)?,
-    ];
-    sections[1].at_key("fingerprint", check_distinct(&neighbours, terms))?;
-    for side in Side::BOTH {
-        let at = side.of(position, terms.parties.len());
-        let pinned = neighbours[side as usize].fingerprint;
-        if terms
-            .roster
-            .as_ref()
-            .is_some_and(|roster| roster[at] != pinned)
-        {
-            let fault = format!(
-                "the {} is {}, to which ring.fingerprints gives another fingerprint; make them the \
-                 same, and keep that list in the order of ring.parties",
-                side.name(),
-                terms.parties[at]
-            );
-            return sections[side as usize].at_key("fingerprint", Err(fault));
-        }
-    }
-    Ok(neighbours)
-}
-
-fn read_neighbour(section: &Section, side: Side, usual: Connect) -> Result<Neighbour> {
-    let keys: NeighbourKeys = section.read()?;
-    let dial = match (keys.connect.unwrap_or(usual), keys.address) {
-        (Connect::Accept, _) if keys.proxy.is_some() => Err(format!(
-            "a proxy carries only a link that this party dials, and the {} dials this one; \
-             remove the proxy, or set connect = \"dial\" here and \"accept\" there",
-            side.name()
-        )),
-        (Connect::Accept, _) => Ok(None),
-        (Connect::Dial, Some(address)) => Ok(Some(DialTarget {
-            address,
-            proxy: keys.proxy,
-        })),
-        (Connect::Dial, None) => Err(format!(
-            "this party dials its {}; give its address, or connect = \"accept\"",
-            side.name()
-        )),
-    };
-    Ok(Neighbour {
-        fingerprint: keys.fingerprint,
-        dial: section.at_start(dial)?,
-    })
-}
-
-/// The two neighbours have one key just when they are one party.
-fn check_distinct([predecessor, successor]: &[Neighbour; 2], terms: &Terms) -> Result<(), String> {
-    let is_one_party = terms.parties.len() == 2;
-    let is_one_key = predecessor.fingerprint == successor.fingerprint;
-    let fault = match (is_one_party, is_one_key) {
-        (true, false) => {
-            "in a ring of two, both neighbours are the same party; give both the same fingerprint"
-        }
-        (false, true) => "both neighbours have this fingerprint; each party needs a key of its own",
-        _ => return Ok(()),
-    };
-    Err(fault.to_owned())
-}
-
-fn listening_address(
-    listen: Option<Address>,
-    neighbours: &[Neighbour; 2],
-) -> Result<Option<Address>, String> {
-    if neighbours.iter().all(|neighbour| neighbour.dial.is_some()) {
-        return Ok(None);
-    }
-    let missing =
-        "a neighbour dials this party; add listen = \"0.0.0.0:PORT\", or dial both neighbours";
-    listen.map(Some).ok_or_else(|| missing.to_owned())
 }
 
 fn read_input_options(input: &Section) -> Result<ReadOptions> {

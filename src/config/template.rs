@@ -3,30 +3,70 @@
 use std::net::IpAddr;
 
 use clap::ValueEnum;
+use zeroize::Zeroizing;
 
 use super::{Terms, word_for};
-use crate::net::{Address, Fingerprint, Side};
+use crate::net::{Address, Fingerprint, Relay, Side};
 use crate::records::Rule;
 
 /// One party, as its neighbours know it.
 pub struct PartyEntry {
-    pub address: Address,
+    /// `None` if it takes no incoming connections.
+    pub address: Option<Address>,
     pub fingerprint: Fingerprint,
-    /// It takes no incoming connections.
-    pub dials_only: bool,
+}
+
+/// The parts of a node file that depend on how its links are made.
+struct LinkLines {
+    listen: String,
+    sections: Zeroizing<String>,
 }
 
 /// The node file of the party at `position`. `entries` are in the order of the terms' parties.
 pub fn node_file(terms: &Terms, entries: &[PartyEntry], position: usize) -> String {
+    let listen = match &entries[position].address {
+        None => "# It dials both neighbours, so it listens nowhere.".to_owned(),
+        Some(address) => format!("listen = \"{}\"", listening_address(address)),
+    };
+    let sections = Side::BOTH.map(|side| direct_neighbour(terms, entries, position, side));
+    let links = LinkLines {
+        listen,
+        sections: sections.join("\n\n").into(),
+    };
+    let roster = Vec::from_iter(entries.iter().map(|entry| entry.fingerprint));
+    whole_file(terms, &roster, position, &links)
+}
+
+/// The same for a party whose links both go through the `relay`. It holds the relay's secret and
+/// any proxy's password.
+pub fn relayed_node_file(
+    terms: &Terms,
+    roster: &[Fingerprint],
+    position: usize,
+    relay: &Relay,
+) -> Zeroizing<String> {
+    let [predecessor, successor] = Side::BOTH.map(|side| {
+        let at = side.of(position, roster.len());
+        format!(
+            "# This party meets {} at the relay.\n[{}]\nfingerprint = \"{}\"\nconnect = \"relay\"",
+            terms.parties[at],
+            side.name(),
+            roster[at]
+        )
+    });
+    let relay = relay_section(relay);
+    let links = LinkLines {
+        listen: "# It dials only the relay, so it listens nowhere.".to_owned(),
+        sections: format!("{predecessor}\n\n{successor}\n\n{}", *relay).into(),
+    };
+    whole_file(terms, roster, position, &links).into()
+}
+
+fn whole_file(terms: &Terms, roster: &[Fingerprint], position: usize, links: &LinkLines) -> String {
     let name = &terms.parties[position];
     let role = if position == 0 { "leader" } else { "assistant" };
-    let listen = match &entries[position] {
-        PartyEntry {
-            dials_only: true, ..
-        } => "# It dials both neighbours, so it listens nowhere.".to_owned(),
-        PartyEntry { address, .. } => format!("listen = \"{}\"", listening_address(address)),
-    };
-    let [predecessor, successor] = Side::BOTH.map(|side| neighbour(terms, entries, position, side));
+    let listen = &links.listen;
+    let link_sections = links.sections.as_str();
     let [protocol, reveal, keys, pad_to, label] = terms
         .settings()
         .map(|(key, value)| format!("{key} = {value}"));
@@ -46,11 +86,9 @@ pub fn node_file(terms: &Terms, entries: &[PartyEntry], position: usize) -> Stri
         Some(field) => format!("{field}=COLUMN"),
         None => "email".to_owned(),
     };
-    let parties = &terms.parties;
-    let listed = |(entry, name): (&PartyEntry, &String)| {
-        format!("    \"{}\", # {name}\n", entry.fingerprint)
-    };
-    let roster: String = entries.iter().zip(parties).map(listed).collect();
+    let parties = toml::Value::from(terms.parties.clone());
+    let listed = |(fingerprint, name)| format!("    \"{fingerprint}\", # {name}\n");
+    let roster: String = roster.iter().zip(&terms.parties).map(listed).collect();
     format!(
         r#"# The node file of {name}. Paths are relative to this file.
 # Try it with `ringpsi check --config {name}.toml`, then use `ringpsi run --config {name}.toml --input FILE`.
@@ -64,14 +102,12 @@ key = "{name}.key"
 # min_keys = 1000
 # max_keys = 10000000
 
-{predecessor}
-
-{successor}
+{link_sections}
 
 # The same at every party, and checked before any key is used.
 [ring]
 # In ring order, leader first. The check's --connect says if another order is much cheaper.
-parties = {parties:?}
+parties = {parties}
 # Every party's key, in the same order. Confirm each with its owner.
 fingerprints = [
 {roster}]
@@ -127,17 +163,20 @@ fn tally_lines(terms: &Terms) -> String {
     terms.tally_settings().into_iter().map(line).collect()
 }
 
-fn neighbour(terms: &Terms, entries: &[PartyEntry], position: usize, side: Side) -> String {
+fn direct_neighbour(terms: &Terms, entries: &[PartyEntry], position: usize, side: Side) -> String {
     let at = side.of(position, entries.len());
     let name = &terms.parties[at];
     let PartyEntry {
         address,
         fingerprint,
-        dials_only,
     } = &entries[at];
     let dials = match side {
-        Side::Predecessor => entries[position].dials_only,
-        Side::Successor => !dials_only,
+        Side::Predecessor => entries[position].address.is_none(),
+        Side::Successor => address.is_some(),
+    };
+    let address = match address {
+        Some(address) => format!("address = \"{address}\"\n"),
+        None => String::new(),
     };
     let (connect, remark) = if dials {
         ("dial", "This party calls")
@@ -146,8 +185,26 @@ fn neighbour(terms: &Terms, entries: &[PartyEntry], position: usize, side: Side)
     };
     let side = side.name();
     format!(
-        "# {remark} {name}.\n[{side}]\naddress = \"{address}\"\nfingerprint = \"{fingerprint}\"\nconnect = \"{connect}\""
+        "# {remark} {name}.\n[{side}]\n{address}fingerprint = \"{fingerprint}\"\nconnect = \"{connect}\""
     )
+}
+
+fn relay_section(relay: &Relay) -> Zeroizing<String> {
+    let address = &relay.endpoint.address;
+    let secret = relay.secret.to_hex();
+    let proxy = Zeroizing::new(match &relay.endpoint.proxy {
+        Some(proxy) => format!("proxy = \"{}\"", *proxy.expose_url()),
+        None => "# proxy = \"http://USER:PASSWORD@proxy.example:3128\"".to_owned(),
+    });
+    Zeroizing::new(format!(
+        r#"[relay]
+address = "{address}"
+# The same at every party. It keeps strangers from blocking the links, so keep this file private.
+secret = "{}"
+# If this party can reach the relay only through a proxy
+{}"#,
+        *secret, *proxy
+    ))
 }
 
 /// All interfaces, since a public address is often not the machine's own; but a trial stays on loopback.

@@ -1,11 +1,11 @@
 use std::path::Path;
 use std::time::Duration;
 
-use super::template::{PartyEntry, node_file};
+use super::template::{PartyEntry, node_file, relayed_node_file};
 use super::{MemorySize, NodeConfig, Terms};
 use crate::config::Reveal;
 use crate::error::{ErrorKind, Result};
-use crate::net::Identity;
+use crate::net::{DialTarget, Endpoint, Identity, Relay, RelaySecret};
 use crate::protocol::Protocol;
 use crate::records::Rule;
 
@@ -242,16 +242,15 @@ fn a_legacy_code_page_is_refused_at_its_first_odd_byte() {
 
 #[test]
 fn the_template_reads_back_as_what_it_was_given() {
-    let plain = Terms::new(["bank", "télco", "retail"]);
+    let plain = Terms::new(["bank", "télco", "कुल"]);
     let full = (plain.clone().protocol(Protocol::Okvs).reveal(Reveal::All))
         .normalize([Rule::Email, Rule::Date])
         .pad_to(1 << 32)
         .label(r#"März's "run" \ 1"#);
     let addresses = ["bank.example:1", "192.0.2.1:2", "[2001:db8::1]:3"];
     let entries = addresses.map(|address| PartyEntry {
-        address: address.parse().unwrap(),
+        address: (address != addresses[1]).then(|| address.parse().unwrap()),
         fingerprint: Identity::generate().fingerprint(),
-        dials_only: address == addresses[1],
     });
     let listens = [Some("[::]:1"), None, Some("[::]:3")];
     let dialled = [[None, None], [Some(0), Some(2)], [None, Some(0)]];
@@ -273,9 +272,86 @@ fn the_template_reads_back_as_what_it_was_given() {
             {
                 let neighbour = &config.neighbours[side];
                 assert_eq!(neighbour.fingerprint, entries[at].fingerprint);
-                let address = dialled[position][side].map(|at: usize| &entries[at].address);
-                assert_eq!(neighbour.dial.as_ref().map(|route| &route.address), address);
+                let address = dialled[position][side].map(|at: usize| addresses[at].to_owned());
+                assert_eq!(neighbour.dial.as_ref().map(DialTarget::to_string), address);
             }
         }
+    }
+}
+
+#[test]
+fn a_relayed_template_reads_back_with_its_secret_and_its_proxy() {
+    let roster = [(); 2].map(|()| Identity::generate().fingerprint());
+    let terms = Terms::new(["bank", "telco"]).fingerprints(roster);
+    for proxy in [None, Some("socks5://ann:%22hunter%5C2%0A@[::1]:1080")] {
+        let relay = Relay {
+            endpoint: Endpoint {
+                address: "relay.example:4001".parse().unwrap(),
+                proxy: proxy.map(|url| url.parse().unwrap()),
+            },
+            secret: RelaySecret::generate(),
+        };
+        let config = NodeConfig::from_toml(&relayed_node_file(&terms, &roster, 1, &relay)).unwrap();
+        assert_eq!((&config.terms, &config.listen), (&terms, &None));
+        for neighbour in &config.neighbours {
+            let read = neighbour.relay().unwrap();
+            assert_eq!(neighbour.fingerprint, roster[0]);
+            assert_eq!(read.secret, relay.secret);
+            assert_eq!(read.endpoint.address, relay.endpoint.address);
+            let url = (read.endpoint.proxy.as_ref()).map(|proxy| proxy.expose_url());
+            assert_eq!(url.as_deref().map(String::as_str), proxy);
+        }
+    }
+}
+
+/// Digits alone, so that without its quotes it is a number.
+const SECRET: &str = "1234567812345678123456781234567812345678123456781234567812345678";
+
+/// Telco's node file, with the link to its successor through a relay.
+fn relayed_telco() -> String {
+    let relayed = TELCO.replace("address = \"retail.example:7003\"", "connect = \"relay\"");
+    format!("{relayed}[relay]\naddress = \"relay.example:4001\"\nsecret = \"{SECRET}\"\n")
+}
+
+#[test]
+fn a_relayed_link_reads_alike_from_a_file_and_from_json() {
+    let sections: toml::Table = relayed_telco().parse().unwrap();
+    let json = serde_json::to_string(&sections).unwrap();
+    for config in [load(relayed_telco()), NodeConfig::from_json(&json)] {
+        let config = config.unwrap();
+        let [predecessor, successor] = &config.neighbours;
+        assert!(predecessor.dial.is_none() && config.listen.is_some());
+        assert_eq!(*successor.relay().unwrap().secret.to_hex(), SECRET);
+        assert!(format!("{config:?}").contains("secret: RelaySecret(..)"));
+    }
+}
+
+#[test]
+fn a_fault_of_the_relay_is_named_without_its_secret() {
+    let quoted = format!("\"{SECRET}\"");
+    let relay_section = &relayed_telco()[relayed_telco().find("[relay]").unwrap()..];
+    let cases: &[(&str, &str, usize, &str)] = &[
+        (SECRET, &SECRET[1..], 19, "64 hex digits"),
+        (&quoted, SECRET, 19, "in quotes"),
+        (&quoted, &SECRET[..16], 19, "in quotes"),
+        (&quoted, &format!("[{quoted}]"), 19, "64 hex digits"),
+        (&quoted, &quoted[..65], 19, "string"),
+        ("secret =", "secrets =", 19, "mean `secret`?"),
+        ("secret =", "# secret =", 17, "missing key `secret`"),
+        (":4001", "", 18, "no port"),
+        (relay_section, "", 8, "add the section [relay]"),
+        ("\"relay\"", "'accept'", 17, "no link uses the relay"),
+        (
+            "\"relay\"",
+            "'relay'\nproxy = 'http://p:1'",
+            8,
+            "belongs under [relay]",
+        ),
+    ];
+    for (old, new, line, fault) in cases {
+        let text = relayed_telco().replacen(old, new, 1);
+        assert_fault(&text, *line, &[fault]);
+        let message = load(text).unwrap_err().to_string();
+        assert!(!message.contains("2345678"), "{message}");
     }
 }

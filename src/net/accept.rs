@@ -53,6 +53,7 @@ pub async fn accept(joiner: Arc<Joiner>, listener: TcpListener) {
 async fn answer(joiner: Arc<Joiner>, socket: TcpStream, caller: SocketAddr) {
     let mut first_bytes = [0; 6];
     let handshake = async {
+        socket.set_nodelay(true)?;
         socket.peek(&mut first_bytes).await?;
         greet(&joiner, socket).await
     };
@@ -69,13 +70,7 @@ async fn answer(joiner: Arc<Joiner>, socket: TcpStream, caller: SocketAddr) {
     }
     let has_proxy_header = PROXY_HEADERS.contains(&&first_bytes);
     let reason = match (KeyFault::behind(&error), error.kind()) {
-        (Some(KeyFault::Theirs(seen)), _) => {
-            format!("its key has the fingerprint {seen}, which is no neighbour's")
-        }
-        (Some(KeyFault::Ours), _) => format!(
-            "it expects another key than this party's, {}",
-            joiner.identity.fingerprint()
-        ),
+        (Some(fault), _) => fault.describe_caller(&joiner.identity),
         (None, _) if has_proxy_header => "it starts with a PROXY protocol header; have the load balancer pass TCP through without one".to_owned(),
         (None, io::ErrorKind::TimedOut) => "it stayed silent".to_owned(),
         (None, _) if is_hang_up(&error) => "it hung up".to_owned(),
@@ -101,6 +96,15 @@ async fn greet(joiner: &Joiner, socket: TcpStream) -> io::Result<()> {
     let (mut connection, key) = tls::accept(socket, &joiner.identity, &pins).await?;
     let opening = PeerGreeting::read(&mut connection.stream).await?;
     let side = side_of(joiner, key, &opening);
+    if joiner.neighbour(side).relay().is_some() {
+        let reason = format!(
+            "{} dials this party directly, but {}.connect is \"relay\" here; both ends must agree",
+            joiner.introduction.neighbour(side),
+            side.name()
+        );
+        joiner.note_error(side, reason.clone());
+        return Err(io::Error::other(reason));
+    }
     if joiner.has_arrived(side) {
         // A neighbour that is already on its next run will call again.
         return Err(io::Error::new(
@@ -110,13 +114,7 @@ async fn greet(joiner: &Joiner, socket: TcpStream) -> io::Result<()> {
     }
     let greeting = joiner.introduction.greeting(side, joiner.dials(side));
     greeting.write(&mut connection.stream).await?;
-    joiner.report(
-        side,
-        Ok(Arrival {
-            connection,
-            peer_idle_timeout: greeting.agree_with(&opening),
-        }),
-    );
+    joiner.report(side, Ok(Arrival::new(connection, &greeting, &opening)));
     Ok(())
 }
 

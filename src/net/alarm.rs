@@ -57,6 +57,11 @@ impl Alarm {
         self.state.send_replace(AlarmState::Armed);
     }
 
+    /// Whether the run is still in progress.
+    pub fn is_armed(&self) -> bool {
+        matches!(*self.state.borrow(), AlarmState::Armed)
+    }
+
     pub fn failure(&self) -> Option<Error> {
         match &*self.state.borrow() {
             AlarmState::Raised(error) => Some(error.clone()),

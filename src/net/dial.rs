@@ -1,138 +1,142 @@
-//! Dials a neighbour, and retries with backoff until it answers.
+//! Dials a neighbour or the relay, and retries with backoff until the link is up.
 
 use std::io;
 use std::sync::Arc;
-use std::time::Duration;
 
-use tokio::net::TcpStream;
 use tokio::time::{sleep, timeout};
 
+use super::backoff::{Backoff, LONGEST_PAUSE};
 use super::greeting::PeerGreeting;
 use super::joiner::{Arrival, DialTarget, HANDSHAKE_TIMEOUT, Joiner};
-use super::proxy::{LoginRefused, Proxy};
+use super::proxy::LoginRefused;
+use super::relay::{Relay, RelayError, RelaySide, meet_at_relay};
 use super::tls::{self, KeyFault};
-use super::{Address, Side, is_hang_up};
-use crate::error::{Error, ErrorKind};
+use super::{Endpoint, Side, Stream, endpoint};
+use crate::error::{Error, ErrorKind, Result};
 
-const INITIAL_BACKOFF: Duration = Duration::from_millis(2);
-const MAX_BACKOFF: Duration = Duration::from_millis(500);
-
-/// Once a firewall has opened, a new attempt connects sooner than TCP's own backoff would.
-const CONNECT_ATTEMPT_TIMEOUT: Duration = Duration::from_secs(4);
-
-/// Other programs obey these, so an operator may expect that of this one.
-const PROXY_VARIABLES: [&str; 6] = [
-    "HTTPS_PROXY",
-    "https_proxy",
-    "HTTP_PROXY",
-    "http_proxy",
-    "ALL_PROXY",
-    "all_proxy",
-];
-
-/// Dials the neighbour on `side`, unless that neighbour is the one that dials. Every error is
-/// retried, except a wrong key and a refused proxy login.
+/// Dials for the link on `side`, unless the neighbour dials this party. Every error is retried,
+/// except a wrong key and a refused proxy login.
 pub async fn dial(joiner: Arc<Joiner>, side: Side) {
-    let Some(route) = &joiner.neighbour(side).dial else {
-        return;
-    };
-    let mut backoff = INITIAL_BACKOFF;
-    let arrival = loop {
-        let error = match attempt(&joiner, side, route).await {
-            Ok(arrival) => break Ok(arrival),
-            Err(error) => error,
-        };
-        if let Some(fault) = KeyFault::behind(&error) {
-            break Err(explain(&joiner, side, &route.address, fault));
-        }
-        if let (Some(refusal), Some(proxy)) = (LoginRefused::in_error(&error), &route.proxy) {
-            let hint = format!(
-                "give them in {}.proxy, as USER:PASSWORD@ before the host",
-                side.name()
-            );
-            break Err(Error::config(format!("the proxy {proxy} {refusal}")).with_hint(hint));
-        }
-        joiner.note_error(side, describe(&error) + &ignored_proxy_hint(route, side));
-        sleep(backoff).await;
-        backoff = (backoff + backoff / 4).min(MAX_BACKOFF);
+    let arrival = match &joiner.neighbour(side).dial {
+        None => return,
+        Some(DialTarget::Direct(endpoint)) => dial_directly(&joiner, side, endpoint).await,
+        Some(DialTarget::Relayed(relay)) => dial_relay(&joiner, side, relay).await,
     };
     joiner.report(side, arrival);
 }
 
 /// Redials after a delay, so that a link that closes at once does not cause a flood of handshakes.
 pub async fn dial_again(joiner: Arc<Joiner>, side: Side) {
-    sleep(MAX_BACKOFF).await;
+    sleep(LONGEST_PAUSE).await;
     dial(joiner, side).await;
 }
 
-async fn attempt(joiner: &Joiner, side: Side, route: &DialTarget) -> io::Result<Arrival> {
-    let socket = match &route.proxy {
-        Some(proxy) => connect_through(proxy, &route.address).await?,
-        None => connect(&route.address).await?,
-    };
-    timeout(HANDSHAKE_TIMEOUT, greet(joiner, side, socket)).await?
-}
-
-async fn connect(address: &Address) -> io::Result<TcpStream> {
-    let mut outcome = Err(io::Error::other("its name has no address"));
-    for candidate in address.resolve().await? {
-        outcome = timeout(CONNECT_ATTEMPT_TIMEOUT, TcpStream::connect(candidate))
-            .await
-            .unwrap_or_else(|late| Err(late.into()));
-        if outcome.is_ok() {
-            break;
+async fn dial_directly(joiner: &Joiner, side: Side, endpoint: &Endpoint) -> Result<Arrival> {
+    let proxy_setting = format!("{}.proxy", side.name());
+    let mut backoff = Backoff::default();
+    loop {
+        let attempt = async {
+            let socket = endpoint.connect().await?;
+            timeout(HANDSHAKE_TIMEOUT, greet_as_client(joiner, side, socket)).await?
+        };
+        let error = match attempt.await {
+            Ok(arrival) => return Ok(arrival),
+            Err(error) => error,
+        };
+        if let Some(fault) = KeyFault::behind(&error) {
+            return Err(explain(joiner, side, fault));
         }
-    }
-    outcome
-}
-
-async fn connect_through(proxy: &Proxy, target: &Address) -> io::Result<TcpStream> {
-    let mut socket = connect(&proxy.address).await.map_err(|error| {
-        io::Error::other(format!("the proxy cannot be reached: {}", describe(&error)))
-    })?;
-    match timeout(HANDSHAKE_TIMEOUT, proxy.tunnel(&mut socket, target)).await {
-        Ok(Ok(())) => Ok(socket),
-        Ok(Err(error)) if is_hang_up(&error) => Err(io::Error::other(
-            "the proxy hung up, as some do when nothing listens there yet",
-        )),
-        Ok(Err(error)) => Err(error),
-        Err(_) => Err(io::Error::other(
-            "the proxy took the call, but gave no answer",
-        )),
+        if let Some(refusal) = LoginRefused::in_error(&error) {
+            return Err(refusal.explain(&proxy_setting));
+        }
+        let hint = endpoint.ignored_proxy_hint(&proxy_setting);
+        joiner.note_error(side, describe(&error) + &hint);
+        backoff.wait().await;
     }
 }
 
-/// A hint that a proxy variable is set but ignored. Only its name is shown, since its value may
-/// hold a password.
-fn ignored_proxy_hint(route: &DialTarget, side: Side) -> String {
-    let is_set = |name: &&str| std::env::var_os(name).is_some_and(|value| !value.is_empty());
-    match PROXY_VARIABLES.into_iter().find(is_set) {
-        Some(name) if route.proxy.is_none() => format!(
-            "; {name} is set, but only {}.proxy in the node file is obeyed",
-            side.name()
-        ),
-        _ => String::new(),
+/// Both ends call the relay. The earlier one in the ring then acts as if it had dialled the other.
+async fn dial_relay(joiner: &Joiner, side: Side, relay: &Relay) -> Result<Arrival> {
+    let own = &joiner.introduction.name;
+    let peer = joiner.introduction.neighbour(side);
+    let (token, role) = match side {
+        Side::Successor => (relay.secret.token(own, peer), RelaySide::Client),
+        Side::Predecessor => (relay.secret.token(peer, own), RelaySide::Server),
+    };
+    let relay_works = || joiner.note_relay_fault(side, None);
+    let mut backoff = Backoff::default();
+    loop {
+        match meet_at_relay(&relay.endpoint, &token, role, relay_works).await {
+            Ok(stream) => {
+                relay_works();
+                let error = match greet_as(role, joiner, side, stream).await {
+                    Ok(arrival) => {
+                        let relay = Some(relay.clone());
+                        return Ok(Arrival { relay, ..arrival });
+                    }
+                    Err(error) => error,
+                };
+                let reason = match (KeyFault::behind(&error), role) {
+                    (Some(fault), RelaySide::Client) => return Err(explain(joiner, side, fault)),
+                    // As at a listening port, a caller with a wrong key cannot end the wait.
+                    (Some(fault), RelaySide::Server) => {
+                        let reason = fault.describe_caller(&joiner.identity);
+                        tracing::warn!("dropped a connection from {relay}: {reason}");
+                        reason
+                    }
+                    (None, _) if error.kind() == io::ErrorKind::TimedOut => {
+                        "it stayed silent".to_owned()
+                    }
+                    (None, _) => describe(&error),
+                };
+                joiner.note_error(side, format!("a caller came, but {reason}"));
+            }
+            Err(RelayError::Login(refusal)) => return Err(refusal.explain("relay.proxy")),
+            Err(fault) => {
+                let hint = relay.endpoint.ignored_proxy_hint("relay.proxy");
+                joiner.note_relay_fault(side, Some(format!("{fault}{hint}")));
+            }
+        }
+        backoff.wait().await;
     }
 }
 
-async fn greet(joiner: &Joiner, side: Side, socket: TcpStream) -> io::Result<Arrival> {
+async fn greet_as(
+    role: RelaySide,
+    joiner: &Joiner,
+    side: Side,
+    stream: impl Stream,
+) -> io::Result<Arrival> {
+    let greet = async {
+        match role {
+            RelaySide::Client => greet_as_client(joiner, side, stream).await,
+            RelaySide::Server => greet_as_server(joiner, side, stream).await,
+        }
+    };
+    timeout(HANDSHAKE_TIMEOUT, greet).await?
+}
+
+async fn greet_as_client(joiner: &Joiner, side: Side, stream: impl Stream) -> io::Result<Arrival> {
     let pin = joiner.neighbour(side).fingerprint;
-    let mut connection = tls::connect(socket, &joiner.identity, pin).await?;
+    let mut connection = tls::connect(stream, &joiner.identity, pin).await?;
     let greeting = joiner.introduction.greeting(side, true);
     greeting.write(&mut connection.stream).await?;
     // In TLS 1.3, this first read is where a client learns that its key was refused.
     let opening = PeerGreeting::read(&mut connection.stream).await?;
-    Ok(Arrival {
-        connection,
-        peer_idle_timeout: greeting.agree_with(&opening),
-    })
+    Ok(Arrival::new(connection, &greeting, &opening))
+}
+
+async fn greet_as_server(joiner: &Joiner, side: Side, stream: impl Stream) -> io::Result<Arrival> {
+    let pins = [joiner.neighbour(side).fingerprint];
+    let (mut connection, _) = tls::accept(stream, &joiner.identity, &pins).await?;
+    let opening = PeerGreeting::read(&mut connection.stream).await?;
+    let greeting = joiner.introduction.greeting(side, false);
+    greeting.write(&mut connection.stream).await?;
+    Ok(Arrival::new(connection, &greeting, &opening))
 }
 
 fn describe(error: &io::Error) -> String {
     match error.kind() {
-        io::ErrorKind::ConnectionRefused => "nothing listens there yet".to_owned(),
-        io::ErrorKind::TimedOut => "no answer, as when a firewall drops the packets".to_owned(),
-        _ if is_hang_up(error) => "it hung up".to_owned(),
         _ if tls::was_unreadable_there(error) => {
             "what answers there could not read this party's TLS, as when a load balancer puts a \
              PROXY protocol header before it"
@@ -140,23 +144,27 @@ fn describe(error: &io::Error) -> String {
         }
         _ if tls::is_other_protocol(error) => "what answers there does not speak TLS".to_owned(),
         io::ErrorKind::InvalidData => format!("what answers there is not ringpsi: {error}"),
-        _ => error.to_string(),
+        _ => endpoint::describe(error),
     }
 }
 
-fn explain(joiner: &Joiner, side: Side, address: &Address, fault: KeyFault) -> Error {
+fn explain(joiner: &Joiner, side: Side, fault: KeyFault) -> Error {
     let own = &joiner.introduction.name;
     let peer = joiner.introduction.neighbour(side);
+    let neighbour = joiner.neighbour(side);
+    let compare = format!("compare {}.fingerprint with its operator", side.name());
     let (message, hint) = match fault {
         KeyFault::Theirs(seen) => (
             format!(
                 "{peer} has the wrong key: {own} expected the fingerprint {} and saw {seen}",
-                joiner.neighbour(side).fingerprint
+                neighbour.fingerprint
             ),
-            format!(
-                "check that {address} is {peer}'s address, and compare {}.fingerprint with its operator",
-                side.name()
-            ),
+            match &neighbour.dial {
+                Some(DialTarget::Direct(Endpoint { address, .. })) => {
+                    format!("check that {address} is {peer}'s address, and {compare}")
+                }
+                _ => compare,
+            },
         ),
         KeyFault::Ours => (
             format!(

@@ -10,8 +10,9 @@ use tokio::sync::{Semaphore, mpsc, watch};
 
 use super::frame::{Frame, FrameKind, ReadError};
 use super::link::{Link, LinkSender, Window, Windows};
+use super::relay::{Relay, check_relay};
 use super::status::{LinkEvent, StatusSender, StatusUpdate};
-use super::{Alarm, Stream, codec};
+use super::{Alarm, DRAIN_TIMEOUT, Stream, codec};
 use crate::error::{AbortNotice, Error, ErrorKind, Result};
 
 const HEARTBEATS_PER_TIMEOUT: u32 = 4;
@@ -26,10 +27,11 @@ pub struct IdleTimeouts {
     pub peer: Duration,
 }
 
-/// Makes a link over `stream`, and the task that must run for it to work. `route` lists the other
-/// parties in that direction round the ring, nearest first.
+/// Makes a link over `stream`, which may pass through a `relay`, and the task that must run for it
+/// to work. `route` lists the other parties in that direction round the ring, nearest first.
 pub fn open(
     stream: Box<dyn Stream>,
+    relay: Option<Relay>,
     route: Vec<String>,
     idle_timeouts: IdleTimeouts,
     window: Window,
@@ -46,6 +48,7 @@ pub fn open(
     });
     let peer = route[0].clone();
     let driver = LinkDriver {
+        relay,
         route,
         idle_timeouts,
         alarm,
@@ -71,6 +74,7 @@ pub fn open(
 
 /// The state of the task that reads and writes one link's stream.
 struct LinkDriver {
+    relay: Option<Relay>,
     route: Vec<String>,
     idle_timeouts: IdleTimeouts,
     alarm: Alarm,
@@ -107,13 +111,13 @@ impl LinkDriver {
             {
                 return;
             }
-            Err(error) => drop(self.alarm.raise(error)),
+            Err(error) => drop(self.alarm.raise(self.blame_failed_relay(error).await)),
         }
         self.windows.sending.close();
         if !writer_is_done {
             let _ = tokio::time::timeout(self.idle_timeouts.own, writing).await;
         }
-        super::drain(&mut reader).await;
+        super::drain(&mut reader, DRAIN_TIMEOUT).await;
     }
 
     /// Whether the neighbour itself has disconnected. Until the ring has formed, it may reconnect.
@@ -124,6 +128,26 @@ impl LinkDriver {
             _ => false,
         };
         has_gone && error.party() == Some(&self.route[0])
+    }
+
+    /// A relay that fails looks like a neighbour that does, so the relay is tried before the
+    /// neighbour is blamed.
+    async fn blame_failed_relay(&self, error: Error) -> Error {
+        let is_loss = matches!(error.kind(), ErrorKind::Disconnected | ErrorKind::Silent)
+            && !error.is_relayed()
+            && self.alarm.is_armed();
+        let Some(relay) = self.relay.as_ref().filter(|_| is_loss) else {
+            return error;
+        };
+        let Err(fault) = check_relay(&relay.endpoint).await else {
+            return error;
+        };
+        let own = self.alarm.own_name();
+        let peer = &self.route[0];
+        let message = format!("{own} lost the relay, and with it the link to {peer}");
+        Error::new(error.kind(), message)
+            .blaming(peer)
+            .with_hint(format!("tried {} again, but {fault}", relay.endpoint))
     }
 
     /// Passes `event` to the task that forms the ring. Returns false if that task has ended.
@@ -240,7 +264,12 @@ impl LinkDriver {
                 format!("data was altered on {link}"),
             )
             .with_hint(cause),
-            ReadError::Broken(_) => Error::lost(own, peer),
+            ReadError::Broken(_) => match &self.relay {
+                Some(relay) => Error::lost(own, peer).with_hint(format!(
+                    "that link runs through {relay}, which may have restarted"
+                )),
+                None => Error::lost(own, peer),
+            },
         };
         error.blaming(peer)
     }

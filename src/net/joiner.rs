@@ -7,9 +7,9 @@ use std::time::Duration;
 
 use tokio::sync::mpsc;
 
-use super::proxy::Proxy;
+use super::greeting::{Greeting, PeerGreeting};
 use super::tls::Connection;
-use super::{Address, Alarm, Fingerprint, Identity, Introduction, Side};
+use super::{Address, Alarm, Endpoint, Fingerprint, Identity, Introduction, Relay, Side};
 use crate::error::{Error, ErrorKind, Result};
 use crate::sys::threads::lock;
 
@@ -24,26 +24,36 @@ pub struct Neighbour {
     pub dial: Option<DialTarget>,
 }
 
-/// The address at which a neighbour is dialled, and any proxy on the way.
+impl Neighbour {
+    /// The relay that carries the link, if one does.
+    pub fn relay(&self) -> Option<&Relay> {
+        match &self.dial {
+            Some(DialTarget::Relayed(relay)) => Some(relay),
+            _ => None,
+        }
+    }
+}
+
+/// What a party dials to reach a neighbour.
 #[derive(Clone, Debug)]
-pub struct DialTarget {
-    pub address: Address,
-    pub proxy: Option<Proxy>,
+pub enum DialTarget {
+    Direct(Endpoint),
+    /// The neighbour dials it too.
+    Relayed(Relay),
 }
 
 impl From<Address> for DialTarget {
     fn from(address: Address) -> Self {
-        Self {
-            address,
-            proxy: None,
-        }
+        Self::Direct(address.into())
     }
 }
 
 impl fmt::Display for DialTarget {
     fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(formatter, "{}", self.address)?;
-        (self.proxy.iter()).try_for_each(|proxy| write!(formatter, " through {proxy}"))
+        match self {
+            Self::Direct(endpoint) => endpoint.fmt(formatter),
+            Self::Relayed(relay) => relay.fmt(formatter),
+        }
     }
 }
 
@@ -52,6 +62,18 @@ pub struct Arrival {
     pub connection: Connection,
     /// An error if the greetings showed that the settings differ.
     pub peer_idle_timeout: Result<Duration>,
+    /// The relay that carries the connection, if one does.
+    pub relay: Option<Relay>,
+}
+
+impl Arrival {
+    pub fn new(connection: Connection, own: &Greeting, peers: &PeerGreeting) -> Self {
+        Self {
+            connection,
+            peer_idle_timeout: own.agree_with(peers),
+            relay: None,
+        }
+    }
 }
 
 /// The channel that receives each side's connection, or the error that ended its dialling.
@@ -73,6 +95,8 @@ pub struct Joiner {
 struct LinkAttempts {
     arrived: bool,
     last_error: Option<String>,
+    /// What is wrong with the link's relay, until it works again.
+    relay_fault: Option<String>,
     /// Why the neighbour left, until it is back.
     departure: Option<String>,
 }
@@ -116,6 +140,14 @@ impl Joiner {
         self.attempts()[side as usize].last_error = Some(error);
     }
 
+    /// Remembers why a link's relay cannot be used, or that it can.
+    pub fn note_relay_fault(&self, side: Side, fault: Option<String>) {
+        if let Some(fault) = &fault {
+            tracing::trace!("no link to the {} yet: {fault}", side.name());
+        }
+        self.attempts()[side as usize].relay_fault = fault;
+    }
+
     /// Reports a link's connection or fatal error. Only the first report for each side counts.
     pub fn report(&self, side: Side, arrival: Result<Arrival>) {
         if !std::mem::replace(&mut self.attempts()[side as usize].arrived, true) {
@@ -131,9 +163,14 @@ impl Joiner {
         let other = &attempts[side.opposite() as usize];
         // In a ring of two, both links report the same departure, so it is logged once.
         if other.arrived || other.departure.as_deref() != Some(departure) {
-            match cause.kind() {
-                ErrorKind::Stopped => tracing::warn!("{departure}; waiting for it to start again"),
-                _ => {
+            match (cause.kind(), self.neighbour(side).relay()) {
+                (ErrorKind::Stopped, _) => {
+                    tracing::warn!("{departure}; waiting for it to start again")
+                }
+                (_, Some(relay)) => tracing::warn!(
+                    "{departure}; the run has not started, so waiting for it again at {relay}"
+                ),
+                (_, None) => {
                     tracing::warn!("{departure}; the run has not started, so waiting for it again")
                 }
             }
@@ -157,7 +194,8 @@ impl Joiner {
             (None, None) => peer.to_owned(),
         };
         let attempts = &self.attempts()[side as usize];
-        match (&attempts.last_error, &attempts.departure) {
+        let last_error = (attempts.relay_fault.as_ref()).or(attempts.last_error.as_ref());
+        match (last_error, &attempts.departure) {
             (Some(last_error), Some(departure)) => {
                 format!("{place} ({departure}; now {last_error})")
             }
@@ -181,15 +219,33 @@ impl Joiner {
             .collect();
         let own = &self.introduction.name;
         let seconds = waited.as_secs_f64();
-        let message = format!(
-            "{} did not connect with {own} within {seconds} s",
-            names.join(" and ")
-        );
-        Error::new(ErrorKind::Timeout, message).blaming(names[0]).with_hint(format!(
-            "waited for {}; check that it is running, that one end of the link dials and the other \
-             accepts, and that firewalls let it through, or raise --connect-timeout",
-            waits.join(" and for ")
-        ))
+        let peers = names.join(" and ");
+        let hint = |advice: &str| {
+            let waits = waits.join(" and for ");
+            format!("waited for {waits}; {advice}, or raise --connect-timeout")
+        };
+        if (missing.iter()).any(|side| self.attempts()[*side as usize].relay_fault.is_some()) {
+            let message = format!(
+                "{own} cannot use the relay, and so did not connect with {peers} within {seconds} s"
+            );
+            let advice = "check relay.address, that the relay is running, and that firewalls let \
+                          this party reach it";
+            return Error::new(ErrorKind::Timeout, message).with_hint(hint(advice));
+        }
+        let advice = match self.neighbour(missing[0]).relay() {
+            Some(_) => {
+                "check that it is running, that both ends of the link have connect = \"relay\", and \
+                 that they have the same relay.address, relay.secret and ring.parties"
+            }
+            None => {
+                "check that it is running, that one end of the link dials and the other accepts, \
+                 and that firewalls let it through"
+            }
+        };
+        let message = format!("{peers} did not connect with {own} within {seconds} s");
+        Error::new(ErrorKind::Timeout, message)
+            .blaming(names[0])
+            .with_hint(hint(advice))
     }
 }
 

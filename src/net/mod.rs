@@ -5,10 +5,12 @@
 mod accept;
 mod address;
 mod alarm;
+mod backoff;
 mod barrier;
 pub mod codec;
 mod dial;
 mod driver;
+mod endpoint;
 pub mod frame;
 pub mod greeting;
 mod identity;
@@ -19,28 +21,35 @@ mod listen;
 mod meter;
 mod network;
 mod proxy;
+mod relay;
 mod status;
 #[cfg(test)]
 mod tests;
-mod tls;
+pub mod tls;
 mod wait;
 
 use std::io;
+use std::time::Duration;
 
 use serde::{Deserialize, Serialize};
 use tokio::io::{AsyncRead, AsyncWrite};
 
 pub use address::Address;
 pub use alarm::Alarm;
+pub use backoff::Backoff;
+pub use endpoint::Endpoint;
 pub use greeting::{Introduction, Term};
 pub use identity::Identity;
 pub use join::{FormedRing, LinkSettings};
-pub use joiner::{DialTarget, Neighbour, distant_link_timeout};
+pub use joiner::{DialTarget, HANDSHAKE_TIMEOUT, Neighbour, distant_link_timeout};
 pub use link::{Link, LinkSender, Message, Window};
 pub use listen::{check_listening, listen};
 pub use meter::Traffic;
 pub use network::{Network, Ring};
 pub use proxy::Proxy;
+pub use relay::{
+    Relay, RelayError, RelaySecret, RelaySide, RelayToken, RelayedStream, meet_at_relay,
+};
 pub use wait::DISTANT_LINK_GRACE;
 
 pub use crate::crypto::signature::Fingerprint;
@@ -85,9 +94,11 @@ fn is_hang_up(error: &io::Error) -> bool {
     )
 }
 
-/// Waits briefly for the peer to close. Closing on unread bytes resets the connection, and the peer
-/// could then lose the words that tell it why.
-async fn drain(stream: &mut (impl AsyncRead + Unpin)) {
-    let time_limit = std::time::Duration::from_millis(500);
+/// How long a peer gets to close its end.
+const DRAIN_TIMEOUT: Duration = Duration::from_millis(500);
+
+/// Waits for the peer to close. Closing on unread bytes resets the connection, and the peer could
+/// then lose the words that tell it why.
+async fn drain(stream: &mut (impl AsyncRead + Unpin), time_limit: Duration) {
     let _ = tokio::time::timeout(time_limit, tokio::io::copy(stream, &mut tokio::io::sink())).await;
 }

@@ -13,7 +13,7 @@ use super::joiner::Arrival;
 use super::meter::{Meter, Metered};
 use super::status::StatusSender;
 use super::tls::Connection;
-use super::{Alarm, Introduction, Link, Side, Stream, Traffic, Window};
+use super::{Alarm, DRAIN_TIMEOUT, Introduction, Link, Side, Stream, Traffic, Window};
 use crate::error::{Error, ErrorKind, Result};
 
 /// How long the neighbours get to take the last frames of a complete run.
@@ -21,6 +21,9 @@ const GOODBYE_TIMEOUT: Duration = Duration::from_secs(2);
 
 /// How long they get to take an abort. A frozen one never does.
 const ABORT_TIMEOUT: Duration = Duration::from_millis(500);
+
+/// The same at a party that has a relayed link, where an abort may queue behind a whole window.
+const RELAYED_ABORT_TIMEOUT: Duration = Duration::from_secs(10);
 
 /// A party's two links.
 pub struct Ring {
@@ -35,6 +38,8 @@ pub struct Network {
     pub(super) acceptor: JoinSet<()>,
     drivers: JoinSet<()>,
     meters: Vec<(Side, Arc<Meter>)>,
+    goodbye_timeout: Duration,
+    abort_timeout: Duration,
 }
 
 impl Network {
@@ -45,6 +50,8 @@ impl Network {
             acceptor: JoinSet::new(),
             drivers: JoinSet::new(),
             meters: Vec::new(),
+            goodbye_timeout: GOODBYE_TIMEOUT,
+            abort_timeout: ABORT_TIMEOUT,
         }
     }
 
@@ -81,20 +88,24 @@ impl Network {
     ) -> Option<Link> {
         let raise = |error| drop(self.alarm.raise(error));
         let Arrival {
-            connection: Connection { mut stream, meter },
+            connection,
             peer_idle_timeout,
+            relay,
         } = arrival.map_err(raise).ok()?;
         let peer_idle_timeout = match peer_idle_timeout {
             Ok(agreed) => agreed,
             Err(difference) => {
                 raise(difference);
-                self.drivers.spawn(async move {
-                    let _ = tokio::io::AsyncWriteExt::shutdown(&mut stream).await;
-                    super::drain(&mut stream).await;
-                });
+                self.drivers.spawn(connection.close(DRAIN_TIMEOUT));
                 return None;
             }
         };
+        if relay.is_some() {
+            // The relay drops what it has not delivered when this end closes, so a slow neighbour
+            // gets longer to answer the last frame.
+            self.goodbye_timeout = introduction.idle_timeout.max(GOODBYE_TIMEOUT);
+            self.abort_timeout = self.goodbye_timeout.min(RELAYED_ABORT_TIMEOUT);
+        }
         let route = introduction.route(side);
         tracing::debug!("linked to the {}, {}", side.name(), route[0]);
         let time_limit = IdleTimeouts {
@@ -102,7 +113,8 @@ impl Network {
             peer: peer_idle_timeout,
         };
         let (link, driver) = driver::open(
-            stream,
+            connection.stream,
+            relay,
             route,
             time_limit,
             self.window,
@@ -111,7 +123,7 @@ impl Network {
         );
         while self.drivers.try_join_next().is_some() {}
         self.drivers.spawn(driver);
-        self.meters.push((side, meter));
+        self.meters.push((side, connection.meter));
         Some(link)
     }
 
@@ -122,7 +134,7 @@ impl Network {
             // The neighbour may have said goodbye first.
             let _ = link.sender.outgoing.send(Frame::empty(FrameKind::Goodbye));
         }
-        self.finish(GOODBYE_TIMEOUT).await;
+        self.finish(self.goodbye_timeout).await;
         self.meters
             .iter()
             .fold(Traffic::default(), |total, (side, meter)| {
@@ -133,7 +145,7 @@ impl Network {
     /// Ends a failed run: tells both neighbours, and returns the failure that came first.
     pub async fn abort(mut self, error: Error) -> Error {
         let first = self.alarm.raise(error);
-        self.finish(ABORT_TIMEOUT).await;
+        self.finish(self.abort_timeout).await;
         first
     }
 
@@ -176,8 +188,5 @@ async fn greet(
         stream: Box::new(stream),
         meter,
     };
-    Ok(Arrival {
-        connection,
-        peer_idle_timeout: greeting.agree_with(&opening),
-    })
+    Ok(Arrival::new(connection, &greeting, &opening))
 }

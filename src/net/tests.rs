@@ -143,6 +143,7 @@ fn open_link() -> (Link, Alarm, DuplexStream) {
     let alarm = Alarm::new("a", Tracker::new(None));
     let (link, driver) = driver::open(
         Box::new(ours),
+        None,
         vec!["b".to_owned(), "c".to_owned()],
         IdleTimeouts {
             own: MINUTE,

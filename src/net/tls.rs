@@ -3,6 +3,7 @@
 use std::io;
 use std::net::Ipv4Addr;
 use std::sync::Arc;
+use std::time::Duration;
 
 use rustls::client::AlwaysResolvesClientRawPublicKeys;
 use rustls::client::danger::{HandshakeSignatureValid, ServerCertVerified, ServerCertVerifier};
@@ -16,13 +17,12 @@ use rustls::{
     AlertDescription, CertificateError, ClientConfig, DigitallySignedStruct, DistinguishedName,
     InvalidMessage, OtherError, ServerConfig, SignatureScheme,
 };
-use tokio::io::BufReader;
-use tokio::net::TcpStream;
+use tokio::io::{AsyncWriteExt, BufReader};
 use tokio_rustls::{TlsAcceptor, TlsConnector};
 
 use super::frame::PIECE_LIMIT;
 use super::meter::{Meter, Metered};
-use super::{Fingerprint, Identity, Stream};
+use super::{DRAIN_TIMEOUT, Fingerprint, Identity, Stream, drain};
 
 /// Lets a whole frame be encrypted at once and leave in one system call.
 const SEND_BUFFER: usize = 2 * PIECE_LIMIT;
@@ -34,6 +34,18 @@ const RECEIVE_BUFFER: usize = 128 << 10;
 pub struct Connection {
     pub stream: Box<dyn Stream>,
     pub meter: Arc<Meter>,
+}
+
+impl Connection {
+    /// Says that nothing more comes, and waits until the peer has said the same. Only that shows
+    /// that the last message has arrived.
+    pub async fn close(mut self, time_limit: Duration) {
+        let close = async {
+            let _ = self.stream.shutdown().await;
+            drain(&mut self.stream, time_limit).await;
+        };
+        let _ = tokio::time::timeout(time_limit, close).await;
+    }
 }
 
 /// Why a TLS connection failed, where keys are the reason.
@@ -53,6 +65,19 @@ impl KeyFault {
             // rustls sends this alert for `CertificateError::Other`.
             rustls::Error::AlertReceived(AlertDescription::CertificateUnknown) => Some(Self::Ours),
             _ => None,
+        }
+    }
+
+    /// Why the party that has `identity` dropped a caller.
+    pub(super) fn describe_caller(&self, identity: &Identity) -> String {
+        match self {
+            Self::Theirs(seen) => {
+                format!("its key has the fingerprint {seen}, which is no neighbour's")
+            }
+            Self::Ours => format!(
+                "it expects another key than this party's, {}",
+                identity.fingerprint()
+            ),
         }
     }
 }
@@ -76,7 +101,7 @@ pub fn was_unreadable_there(error: &io::Error) -> bool {
 }
 
 pub async fn connect(
-    socket: TcpStream,
+    socket: impl Stream,
     identity: &Identity,
     pin: Fingerprint,
 ) -> io::Result<Connection> {
@@ -85,7 +110,7 @@ pub async fn connect(
 
 pub(super) async fn connect_with(
     provider: Arc<CryptoProvider>,
-    socket: TcpStream,
+    socket: impl Stream,
     identity: &Identity,
     pin: Fingerprint,
 ) -> io::Result<Connection> {
@@ -104,7 +129,7 @@ pub(super) async fn connect_with(
 
     // The pin identifies the peer, so no name is checked or sent.
     let nameless = ServerName::from(Ipv4Addr::UNSPECIFIED);
-    let (socket, meter) = prepare(socket)?;
+    let (socket, meter) = prepare(socket);
     let mut stream = TlsConnector::from(Arc::new(config))
         .connect(nameless, socket)
         .await?;
@@ -117,7 +142,7 @@ pub(super) async fn connect_with(
 
 /// Accepts a peer that has one of the `pins`, and says which.
 pub async fn accept(
-    socket: TcpStream,
+    socket: impl Stream,
     identity: &Identity,
     pins: &[Fingerprint],
 ) -> io::Result<(Connection, Fingerprint)> {
@@ -134,7 +159,7 @@ pub async fn accept(
         )));
     config.send_tls13_tickets = 0;
 
-    let (socket, meter) = prepare(socket)?;
+    let (socket, meter) = prepare(socket);
     let mut stream = match TlsAcceptor::from(Arc::new(config))
         .accept(socket)
         .into_fallible()
@@ -143,7 +168,7 @@ pub async fn accept(
         Ok(stream) => stream,
         Err((error, mut socket)) => {
             if KeyFault::behind(&error).is_some() {
-                super::drain(&mut socket).await;
+                drain(&mut socket, DRAIN_TIMEOUT).await;
             }
             return Err(error);
         }
@@ -164,10 +189,9 @@ pub async fn accept(
     ))
 }
 
-fn prepare(socket: TcpStream) -> io::Result<(BufReader<Metered<TcpStream>>, Arc<Meter>)> {
-    socket.set_nodelay(true)?;
+fn prepare<S: Stream>(socket: S) -> (BufReader<Metered<S>>, Arc<Meter>) {
     let (socket, meter) = Metered::new(socket);
-    Ok((BufReader::with_capacity(RECEIVE_BUFFER, socket), meter))
+    (BufReader::with_capacity(RECEIVE_BUFFER, socket), meter)
 }
 
 /// AES-128 is the fastest suite, and as strong as the protocols inside. With one key exchange on

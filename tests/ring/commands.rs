@@ -73,6 +73,23 @@ fn init_makes_keys_only_where_no_fingerprint_is_given() {
 }
 
 #[test]
+fn init_needs_no_address_of_a_party_that_is_never_dialled() {
+    let folder = Folder::new();
+    let fingerprint = folder.run("keygen --out own.key").succeeded().output;
+    for (dir, links) in [
+        ("old", "--dial-only b a=h:1 b=h:2"),
+        ("new", "--dial-only b a=h:1 b"),
+        ("relayed", "--relay h:1 a b"),
+    ] {
+        let init = format!("init --dir {dir} {links},{fingerprint}");
+        folder.run(&init).succeeded();
+        fs::copy(folder.path("own.key"), folder.path(&format!("{dir}/b.key"))).unwrap();
+        let check = folder.run(&format!("check --config {dir}/b.toml"));
+        assert_eq!(check.succeeded().output.matches(" h:1\n").count(), 2);
+    }
+}
+
+#[test]
 fn init_refuses_a_ring_that_cannot_work_and_writes_nothing() {
     let folder = Folder::new();
     let fingerprint = format!("sha256:{}", "0".repeat(64));
@@ -87,6 +104,11 @@ fn init_refuses_a_ring_that_cannot_work_and_writes_nothing() {
             &format!("a=h:1,{fingerprint} b=h:2,{fingerprint}"),
             "same fingerprint",
         ),
+        ("a=h:1 b", "b has no address"),
+        ("a=h:1 h:2", "write it like bank="),
+        ("a b=h:2 --relay h:1", "b needs no address"),
+        (&format!("a b={fingerprint} --relay h:1"), "follows a comma"),
+        ("a b --relay h:1 --dial-only a", "cannot be used with"),
         ("a=h:1 b=h:2 --dial-only c", "not in the ring"),
         (
             "a=h:1 b=h:2 c=h:3 --dial-only a --dial-only c",

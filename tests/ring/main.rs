@@ -39,6 +39,7 @@ mod local;
 mod mismatches;
 mod own_faults;
 mod proxies;
+mod relays;
 mod results;
 mod roster;
 mod running;

@@ -80,6 +80,47 @@ fn a_refused_login_is_not_tried_again() {
 }
 
 #[test]
+fn a_password_is_sent_once_however_the_proxy_refuses_it() {
+    let asks_password: &[u8] = &[5, 2];
+    let wants_ntlm: &[u8] = b"HTTP/1.1 407 No\r\nProxy-Authenticate: Negotiate\r\n\
+                              Proxy-Authenticate: NTLM\r\n\r\n";
+    let cases: [(&str, &[&[u8]], &str); 5] = [
+        ("socks5", &[asks_password, &[5, 1]], "refused the user"),
+        ("socks5", &[asks_password, b"no"], "refused the user"),
+        ("socks5", &[asks_password, &[]], "no answer to the user"),
+        ("socks5", &[&[5, 0xff]], "takes no plain password"),
+        ("http", &[wants_ntlm], "wants a login by Negotiate or NTLM"),
+    ];
+    side_by_side(cases, |(scheme, replies, fault)| {
+        let ring = Ring::new(2, "soprf");
+        let gateway = Gateway::scripted(replies, None);
+        let proxy = format!("{scheme}://ann:hunter2@{}", gateway.address);
+        route_through(&ring, &proxy);
+        let ended = ring.start(BANK, "-vv").finish();
+        ended.failed(2, &[fault, "successor.proxy"]);
+        assert_no_password(&ended.log);
+        assert_eq!(gateway.requests().len(), 1);
+    });
+}
+
+#[test]
+fn a_tunnel_opens_however_the_proxy_grants_it() {
+    let interim: &[u8] = b"HTTP/1.1 100 Continue\r\n\r\nHTTP/1.1 200 OK\r\n\r\n";
+    let bound_to_name: &[u8] = b"\x05\0\0\x03\x02ab\0\x01";
+    let cases: [(&str, &[&[u8]]); 2] = [
+        ("http", &[interim]),
+        ("socks5", &[&[5, 2], &[5, 0], bound_to_name]),
+    ];
+    side_by_side(cases, |(scheme, replies)| {
+        let ring = Ring::new(2, "soprf");
+        let gateway = Gateway::scripted(replies, Some(ring.address(TELCO)));
+        let proxy = format!("{scheme}://ann:hunter2@{}", gateway.address);
+        route_through(&ring, &proxy);
+        ring.completes(ring.start_all(""));
+    });
+}
+
+#[test]
 fn a_proxy_that_is_down_is_told_from_a_neighbour_that_is() {
     let ring = Ring::new(2, "soprf");
     let closed = Port::reserve(Ipv4Addr::LOCALHOST.into()).unwrap();

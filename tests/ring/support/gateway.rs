@@ -12,7 +12,7 @@ use base64::engine::general_purpose::STANDARD;
 /// A loopback stand-in for a proxy or a load balancer.
 pub struct Gateway {
     pub address: SocketAddr,
-    /// For each call, the `HOST:PORT` that it asked for, or nothing if it got no further.
+    /// For each call, the `HOST:PORT` that it asked for, or how far it got.
     requests: Arc<Mutex<Vec<String>>>,
     closed: Arc<AtomicBool>,
 }
@@ -34,6 +34,26 @@ impl Gateway {
             onward.write_all(header)?;
             Ok((String::new(), Some(onward)))
         })
+    }
+
+    /// A server that gives one of the `replies` to each message. It then joins the call to `target`,
+    /// or hangs up if there is none.
+    pub fn scripted(replies: &[&[u8]], target: Option<SocketAddr>) -> Self {
+        let replies = Vec::from_iter(replies.iter().map(|reply| reply.to_vec()));
+        Self::serve(move |mut caller| {
+            for reply in &replies {
+                // On loopback, a short message arrives in one piece.
+                if caller.read(&mut [0; 1024])? > 0 {
+                    caller.write_all(reply)?;
+                }
+            }
+            Ok((String::new(), target.map(TcpStream::connect).transpose()?))
+        })
+    }
+
+    /// How many calls asked for a host, or were refused their login.
+    pub fn logins(&self) -> usize {
+        self.requests().iter().filter(|it| !it.is_empty()).count()
     }
 
     pub fn requests(&self) -> Vec<String> {
@@ -119,7 +139,7 @@ fn socks5(mut caller: &TcpStream, target: SocketAddr, login: Option<&str>) -> io
         let is_right = [user, password].join(&b':') == login.as_bytes();
         caller.write_all(&[1, u8::from(!is_right)])?;
         if !is_right {
-            return Ok(Opened::default());
+            return Ok(("a wrong login".to_owned(), None));
         }
     }
     let [5, 1, 0, 3, length] = take(5)?[..] else {

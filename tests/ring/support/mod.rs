@@ -1,10 +1,11 @@
-//! What the tests share: processes under a watchdog, rings of them, and proxies that damage or carry links.
+//! What the tests share: processes under a watchdog, rings of them, a relay, and proxies that damage or carry links.
 
 mod folder;
 mod gateway;
 mod port;
 mod process;
 mod proxy;
+mod relay;
 mod ring;
 
 use std::collections::BTreeSet;
@@ -18,6 +19,7 @@ pub use gateway::Gateway;
 pub use port::Port;
 pub use process::{Ended, Process, deny_more_memory};
 pub use proxy::{Direction, Fault, Proxy, Spot};
+pub use relay::Relay;
 pub use ring::{BANK, CLINIC, NAMES, RETAIL, Ring, SCHOOL, TELCO};
 
 /// Only a hang takes this long. It is below the default timeouts, so they cannot end a test's wait.

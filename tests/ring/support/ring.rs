@@ -28,13 +28,31 @@ impl Ring {
     }
 
     pub fn on(ip: IpAddr, parties: usize, terms: &str) -> Self {
+        Self::create(ip, parties, terms, |name, address| {
+            format!("{name}={address}")
+        })
+    }
+
+    /// A ring whose links all go through the `relay`.
+    pub fn through(relay: SocketAddr, parties: usize, terms: &str) -> Self {
+        let terms = format!("{terms} --relay {relay}");
+        Self::create(relay.ip(), parties, &terms, |name, _| name.to_owned())
+    }
+
+    /// `entry` gives a party's argument to `init`, from its name and the address reserved for it.
+    fn create(
+        ip: IpAddr,
+        parties: usize,
+        terms: &str,
+        entry: fn(&str, SocketAddr) -> String,
+    ) -> Self {
         let ring = Self {
             folder: Folder::new(),
             ports: (0..parties).map(|_| Port::reserve(ip).unwrap()).collect(),
         };
         let mut init = format!("init --dir . --protocol {terms}");
         for (party, list) in overlapping_lists(parties).iter().enumerate() {
-            init += &format!(" {}={}", NAMES[party], ring.address(party));
+            init += &format!(" {}", entry(NAMES[party], ring.address(party)));
             ring.set_input(party, list);
         }
         ring.folder.run(&init).succeeded();
@@ -82,6 +100,19 @@ impl Ring {
         let [old, new] = [target, proxy.address].map(|to| format!("[successor]\naddress = \"{to}"));
         self.edit(party, &old, &new);
         proxy
+    }
+
+    /// Moves the direct link that `party` dials to its successor onto the `relay`.
+    pub fn relay_link(&self, party: usize, relay: SocketAddr) {
+        let secret = "5e".repeat(32);
+        let section = format!("\n[relay]\naddress = \"{relay}\"\nsecret = \"{secret}\"\n");
+        let successor = (party + 1) % self.ports.len();
+        for (end, old) in [(party, "dial"), (successor, "accept")] {
+            self.edit(end, &format!("connect = \"{old}\""), "connect = \"relay\"");
+            let name = format!("{}.toml", NAMES[end]);
+            let text = self.folder.read(&name).replace(&section, "");
+            self.folder.write(&name, text + &section);
+        }
     }
 
     /// The arguments that run `party`.
