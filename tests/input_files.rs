@@ -277,6 +277,23 @@ fn reading_options_work_as_flags_and_in_the_node_file() {
     );
 }
 
+#[test]
+fn an_advised_rule_finds_the_matches_when_given_as_printed() {
+    let hash = "b4c9a289323b21a01c3e940f150eb9b8c542587f1abfd8f0e1cc1ffc5e475514";
+    for (ours, theirs, common) in [
+        ("one[.]example\n", "ONE.example.\n", "one.example"),
+        (hash, "user@example.com\n", hash),
+    ] {
+        let folder = Folder::with(&[("a.txt", ours.as_bytes()), ("b.txt", theirs.as_bytes())]);
+        let (result, log) = folder.run("local a.txt b.txt", 0);
+        assert_eq!(result, "");
+        let (_, advice) = log.split_once("at every party (").expect(&log);
+        let (flag, _) = advice.split_once(',').unwrap();
+        let (result, _) = folder.run(&format!("local a.txt b.txt {flag}"), 0);
+        assert_eq!(result, format!("{common}\n"));
+    }
+}
+
 #[cfg(unix)]
 #[test]
 fn an_advised_null_works_when_pasted_into_a_shell() {

@@ -7,7 +7,7 @@ use serde::{Deserialize, Serialize};
 
 /// How the values of one key column are normalised. Every party applies the same rule.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash, Serialize, Deserialize, ValueEnum)]
-#[serde(rename_all = "lowercase")]
+#[serde(rename_all = "kebab-case")]
 #[non_exhaustive]
 pub enum Rule {
     /// Trimmed and in Unicode NFC; case and leading zeros count
@@ -25,12 +25,28 @@ pub enum Rule {
     Number,
     /// A calendar date, as YYYY-MM-DD
     Date,
-    /// An IPv4 or IPv6 address
+    /// An IPv4 or IPv6 address, without any port
     Ip,
     /// A hash or UUID: lower case, without `0x`, `\x`, braces, hyphens or colons
     Hex,
     /// Letters and digits only, ignoring case and accents
     Name,
+    /// A domain name, in lower case and punycode
+    Domain,
+    /// A URL as browsers write it, without its fragment
+    Url,
+    /// An IP address, URL, hash, e-mail address or domain, which may be defanged
+    Indicator,
+    /// A bank account's IBAN, in upper case and without spaces
+    Iban,
+    /// As email, ignoring Gmail's dots and +tags
+    Mailbox,
+    /// The SHA-256 of an e-mail address; a value may be either
+    EmailSha256,
+    /// The SHA-256 of an address under the rule mailbox; a value may be either
+    MailboxSha256,
+    /// The SHA-256 of a phone number in E.164; a value may be either
+    PhoneSha256,
 }
 
 impl fmt::Display for Rule {

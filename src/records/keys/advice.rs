@@ -41,6 +41,36 @@ impl RuleChecks {
     }
 }
 
+/// Advises a rule that is known to lose no key, with both ways to give it.
+pub(super) fn use_rule(rule: Rule) -> String {
+    format!("Use the rule `{rule}` at every party (--normalize {rule}, or --key FIELD:{rule})")
+}
+
+/// Names a rule that has not been tried on every key, with the condition under which it loses none.
+pub(super) fn consider_rule(rule: Rule) -> String {
+    const MIX: &str = "IP addresses, URLs, hashes, e-mail addresses and domains with a dot";
+    let contents = match rule {
+        Rule::Ip => "IP addresses",
+        Rule::Domain => "domains",
+        Rule::Url => "URLs",
+        Rule::Email => "e-mail addresses",
+        Rule::Hex => "hashes in hex",
+        Rule::Iban => "IBANs",
+        Rule::Indicator => MIX,
+        Rule::EmailSha256 | Rule::MailboxSha256 => "e-mail addresses and their SHA-256 hashes",
+        Rule::PhoneSha256 => "phone numbers and their SHA-256 hashes",
+        _ => "such values",
+    };
+    let advice =
+        format!("If the column holds only {contents}, use the rule `{rule}` at every party");
+    match rule {
+        Rule::Ip | Rule::Domain | Rule::Url => {
+            format!("{advice}. The rule `indicator` reads a mix of {MIX}")
+        }
+        _ => advice,
+    }
+}
+
 /// The distinct texts of cells that a warning advises for `--null`.
 #[derive(Clone, Default, Serialize, Deserialize)]
 pub(super) struct NullTexts(Vec<String>);

@@ -5,29 +5,45 @@
 //! different encodings, and encodings sort column by column.
 
 use std::io::Write;
-use std::net::IpAddr;
 
 use arrow_array::builder::BinaryBuilder;
 use arrow_array::{BinaryArray, StringArray};
+use sha2::{Digest, Sha256};
 
 use super::date::{DateReader, typed_day};
 use super::finding::Finding;
 use super::phone::{PLANS_VERSION, PhoneReader};
 use super::placeholders::{is_placeholder, is_placeholder_day};
+use super::refang::{has_bracketed_mark, opens_mark, refang};
 use super::rejection::Rejection;
+use super::resemblance::likely_rule;
 use super::suspects::inspect;
-use super::{email, hex_digits, number};
-use crate::records::base::bytes::{any, append, has_upper_case};
+use super::{domain, email, hex_digits, iban, indicator, ip, mailbox, number, sha256, url};
+use crate::records::base::bytes::{Lanes, any, append, has_upper_case};
 use crate::records::base::unicode::{self, bare_letters, compose, fold_case, trim};
 use crate::records::base::{CellKind, DataError, MAX_KEY_BYTES, ReadOptions, Result, Rule, Texts};
 
 /// The versions of Unicode and of the phone numbering plans, each if these rules use it.
 pub fn table_versions(rules: &[Rule]) -> [Option<&'static str>; 2] {
-    let uses = |users: &[Rule]| rules.iter().any(|rule| users.contains(rule));
     [
-        uses(&[Rule::Text, Rule::Casefold, Rule::Email, Rule::Name]).then_some(unicode::VERSION),
-        uses(&[Rule::Phone]).then_some(PLANS_VERSION),
+        rules.iter().any(uses_unicode).then_some(unicode::VERSION),
+        rules.iter().any(reads_phones).then_some(PLANS_VERSION),
     ]
+}
+
+fn uses_unicode(rule: &Rule) -> bool {
+    match rule {
+        Rule::Text | Rule::Casefold | Rule::Name => true,
+        // Domains are mapped by the same tables.
+        Rule::Domain | Rule::Url | Rule::Indicator => true,
+        Rule::Email | Rule::Mailbox | Rule::EmailSha256 | Rule::MailboxSha256 => true,
+        Rule::Exact | Rule::Number | Rule::Date | Rule::Ip | Rule::Hex | Rule::Iban => false,
+        Rule::Phone | Rule::PhoneSha256 => false,
+    }
+}
+
+fn reads_phones(rule: &Rule) -> bool {
+    matches!(rule, Rule::Phone | Rule::PhoneSha256)
 }
 
 /// The rules and options that turn a row's cells into its key.
@@ -65,7 +81,7 @@ impl KeyEncoder {
         let all_fit = lengths.fold(true, |fit, length| {
             fit & (1..=MAX_KEY_BYTES).contains(&length)
         });
-        (all_fit && !any(bytes, |lanes| !lanes.within(b'!'..=b'~'))).then_some(strings)
+        (all_fit && is_plain_ascii(bytes, b'!')).then_some(strings)
     }
 
     /// The keys of rows that had one in the first pass.
@@ -115,7 +131,7 @@ impl KeyEncoder {
         let is_plain = bytes.first().is_some_and(|&first| first != b' ')
             && bytes.last() != Some(&b' ')
             && bytes.len() <= MAX_KEY_BYTES
-            && !any(bytes, |lanes| !lanes.within(b' '..=b'~'));
+            && is_plain_ascii(bytes, b' ');
         let doubt = match (rule, kind) {
             (Rule::Text | Rule::Exact, CellKind::Text | CellKind::Number) if is_plain => {
                 append(out, bytes);
@@ -164,14 +180,28 @@ impl KeyEncoder {
 
     /// Whether a value has one of the fixed shapes that no column name has.
     pub fn recognizes(&self, value: &str) -> bool {
-        let shapes = [Rule::Email, Rule::Number, Rule::Date, Rule::Ip];
-        let phone = self.rules.contains(&Rule::Phone).then_some(Rule::Phone);
-        shapes.into_iter().chain(phone).any(|rule| {
+        let is_read_by = |rule| {
             matches!(
                 self.normalize(rule, value, &mut Vec::new()),
                 Ok(_) | Err(Rejection::AmbiguousDate)
             )
-        })
+        };
+        let bare = unguard(trim(value));
+        let suits_own_rule = |&rule: &Rule| match rule {
+            Rule::Phone => is_read_by(rule),
+            Rule::PhoneSha256 => is_read_by(Rule::Phone) || sha256::is_unmistakable(bare),
+            Rule::EmailSha256 | Rule::MailboxSha256 => sha256::is_unmistakable(bare),
+            // A column's name, such as `user.email`, may look like a domain.
+            Rule::Url | Rule::Indicator | Rule::Iban => {
+                likely_rule(rule, bare).is_some_and(|likely| likely != Rule::Domain)
+            }
+            _ => false,
+        };
+        [Rule::Email, Rule::Number, Rule::Date]
+            .into_iter()
+            .any(is_read_by)
+            || ip::parse_bare(bare).is_some()
+            || self.rules.iter().any(suits_own_rule)
     }
 
     /// Whether a row with this cell would still have its key under another `rule`.
@@ -184,6 +214,7 @@ impl KeyEncoder {
         let is_plainly_readable = match rule {
             Rule::Email => email::is_bare(value) && !value.starts_with('\''),
             Rule::Hex => hex_digits::is_long_hex(value),
+            Rule::EmailSha256 => sha256::is_unmistakable(value),
             Rule::Number => number::is_digits(value.strip_suffix(".0").unwrap_or(value)),
             Rule::Date => kind == CellKind::Date,
             _ => false,
@@ -210,11 +241,11 @@ impl KeyEncoder {
     /// What to tell a user whose values a rule cannot read. It never asks for a flag that was given.
     pub(super) fn advice(&self, rule: Rule) -> &'static str {
         match rule {
-            Rule::Phone if self.phones.has_region() => {
+            Rule::Phone | Rule::PhoneSha256 if self.phones.has_region() => {
                 "Check that they are whole numbers, without letters, of the region that was given. \
                  If every number starts with its country code, give the region as international"
             }
-            Rule::Phone => {
+            Rule::Phone | Rule::PhoneSha256 => {
                 "Check that they are whole numbers, without letters, and as long as numbers are in their country"
             }
             Rule::Date if self.dates.has_format() => {
@@ -222,10 +253,24 @@ impl KeyEncoder {
             }
             Rule::Date => "Say how dates are written with --date-format, such as %d/%m/%Y",
             Rule::Number => "Write numbers like 1234.5, without units or thousands separators",
-            Rule::Email => {
-                "Check that each cell holds one address, and that --column and --normalize suit this data"
+            Rule::Email | Rule::Mailbox => {
+                "Check that each cell holds one address, and that --column and the rule suit this data"
             }
-            _ => "Check that --column and --normalize suit this data",
+            Rule::EmailSha256 | Rule::MailboxSha256 => {
+                "Check that each cell holds one address, or a SHA-256 as 64 hex digits or 44 characters of base64"
+            }
+            Rule::Ip => {
+                "Check that each cell holds one address, without leading zeros, and not a wider block"
+            }
+            Rule::Domain => "Check that each cell holds one name, without a scheme or a path",
+            Rule::Url => "Check that each cell holds one URL, with a scheme such as https://",
+            Rule::Indicator => {
+                "Check that each cell holds one IP address, URL, hash, e-mail address or domain"
+            }
+            Rule::Iban => {
+                "Check that each cell holds a whole IBAN, which starts with a country code and two digits"
+            }
+            _ => "Check that --column and the rule suit this data",
         }
     }
 
@@ -261,7 +306,35 @@ impl KeyEncoder {
             Rule::Email => email::normalize(unguard(value), out).ok_or(Rejection::Unreadable)?,
             Rule::Number => number::normalize(unguard(value), out).ok_or(Rejection::Unreadable)?,
             Rule::Hex => hex_digits::normalize(unguard(value), out).ok_or(Rejection::Unreadable)?,
-            Rule::Ip => push_displayed(read_ip(unguard(value)).ok_or(Rejection::Unreadable)?, out),
+            Rule::Ip => {
+                let address = ip::parse(unguard(value)).ok_or(Rejection::Unreadable)?;
+                push_displayed(address, out);
+                return Ok(address.is_unspecified().then_some(Finding::Placeholder));
+            }
+            Rule::Domain => {
+                let name = domain::parse(&refang(unguard(value))).ok_or(Rejection::Unreadable)?;
+                out.extend_from_slice(name.as_bytes());
+            }
+            Rule::Url => {
+                let url = url::parse(&refang(unguard(value))).ok_or(Rejection::Unreadable)?;
+                out.extend_from_slice(url.as_str().as_bytes());
+            }
+            Rule::Indicator => {
+                let (kind, key) = indicator::parse(unguard(value)).ok_or(Rejection::Unreadable)?;
+                out.extend_from_slice(&key);
+                let lacks_scheme = kind == indicator::Kind::UrlWithoutScheme;
+                return Ok(placeholder_in(&key).or(lacks_scheme.then_some(Finding::NoScheme)));
+            }
+            Rule::Iban => {
+                let is_valid = iban::normalize(unguard(value), out).ok_or(Rejection::Unreadable)?;
+                return Ok((!is_valid).then_some(Finding::WrongChecksum));
+            }
+            Rule::Mailbox => {
+                mailbox::normalize(unguard(value), out).ok_or(Rejection::Unreadable)?;
+            }
+            Rule::EmailSha256 => return self.normalize_hashed(Rule::Email, value, out),
+            Rule::MailboxSha256 => return self.normalize_hashed(Rule::Mailbox, value, out),
+            Rule::PhoneSha256 => return self.normalize_hashed(Rule::Phone, value, out),
             Rule::Phone => {
                 let may_exist = self.phones.normalize(unguard(value), out)?;
                 return Ok((!may_exist).then_some(Finding::UnassignedPhone));
@@ -281,6 +354,41 @@ impl KeyEncoder {
         }
         Ok(None)
     }
+
+    /// Appends the SHA-256 of a value's key under the `plain` rule, unless the value already is a hash.
+    #[inline(never)]
+    fn normalize_hashed(
+        &self,
+        plain: Rule,
+        value: &str,
+        out: &mut Vec<u8>,
+    ) -> Result<Option<Finding>, Rejection> {
+        let start = out.len();
+        let (hash, doubt) = match sha256::decode(unguard(value)) {
+            Some(hash) => (hash, None),
+            None => {
+                let doubt = self.normalize(plain, value, out)?;
+                (Sha256::digest(&out[start..]).into(), doubt)
+            }
+        };
+        out.truncate(start);
+        sha256::append_hex(&hash, out);
+        Ok(placeholder_in(&out[start..]).or(doubt))
+    }
+}
+
+/// Whether all bytes are ASCII from `lowest` to `~`, with no mark of defanging among them.
+#[inline(always)]
+fn is_plain_ascii(bytes: &[u8], lowest: u8) -> bool {
+    let is_odd = |lanes: Lanes| !lanes.within(lowest..=b'~');
+    // One scan clears nearly all keys of both doubts.
+    !any(bytes, |lanes| is_odd(lanes) | opens_mark(lanes))
+        || !(any(bytes, is_odd) || has_bracketed_mark(bytes))
+}
+
+/// Finds a mark for a missing value that shows only in the key, as that of `0[.]0[.]0[.]0` does.
+fn placeholder_in(key: &[u8]) -> Option<Finding> {
+    (str::from_utf8(key).is_ok_and(is_placeholder)).then_some(Finding::Placeholder)
 }
 
 /// Takes off the `="…"` or the apostrophe with which exports make a spreadsheet keep a text.
@@ -291,16 +399,6 @@ pub(super) fn unguard(value: &str) -> &str {
         [b'\'', ..] => &value[1..],
         _ => value,
     }
-}
-
-fn read_ip(value: &str) -> Option<IpAddr> {
-    let bare = value
-        .strip_prefix('[')
-        .and_then(|rest| rest.strip_suffix(']'))
-        .unwrap_or(value);
-    bare.parse()
-        .ok()
-        .map(|address: IpAddr| address.to_canonical())
 }
 
 fn push_displayed(value: impl std::fmt::Display, out: &mut Vec<u8>) {

@@ -2,6 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
+use super::advice::{consider_rule, use_rule};
 use super::encoder::KeyEncoder;
 use crate::records::base::Rule;
 
@@ -39,6 +40,14 @@ pub enum Finding {
     UnassignedPhone,
     /// A value for a sum is finer than the smallest unit.
     RoundedValue,
+    /// A key is defanged, which this rule would undo.
+    Defanged(Rule),
+    /// A key is a SHA-256, under a rule that takes it for any text.
+    Hashed,
+    /// A key is an IBAN, under a rule that takes it for any text.
+    Iban,
+    WrongChecksum,
+    NoScheme,
 }
 
 impl Finding {
@@ -60,19 +69,24 @@ impl Finding {
             Self::Timestamp => (Rule::Date, "to match by the day"),
             Self::UpperCaseEmail => (Rule::Email, "to ignore case"),
             Self::UpperCaseHex => (Rule::Hex, "to ignore case"),
+            Self::Defanged(rule) => (rule, "to undo that"),
+            Self::Hashed => (
+                Rule::EmailSha256,
+                "if they stand for e-mail addresses. There is `phone-sha256` for phone numbers, \
+                 `hex` for other hashes in hex, and `exact` to take them as they stand",
+            ),
+            Self::Iban => (Rule::Iban, "to ignore both"),
             _ => return None,
         })
     }
 
     /// What was found, and a fix that suits any input.
-    pub(super) fn explain(self, encoder: &KeyEncoder) -> (String, &'static str) {
-        let (what, fix) = match self {
-            Self::Unreadable(rule) => {
-                return (
-                    format!("skipped keys that the {rule} rule cannot read"),
-                    encoder.advice(rule),
-                );
-            }
+    pub(super) fn explain(self, encoder: &KeyEncoder) -> (String, String) {
+        let (what, fix): (&str, &str) = match self {
+            Self::Unreadable(rule) => (
+                &format!("skipped keys that the {rule} rule cannot read"),
+                encoder.advice(rule),
+            ),
             Self::NoCountryCode => (
                 "skipped phone numbers that have no + before a country code",
                 "Give their region with --phone-region, such as GB, or --phone-region international if every number starts with its country code",
@@ -107,7 +121,7 @@ impl Finding {
             #[cfg(feature = "xlsx")]
             Self::ShownZeros => (
                 "keys among the first rows are numbers whose leading zeros are only a format, so 007 is read as 7",
-                "Store them as text or, if every key is a number, use --normalize number at every party",
+                "Store them as text or, if every key is a number, use the rule `number` at every party (--normalize number, or --key FIELD:number)",
             ),
             Self::Lost => (
                 "skipped phone numbers that were damaged by a spreadsheet, which rounds long numbers",
@@ -167,13 +181,41 @@ impl Finding {
             ),
             Self::UpperCaseEmail => (
                 "keys look like e-mail addresses with upper case, which the text rule keeps",
-                "Use --normalize casefold at every party to ignore case",
+                &format!("{} to ignore case", use_rule(Rule::Casefold)),
             ),
             Self::UpperCaseHex => (
                 "keys look like hex with upper case, which the text rule keeps",
-                "Use --normalize casefold at every party to ignore case",
+                &format!("{} to ignore case", use_rule(Rule::Casefold)),
+            ),
+            Self::Defanged(rule) => (
+                match rule {
+                    Rule::Ip => "keys look like defanged IP addresses, and miss the real ones",
+                    Rule::Domain => "keys look like defanged domains, and miss the real ones",
+                    Rule::Url => "keys look like defanged URLs, and miss the real ones",
+                    _ => "keys look like defanged addresses, and miss the real ones",
+                },
+                &consider_rule(rule),
+            ),
+            Self::Hashed => (
+                "keys look like SHA-256 hashes, which match only a hash in the same spelling",
+                &format!(
+                    "{}. The rule `exact` takes keys as they stand",
+                    consider_rule(Rule::EmailSha256)
+                ),
+            ),
+            Self::Iban => (
+                "keys look like IBANs, whose spaces and case the text rule keeps",
+                &consider_rule(Rule::Iban),
+            ),
+            Self::WrongChecksum => (
+                "IBANs have a wrong checksum, and are matched as they are",
+                "Check whether they are mistyped, masked or cut short",
+            ),
+            Self::NoScheme => (
+                "URLs have no scheme, and match only the same URL without one",
+                "Put http:// or https:// before them if the other parties do",
             ),
         };
-        (what.into(), fix)
+        (what.into(), fix.into())
     }
 }

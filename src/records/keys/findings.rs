@@ -2,12 +2,14 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::advice::{NullTexts, RuleChecks};
-use super::encoder::KeyEncoder;
+use super::advice::{NullTexts, RuleChecks, consider_rule, use_rule};
+use super::encoder::{KeyEncoder, unguard};
 use super::finding::Finding;
 use super::frequent::FrequentKeys;
+use super::resemblance::likely_rule;
+use crate::records::base::unicode::trim;
 use crate::records::base::wording::{counted, quoted};
-use crate::records::base::{DataError, Origin, Result, Summary};
+use crate::records::base::{DataError, Origin, Result, Rule, Summary};
 
 const EXAMPLES: usize = 5;
 
@@ -18,6 +20,8 @@ struct FindingExample {
     part: Option<String>,
     line: u64,
     value: String,
+    /// The rule that an unreadable value seems to be made for.
+    likely_rule: Option<Rule>,
 }
 
 /// The number of rows with one finding, and the first of them.
@@ -50,6 +54,10 @@ impl Findings {
         }
         found.count += 1;
         if found.examples.len() < EXAMPLES {
+            let likely_rule = match finding {
+                Finding::Unreadable(given) => likely_rule(given, unguard(trim(value))),
+                _ => None,
+            };
             let value = if value.is_empty() {
                 String::new()
             } else {
@@ -59,6 +67,7 @@ impl Findings {
                 part: None,
                 line,
                 value,
+                likely_rule,
             });
         }
     }
@@ -150,7 +159,7 @@ impl Findings {
     }
 
     /// The cause and the fix for what made most keys unreadable.
-    fn worst_unreadable(&self, unit: &str, encoder: &KeyEncoder) -> Option<(String, &'static str)> {
+    fn worst_unreadable(&self, unit: &str, encoder: &KeyEncoder) -> Option<(String, String)> {
         let found = self.unreadable_counts().max_by_key(|found| found.count)?;
         let what = match found.finding {
             Finding::Unreadable(rule) => format!("the {rule} rule cannot read most keys"),
@@ -161,7 +170,7 @@ impl Findings {
         };
         Some((
             format!("{what} ({})", found.describe(unit)),
-            found.finding.explain(encoder).1,
+            found.explain(encoder).1,
         ))
     }
 
@@ -178,9 +187,9 @@ impl Findings {
         encoder: &KeyEncoder,
     ) -> impl Iterator<Item = String> {
         self.counts.iter().map(move |found| {
-            let (what, general_fix) = found.finding.explain(encoder);
+            let (what, general_fix) = found.explain(encoder);
             let fix = self.specific_fix(found.finding, keyed_rows, encoder);
-            let fix = fix.as_deref().unwrap_or(general_fix);
+            let fix = fix.unwrap_or(general_fix);
             format!("{what} ({}). {fix}.", found.describe(unit))
         })
     }
@@ -198,7 +207,7 @@ impl Findings {
         }
         let (rule, purpose) = finding.rule_advice()?;
         let is_safe = self.rule_checks.is_safe(rule, keyed_rows);
-        is_safe.then(|| format!("Use --normalize {rule} at every party {purpose}"))
+        is_safe.then(|| format!("{} {purpose}", use_rule(rule)))
     }
 
     fn count_of(&mut self, finding: Finding) -> &mut FindingCount {
@@ -220,14 +229,27 @@ impl Findings {
 }
 
 impl FindingCount {
+    /// What was found and its general fix, with any rule that the examples suggest.
+    fn explain(&self, encoder: &KeyEncoder) -> (String, String) {
+        let (what, fix) = self.finding.explain(encoder);
+        match self.examples.iter().find_map(|example| example.likely_rule) {
+            Some(rule) => (what, format!("{fix}. {}", consider_rule(rule))),
+            None => (what, fix),
+        }
+    }
+
     fn describe(&self, unit: &str) -> String {
         let examples: Vec<_> = self
             .examples
             .iter()
-            .map(|FindingExample { part, line, value }| match part {
-                Some(part) => format!("{part} {unit} {line}{value}"),
-                None => format!("{unit} {line}{value}"),
-            })
+            .map(
+                |FindingExample {
+                     part, line, value, ..
+                 }| match part {
+                    Some(part) => format!("{part} {unit} {line}{value}"),
+                    None => format!("{unit} {line}{value}"),
+                },
+            )
             .collect();
         let more = if self.count > examples.len() as u64 {
             ", …"

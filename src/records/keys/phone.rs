@@ -54,7 +54,7 @@ impl PhoneReader {
         let lacks_code =
             self.region.is_none() && !self.is_international && without_plus(value).is_some();
         let mut number = parsed.map_err(|_| {
-            if lacks_code {
+            if lacks_code && !may_be_hash(value) {
                 Rejection::NoCountryCode
             } else {
                 Rejection::Unreadable
@@ -85,6 +85,11 @@ impl PhoneReader {
 fn without_plus(value: &str) -> Option<&str> {
     let (before, digits) = value.split_at(value.find(char::is_numeric)?);
     (!before.contains(['+', '＋'])).then_some(digits)
+}
+
+/// Whether a value is one word, at least as long as an MD5 in hex.
+fn may_be_hash(value: &str) -> bool {
+    value.len() >= 32 && !value.contains(' ')
 }
 
 /// Until 2019, a 1 stood between Mexico's country code and the ten digits of a mobile number.

@@ -5,6 +5,9 @@ use super::finding::Finding;
 use super::hex_digits::is_long_hex;
 use super::number::{is_digits, is_scientific, may_be_grouped};
 use super::placeholders::{is_placeholder, may_be_listed};
+use super::refang::{has_bracketed_mark, starts_with_hxxp};
+use super::resemblance::refanging_rule;
+use super::{iban, sha256};
 use crate::records::base::Rule;
 use crate::records::base::bytes::has_upper_case;
 use crate::records::base::unicode::{is_invisible, trim};
@@ -29,15 +32,26 @@ pub fn has_suspect_ends(rule: Rule, value: &[u8]) -> bool {
     let is_damaged = (b == b'+')
         | (((c == b'.') | (c == b'0')) & ((d == b'0') | (d == b'}') | (d == b'Z')))
         | ((a == b'.') & (rule == Rule::Number));
-    is_wrapped | is_damaged | may_be_listed(value)
+    let is_disguised = starts_with_hxxp(value) | (is_free_text(rule) & sha256::may_be_hash(value));
+    is_wrapped | is_damaged | is_disguised | may_be_listed(value)
 }
 
 #[inline(never)]
 fn inspect_closely(rule: Rule, value: &str, is_plain: bool) -> Option<Finding> {
     let is_literal = matches!(rule, Rule::Text | Rule::Exact | Rule::Casefold);
     let case_counts = rule == Rule::Text && has_upper_case(value);
+    let may_be_defanged = || {
+        starts_with_hxxp(value.as_bytes()) || (!is_plain && has_bracketed_mark(value.as_bytes()))
+    };
+    if (is_free_text(rule) || reads_addresses(rule))
+        && may_be_defanged()
+        && let Some(better) = refanging_rule(value)
+    {
+        return Some(Finding::Defanged(better));
+    }
     let finding = match value.as_bytes() {
         _ if is_placeholder(value) => Finding::Placeholder,
+        _ if is_free_text(rule) && sha256::is_unmistakable(value) => Finding::Hashed,
         [.., b'E' | b'e', b'+', _, _] if is_scientific(value) => Finding::Rounded,
         [.., b'0'] if (is_literal || rule == Rule::Name) && is_whole_with_point(value) => {
             Finding::TrailingPoint
@@ -49,7 +63,7 @@ fn inspect_closely(rule: Rule, value: &str, is_plain: bool) -> Option<Finding> {
         [b'"', _, .., b'"'] | [b'\'', _, .., b'\''] if is_literal => Finding::Quoted,
         [b'\\', b'x', ..] if is_literal && is_long_hex(value) => Finding::PrefixedHex,
         _ if !is_plain
-            && !matches!(rule, Rule::Exact | Rule::Name)
+            && !matches!(rule, Rule::Exact | Rule::Name | Rule::Domain | Rule::Iban)
             && value.chars().any(is_invisible) =>
         {
             Finding::Invisible
@@ -57,11 +71,25 @@ fn inspect_closely(rule: Rule, value: &str, is_plain: bool) -> Option<Finding> {
         _ if !is_plain && rule == Rule::Casefold && value.contains(['İ', 'ı']) => {
             Finding::TurkishI
         }
+        _ if case_counts && iban::is_unmistakable(value) => Finding::Iban,
         _ if case_counts && is_long_hex(value) => Finding::UpperCaseHex,
         _ if case_counts && has_at_sign(value) => Finding::UpperCaseEmail,
         _ => return None,
     };
     Some(finding)
+}
+
+/// Whether a rule says nothing of what the values are. `exact` says that they are meant as they stand.
+#[inline(always)]
+fn is_free_text(rule: Rule) -> bool {
+    matches!(rule, Rule::Text | Rule::Casefold)
+}
+
+fn reads_addresses(rule: Rule) -> bool {
+    matches!(
+        rule,
+        Rule::Email | Rule::Mailbox | Rule::EmailSha256 | Rule::MailboxSha256
+    )
 }
 
 fn is_whole_with_point(value: &str) -> bool {

@@ -98,9 +98,10 @@ fn each_usual_mark_is_named_with_a_flag_that_drops_it() {
 
 #[test]
 fn values_that_only_resemble_marks_get_no_warning() {
-    let keys = "0\n000000\n-1\n1900-01-02\n1970-01-01\nunknown soldier\n00000000-0000-0000-0000-000000000001\n\
-                a3b0c44298fc1c149afbf4c8996fb92427ae41e4649b934ca495991b7852b855\n";
+    let keys = "0\n000000\n-1\n1900-01-02\n1970-01-01\nunknown soldier\n00000000-0000-0000-0000-000000000001\n";
     assert_eq!(list(keys).warnings(), "");
+    let hash = "a3b0c44298fc1c149afbf4c8996fb92427ae41e4649b934ca495991b7852b855";
+    assert_eq!(list(hash).rule(Rule::Hex).warnings(), "");
 }
 
 #[test]
@@ -252,11 +253,17 @@ fn partitions_and_keys_in_memory_get_the_same_warnings() {
 #[test]
 fn a_rule_is_advised_only_if_it_reads_every_key() {
     for (rule, suspect, advised, unreadable) in [
+        (Rule::Text, "9F86D081884C7D65", Rule::Hex, "GB29NWBK"),
+        (Rule::Text, "DE89370400440532013000", Rule::Iban, "cash"),
+        (Rule::Text, "one[.]example", Rule::Domain, "192.0.2.1"),
+        (Rule::Text, "192[.]0.2.1", Rule::Ip, "one.example"),
+        (Rule::Casefold, "hxxp://x.example", Rule::Url, "x.example"),
+        (Rule::Text, "ann[at]x.org", Rule::Indicator, "guest"),
         (
             Rule::Text,
-            "DE89370400440532013000",
-            Rule::Hex,
-            "GB29NWBK60161331926819",
+            "tMmiiTI7IaAcPpQPFQ65uMVCWH8av9jw4cwf/F5HVRQ=",
+            Rule::EmailSha256,
+            "guest",
         ),
         (
             Rule::Text,

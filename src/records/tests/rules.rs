@@ -1,7 +1,13 @@
 //! What each rule makes of a value.
 
+mod hashed;
+mod iban;
+mod indicators;
+
+use clap::ValueEnum;
+
 use super::{Case, assert_mentions, list};
-use crate::records::Rule;
+use crate::records::{Rule, table_versions};
 
 #[track_caller]
 fn assert_reads(case_of: impl Fn(&str) -> Case, expected: &[(&str, &[&str])]) {
@@ -67,6 +73,42 @@ fn email_lowers_case_and_plays_no_provider_tricks() {
         ],
     );
     assert_unreadable(Rule::Email, &["nobody", "@x.org", "a@"]);
+}
+
+#[test]
+fn mailbox_evens_out_gmail_and_no_other_provider() {
+    let spellings = [
+        "Zz.Made.Up@gmail.com",
+        "zzmadeup+shop.2+x@GMAIL.com",
+        "Zed <zz.madeup@googlemail.com>",
+    ];
+    assert_reads(by(Rule::Mailbox), &[("zzmadeup@gmail.com", &spellings)]);
+    let others = [
+        "a.b+c@example.com",
+        "a.b@notgmail.com",
+        "a.b@mail.gmail.com",
+        "+shop@gmail.com",
+    ];
+    by(Rule::Mailbox)(&others.join("\n")).assert_keys(&others);
+    assert_unreadable(Rule::Mailbox, &["nobody"]);
+}
+
+#[test]
+fn a_rule_has_one_name_in_flags_and_node_files() {
+    for rule in Rule::value_variants() {
+        assert_eq!(serde_json::json!(rule), rule.to_string());
+    }
+    assert_eq!(Rule::MailboxSha256.to_string(), "mailbox-sha256");
+}
+
+#[test]
+fn parties_compare_the_tables_that_a_rule_uses() {
+    let tables = |rule| table_versions(&[rule]).map(|version| version.is_some());
+    for rule in [Rule::Domain, Rule::Url, Rule::Indicator, Rule::EmailSha256] {
+        assert_eq!(tables(rule), [true, false], "{rule}");
+    }
+    assert_eq!(tables(Rule::PhoneSha256), [false, true]);
+    assert_eq!(tables(Rule::Ip), [false, false]);
 }
 
 #[test]
