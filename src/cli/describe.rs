@@ -24,6 +24,12 @@ pub fn describe_node(config: &NodeConfig, runner: &Runner, fingerprint: Fingerpr
             None => "roster: none, so only the neighbours' keys are pinned".to_owned(),
         },
     ];
+    lines.extend(
+        config
+            .terms
+            .ring_code()
+            .map(|code| format!("ring code: {code}")),
+    );
     let limits = runner.limits();
     let bounds = [
         limits.min_keys.map(|keys| format!("min_keys = {keys}")),

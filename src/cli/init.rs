@@ -8,7 +8,7 @@ use clap::Args;
 
 use super::flags::make_folder;
 use crate::config::template::{PartyEntry, node_file, relayed_node_file};
-use crate::config::{RunLabel, TermOptions, Terms, check_name, key_file};
+use crate::config::{RING_CODE_ADVICE, RunLabel, TermOptions, Terms, check_name, key_file};
 use crate::error::{Error, Result};
 use crate::net::{Address, Fingerprint, Relay, RelaySecret, Side};
 
@@ -99,6 +99,11 @@ pub fn run(flags: InitFlags) -> Result<()> {
         });
     }
     flags.write_node_files(&terms, &roster)?;
+    let terms = terms.fingerprints(roster);
+    if let Some(code) = terms.ring_code() {
+        tracing::info!("ring code: {code}; `ringpsi check` shows it too");
+        tracing::info!("{RING_CODE_ADVICE}");
+    }
     if let Some(reason) = terms.case_for_vole() {
         tracing::info!("`--protocol vole` is the better choice {reason}");
     }

@@ -327,6 +327,18 @@ fn a_relayed_link_reads_alike_from_a_file_and_from_json() {
 }
 
 #[test]
+fn the_stored_relayed_node_file_still_opens() {
+    let config = load(include_str!("../../tests/stored/node-v3-relay.toml")).unwrap();
+    assert_eq!(
+        config.neighbours.map(|side| side.dial.unwrap().to_string()),
+        [
+            "the relay relay.example:4001 through http://proxy.example:3128",
+            "retail.example:7003"
+        ]
+    );
+}
+
+#[test]
 fn a_fault_of_the_relay_is_named_without_its_secret() {
     let quoted = format!("\"{SECRET}\"");
     let relay_section = &relayed_telco()[relayed_telco().find("[relay]").unwrap()..];

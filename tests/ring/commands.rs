@@ -90,6 +90,22 @@ fn init_needs_no_address_of_a_party_that_is_never_dialled() {
 }
 
 #[test]
+fn check_shows_every_party_the_ring_code_that_init_logged() {
+    let folder = Folder::new();
+    folder.write("in.csv", "id,name\n1,Ann\n");
+    let made = folder.run("init --dir . --relay h:1 a b").succeeded();
+    let code_in = |text: &str| text.split_once("ring code: ").unwrap().1[..39].to_owned();
+    let shown = |flags: &str| code_in(&folder.run(&format!("check {flags}")).succeeded().output);
+    assert_eq!(shown("--config a.toml"), code_in(&made.log));
+    assert_eq!(
+        shown("--config b.toml --label x --input in.csv --column id --column name"),
+        code_in(&made.log)
+    );
+    folder.replace("b.toml", "reveal = \"leader\"", "reveal = \"all\"");
+    assert_ne!(shown("--config b.toml"), code_in(&made.log));
+}
+
+#[test]
 fn init_refuses_a_ring_that_cannot_work_and_writes_nothing() {
     let folder = Folder::new();
     let fingerprint = format!("sha256:{}", "0".repeat(64));
