@@ -2,16 +2,19 @@
 """Run many random rings over loopback, most with a fault, and count what must never happen.
 
 Two rings in five are tallies: counts, sums and thresholds. Rings also differ in length, set sizes,
-protocol, `reveal`, `pad_to`, shards, who dials whom and start order.
+protocol, `reveal`, `pad_to`, shards, who dials whom and start order. Some have all
+or some of their links through a transit relay, whose `twist` must be on the PATH.
 
-At a chosen byte on one link, a party is killed, frozen or sent SIGTERM, or the link is
-cut, stalled or has a bit flipped; or, while the ring waits for its last party, strangers call, or
-parties are stopped and started again. Under `resume`, every party that a kill, SIGTERM or cut
-ends is started again, and the result must come. It fails on any wrong result, hang or unexpected
-exit status, and keeps that ring's files. `--seed N --rings 1` repeats a ring.
+At a chosen byte on one link, a party is killed, frozen or sent SIGTERM, the link is cut, stalled or
+has a bit flipped, or the relay is killed; or, while the ring waits for its last party, strangers
+call, or parties are stopped and started again. Under `resume`, the relay and every party that a
+strike ends are started again, and the result must come. It fails on any wrong result, hang or
+unexpected exit status, or if no party blames a relay that was killed, and keeps that ring's files.
+`--seed N --rings 1` repeats a ring.
 """
 
 import argparse
+import contextlib
 import time
 from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
@@ -19,6 +22,8 @@ from concurrent.futures import ThreadPoolExecutor
 from faults.scenario import Fault, draw_scenario
 from faults.trial import Flaw, Outcome, run_scenario
 from harness import cli
+from harness.relay import Relay
+from harness.ring import run_folder
 from harness.tables import Row, markdown_table
 
 PROGRESS_EVERY = 20
@@ -41,17 +46,25 @@ def parse_args() -> argparse.Namespace:
     parser.add_argument(
         "--faults", nargs="+", type=Fault, choices=Fault, default=list(Fault), help="default: all"
     )
+    parser.add_argument(
+        "--relayed",
+        metavar="SHARE",
+        type=cli.number_between(0, 1),
+        default=0.3,
+        help="the share of rings that use the relay (default: %(default)s)",
+    )
     return parser.parse_args()
 
 
-def soak(args: argparse.Namespace) -> list[Outcome]:
+def soak(args: argparse.Namespace, relay: Relay | None) -> list[Outcome]:
     binary = cli.find_binary(args.binary)
     deadline = time.monotonic() + args.time_limit
 
     def run_one(seed: int) -> Outcome | None:
         if time.monotonic() > deadline:
             return None
-        return run_scenario(binary, args.work_dir, draw_scenario(seed, args.protocols, args.faults))
+        scenario = draw_scenario(seed, args.protocols, args.faults, args.relayed)
+        return run_scenario(binary, args.work_dir, scenario, relay)
 
     outcomes = []
     pool = ThreadPoolExecutor(args.jobs)
@@ -76,6 +89,7 @@ def summary_row(fault: Fault, outcomes: Sequence[Outcome]) -> Row:
     return {
         "fault": fault,
         "rings": len(outcomes),
+        "relayed": sum(bool(outcome.scenario.relayed) for outcome in outcomes),
         "struck": len(ends) or None,
         "completed": sum(outcome.completed for outcome in outcomes),
         "slowest end after a strike, s": max(ends, default=None),
@@ -85,7 +99,11 @@ def summary_row(fault: Fault, outcomes: Sequence[Outcome]) -> Row:
 
 def main() -> int:
     args = parse_args()
-    outcomes = soak(args)
+    with contextlib.ExitStack() as stack:
+        relay = None
+        if args.relayed or Fault.RELAY_KILL in args.faults:
+            relay = stack.enter_context(Relay(stack.enter_context(run_folder(args.work_dir))))
+        outcomes = soak(args, relay)
     by_fault = {f: [o for o in outcomes if o.scenario.fault is f] for f in args.faults}
     print(markdown_table(summary_row(fault, group) for fault, group in by_fault.items()))
     counts = count_flaws(outcomes)

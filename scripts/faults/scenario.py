@@ -37,6 +37,7 @@ class Fault(StrEnum):
     STALL = "stall"
     FLIP = "flip"
     RESUME = "resume"
+    RELAY_KILL = "relay-kill"
 
 
 @dataclass(frozen=True)
@@ -67,6 +68,7 @@ class Scenario:
     shards: int
     blow: Fault  # What the strike does: the fault itself, unless that is to resume after one.
     retries: int
+    relayed: frozenset[int]  # The links that go through the relay, numbered as `link` is.
 
     @property
     def input_suffix(self) -> str:
@@ -136,10 +138,15 @@ class Scenario:
 
     def __str__(self) -> str:
         sizes = [len(set(party.keys)) for party in self.parties]
-        return f"seed {self.seed}: sizes {sizes}, {self.terms}, {self.shards} shards, {self.fault}"
+        return (
+            f"seed {self.seed}: sizes {sizes}, {self.terms}, {self.shards} shards, "
+            f"relayed links {sorted(self.relayed)}, {self.fault}"
+        )
 
 
-def draw_scenario(seed: int, protocols: Sequence[str], faults: Sequence[Fault]) -> Scenario:
+def draw_scenario(
+    seed: int, protocols: Sequence[str], faults: Sequence[Fault], relayed_share: float
+) -> Scenario:
     source = random.Random(seed)
     count = source.randint(2, MAX_PARTIES)
     parties = [
@@ -164,11 +171,25 @@ def draw_scenario(seed: int, protocols: Sequence[str], faults: Sequence[Fault]) 
     victim = (link + source.randrange(2)) % count
     fault = blow = source.choice(faults)
     shards = source.choice(SHARD_COUNTS) if fault is Fault.RESUME or source.random() < 0.25 else 1
+    relayed = _draw_relayed_links(seed, count, relayed_share)
+    if fault is Fault.RELAY_KILL:
+        relayed |= {link}
+    elif fault is Fault.STRANGERS:
+        relayed -= {link}  # They need a port to call.
     retries = 0
     if fault is Fault.RESUME:
-        blow = source.choice([Fault.KILL, Fault.SIGTERM, Fault.CUT])
+        blows = [Fault.KILL, Fault.SIGTERM, Fault.CUT]
+        blow = source.choice([*blows, Fault.RELAY_KILL] if link in relayed else blows)
         retries = source.choice([0, 2])
-    return Scenario(seed, parties, terms, fault, link, victim, shards, blow, retries)
+    return Scenario(seed, parties, terms, fault, link, victim, shards, blow, retries, relayed)
+
+
+def _draw_relayed_links(seed: int, count: int, share: float) -> frozenset[int]:
+    """In a `share` of the rings, all links or some."""
+    source = random.Random(f"relay {seed}")
+    if source.random() >= share:
+        return frozenset()
+    return frozenset(source.sample(range(count), source.choice([count, source.randint(1, count)])))
 
 
 def _draw_tally(source: random.Random, count: int) -> dict[str, object]:

@@ -41,6 +41,7 @@ def _with_wrong_key(binary: Path, node: Path, side: str, target: Address) -> Pat
     make_key(binary, key)
     tables = tomllib.loads(node.read_text())
     tables["node"] |= {"key": key.name, "listen": str(free_loopback_addresses(1)[0])}
+    tables.pop("relay", None)
     tables["predecessor"]["connect"] = tables["successor"]["connect"] = "accept"
     tables[side] |= {"connect": "dial", "address": str(target)}
     write_toml(copy, tables)

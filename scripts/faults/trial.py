@@ -1,6 +1,7 @@
 """Runs one scenario with real processes, and judges how every party ended."""
 
 import contextlib
+import re
 import shutil
 import signal
 import threading
@@ -15,7 +16,8 @@ from faults.scenario import IDLE_TIMEOUTS, Fault, Restart, Scenario
 from faults.strangers import strangers
 from harness.nodes import Link, free_loopback_addresses, write_node_files
 from harness.processes import Process, as_they_end, wait_for
-from harness.ring import new_run_folder
+from harness.relay import Relay
+from harness.ring import new_run_folder, run_folder
 
 CONNECT_TIMEOUT_SECONDS = 5
 # Restarts use up some of it, and nothing strikes such a ring, so nothing waits it out.
@@ -28,12 +30,14 @@ OWN_FAULT = 2
 RING_FAILED = 3
 SIGNALS = {Fault.KILL: signal.SIGKILL, Fault.FREEZE: signal.SIGSTOP, Fault.SIGTERM: signal.SIGTERM}
 VICTIM_STATUS = {Fault.KILL: -signal.SIGKILL, Fault.SIGTERM: 128 + signal.SIGTERM}
+RELAY_BLAMED = re.compile("(lost|cannot use) the relay")
 
 
 class Flaw(StrEnum):
     WRONG_RESULT = "wrong results"
     HANG = "hangs"
     EXIT_STATUS = "unexpected exit statuses"
+    UNNAMED_CAUSE = "unnamed causes"
 
 
 @dataclass(frozen=True)
@@ -45,22 +49,33 @@ class Outcome:
     link_bytes: list[int]
 
 
-def run_scenario(binary: Path, work_dir: Path, scenario: Scenario) -> Outcome:
+def run_scenario(
+    binary: Path, work_dir: Path, scenario: Scenario, shared_relay: Relay | None
+) -> Outcome:
     """A first run, with no strike, shows how many bytes there are to strike at."""
-    rehearsal = _Trial(binary, work_dir, scenario, strike=None).run()
+    rehearsal = _Trial(binary, work_dir, scenario, None, shared_relay).run()
     if rehearsal.flaws or scenario.fault in (Fault.NONE, Fault.STRANGERS, Fault.RESTART):
         return rehearsal
     strike = Strike(scenario.blow, *scenario.strike_point(rehearsal.link_bytes))
-    return _Trial(binary, work_dir, scenario, strike).run()
+    if scenario.blow is not Fault.RELAY_KILL:
+        return _Trial(binary, work_dir, scenario, strike, shared_relay).run()
+    with run_folder(work_dir) as folder, Relay(folder) as doomed_relay:
+        return _Trial(binary, work_dir, scenario, strike, doomed_relay).run()
 
 
 class _Trial:
     def __init__(
-        self, binary: Path, work_dir: Path, scenario: Scenario, strike: Strike | None
+        self,
+        binary: Path,
+        work_dir: Path,
+        scenario: Scenario,
+        strike: Strike | None,
+        relay: Relay | None,
     ) -> None:
         self._binary = binary
         self._scenario = scenario
         self._strike = strike
+        self._relay = relay
         self._folder = new_run_folder(work_dir, prefix=f"soak-{scenario.seed}-")
         self._processes: dict[int, Process] = {}
         self._starting = threading.Lock()
@@ -73,12 +88,20 @@ class _Trial:
             Link(
                 backwards=scenario.parties[(position + 1) % count].dials_predecessor,
                 via=proxy_address if position == scenario.link else None,
+                relayed=position in scenario.relayed,
             )
             for position in range(count)
         ]
         roster = scenario.terms["protocol"] == "vole" or scenario.seed % 2 == 0
+        relay_address = relay.address if relay else None
         self._nodes = write_node_files(
-            binary, self._folder, addresses, scenario.terms, links, roster=roster
+            binary,
+            self._folder,
+            addresses,
+            scenario.terms,
+            links,
+            roster=roster,
+            relay=relay_address,
         )
         for position, node in enumerate(self._nodes):
             node.with_suffix(scenario.input_suffix).write_text(scenario.input_of(position))
@@ -88,7 +111,9 @@ class _Trial:
         self._dialler, acceptor = reversed(ends) if backwards else ends
         self._dialled_side = "predecessor" if backwards else "successor"
         self._dialled = addresses[acceptor]
-        self._proxy = Proxy(proxy_address, self._dialled, strike, self._signal_victim)
+        if relay and scenario.link in scenario.relayed:
+            self._dialled = relay.address
+        self._proxy = Proxy(proxy_address, self._dialled, strike, self._deal_blow)
 
     def run(self) -> Outcome:
         scenario = self._scenario
@@ -201,7 +226,11 @@ class _Trial:
             command += ["--output", node.with_suffix(".result")]
         return command
 
-    def _signal_victim(self) -> None:
+    def _deal_blow(self) -> None:
+        if self._relay and self._scenario.blow is Fault.RELAY_KILL:
+            self._relay.kill()
+            if self._scenario.fault is Fault.RESUME:
+                self._relay.start()
         with self._starting:
             # A party's last bytes can reach the proxy after it has exited, and so after the thaw.
             if self._scenario.blow in SIGNALS and not self._thawed:
@@ -231,6 +260,11 @@ class _Trial:
         if self._scenario.fault is Fault.RESUME:
             for name in self._lacking_results():
                 yield Flaw.WRONG_RESULT, f"{name} has no result, though every party was resumed"
+        if self._scenario.fault is Fault.RELAY_KILL:
+            failed = [it for it in self._processes.values() if it.status == RING_FAILED]
+            errors = [it.log.read_text().partition(" ERROR ")[2] for it in failed]
+            if errors and not any(RELAY_BLAMED.search(error) for error in errors):
+                yield Flaw.UNNAMED_CAUSE, "no party blamed the relay"
         for leftover in self._folder.glob(".ringpsi-*"):
             yield Flaw.WRONG_RESULT, f"{leftover.name} was left behind"
 

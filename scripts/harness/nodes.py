@@ -26,6 +26,7 @@ class Link:
 
     backwards: bool = False  # The successor dials.
     via: Address | None = None  # Dialled instead of the other end's own address.
+    relayed: bool = False  # Both ends dial the relay.
 
 
 def free_loopback_addresses(count: int) -> list[Address]:
@@ -61,6 +62,7 @@ def write_node_files(
     links: Sequence[Link] | None = None,
     *,
     roster: bool = True,
+    relay: Address | None = None,
 ) -> list[Path]:
     """Write one node file per address, leader first. `terms` are the `[ring]` entries."""
     names = [party_name(position) for position in range(len(addresses))]
@@ -68,8 +70,11 @@ def write_node_files(
     if roster:
         terms = {"fingerprints": fingerprints, **terms}
     links = links or [Link()] * len(names)
+    relay_secret = secrets.token_hex(32)
 
     def neighbour(position: int, link: Link, *, dial: bool) -> dict[str, str]:
+        if link.relayed:
+            return {"fingerprint": fingerprints[position], "connect": "relay"}
         return {
             "address": str(link.via if dial and link.via else addresses[position]),
             "fingerprint": fingerprints[position],
@@ -93,5 +98,10 @@ def write_node_files(
             ),
             "ring": {"parties": names, **terms},
         }
+        if incoming.relayed or outgoing.relayed:
+            # A party has one way to the relay, so a link's `via` carries its other link too.
+            ends = ((incoming, incoming.backwards), (outgoing, not outgoing.backwards))
+            detours = (link.via for link, dials in ends if dials and link.relayed and link.via)
+            tables["relay"] = {"address": str(next(detours, relay)), "secret": relay_secret}
         write_toml(paths[position], tables)
     return paths

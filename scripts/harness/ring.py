@@ -11,7 +11,7 @@ from pathlib import Path
 
 from harness.cli import ScriptError
 from harness.keyfiles import KeyFiles
-from harness.nodes import Address, free_loopback_addresses, write_node_files
+from harness.nodes import Address, Link, free_loopback_addresses, write_node_files
 from harness.processes import Process, as_they_end
 from harness.tables import MIB
 
@@ -102,13 +102,17 @@ def run_ring(
     normalize: Sequence[str] = (),
     reveal: str = "leader",
     tally: Mapping[str, object] | None = None,
+    links: Sequence[Link] | None = None,
+    relay: Address | None = None,
 ) -> RingUsage:
     """`tally` has further entries of `[ring]`."""
     with run_folder(work_dir) as folder, contextlib.ExitStack() as stack:
         addresses = [host.address for host in hosts]
         terms: dict[str, object] = {"protocol": protocol, "reveal": reveal, **(tally or {})}
         terms |= {"normalize": normalize} if normalize else {}
-        nodes = write_node_files(binary, folder, addresses, terms, roster=roster)
+        nodes = write_node_files(
+            binary, folder, addresses, terms, links, roster=roster, relay=relay
+        )
         processes = []
         for host, node, keys in zip(hosts, nodes, files.inputs, strict=True):
             command = [*host.command, "run", "--config", node, "--input", keys, *files.read_flags]

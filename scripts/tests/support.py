@@ -20,6 +20,8 @@ needs_namespaces = unittest.skipUnless(
     "needs iproute2, and the right to make network namespaces",
 )
 
+needs_relay = unittest.skipUnless(shutil.which("twist"), "needs magic-wormhole-transit-relay")
+
 
 class ScriptTest(unittest.TestCase):
     def setUp(self) -> None:
