@@ -39,7 +39,7 @@ pub fn may_be_hash(value: &[u8]) -> bool {
 }
 
 /// Whether a value is a hash in hex or in padded base64. Without padding, a long name could pass for one.
-#[inline]
+#[inline(always)]
 pub fn is_unmistakable(value: &str) -> bool {
     match value.as_bytes() {
         digits if digits.len() == HEX_LENGTH => !any(digits, |lanes| {

@@ -15,6 +15,10 @@ use crate::records::base::unicode::{is_invisible, trim};
 /// Looks over one part of a key. Every key passes here, so a cheap test clears most.
 #[inline(always)]
 pub fn inspect(rule: Rule, value: &str, is_plain: bool) -> Option<Finding> {
+    // Where one key is a hash, all tend to be, so they are spared the closer look.
+    if is_free_text(rule) && sha256::is_unmistakable(value) && !is_placeholder(value) {
+        return Some(Finding::Hashed);
+    }
     let may_be_suspect = has_suspect_ends(rule, value.as_bytes())
         || !is_plain
         || (rule == Rule::Text && has_upper_case(value));
@@ -28,12 +32,27 @@ pub fn has_suspect_ends(rule: Rule, value: &[u8]) -> bool {
     let (Some(&first), Some(&[a, b, c, d])) = (value.first(), value.last_chunk()) else {
         return true;
     };
-    let is_wrapped = (first == b'=') | (first == b'\'') | (first == b'"') | (first == b'\\');
+    let is_wrapped = is_among(first, &const { byte_set(b"='\"\\") });
     let is_damaged = (b == b'+')
-        | (((c == b'.') | (c == b'0')) & ((d == b'0') | (d == b'}') | (d == b'Z')))
+        | (is_among(c, &const { byte_set(b".0") }) & is_among(d, &const { byte_set(b"0}Z") }))
         | ((a == b'.') & (rule == Rule::Number));
     let is_disguised = starts_with_hxxp(value) | (is_free_text(rule) & sha256::may_be_hash(value));
     is_wrapped | is_damaged | is_disguised | may_be_listed(value)
+}
+
+const fn byte_set(members: &[u8]) -> [bool; 256] {
+    let mut set = [false; 256];
+    let mut next = 0;
+    while next < members.len() {
+        set[members[next] as usize] = true;
+        next += 1;
+    }
+    set
+}
+
+#[inline(always)]
+fn is_among(byte: u8, set: &[bool; 256]) -> bool {
+    set[usize::from(byte)]
 }
 
 #[inline(never)]
