@@ -356,3 +356,48 @@ fn a_fingerprint_converts_to_and_from_a_string() {
     assert_eq!(text.parse().ok(), Some(fingerprint));
     assert_eq!(text.try_into().ok(), Some(fingerprint));
 }
+
+#[tokio::test]
+async fn rows_match_by_any_named_key_and_get_the_same_ids_at_every_party() {
+    let terms = Terms::new(["a", "b"])
+        .protocol(Protocol::Okvs)
+        .reveal(Reveal::All)
+        .key("email")
+        .key("last:name+zip");
+    let [(a_out, b_in), (b_out, a_in)] = [(); 2].map(|()| duplex(1 << 16));
+    let a = Party::over_streams("a", terms.clone(), a_in, a_out).match_id(true);
+    let b = Party::over_streams("b", terms, b_in, b_out).match_id(true);
+    let ours = [
+        ["", "Cedar", "2"],
+        ["dee@example.org", "Elm", "3"],
+        ["Ana@example.org", "Birch", "1"],
+    ];
+    let theirs = [
+        ["ana@example.org", "", ""],
+        ["", "birch", "1"],
+        ["cy@example.org", "CEDAR", "2"],
+    ];
+
+    let hasher = a.key_hasher();
+    assert_eq!(hasher.hash(ours).unwrap_err().kind(), ErrorKind::Config);
+    let [own, other] = [ours, theirs].map(|rows| hasher.hash_rows(rows).unwrap());
+    assert!(own[0][0].is_none() && own[0][1].is_some() && own[0][1] == other[2][1]);
+
+    let (a, b) = tokio::try_join!(a.intersect(ours), b.intersect(theirs)).unwrap();
+    assert_eq!(a.common_keys, Some(3));
+    assert_eq!(a.matches, Some(vec![0, 2]));
+    assert_eq!(a.matched_on, Some(vec![1, 0]));
+    assert_eq!(a.match_ids, Some(vec![3, 1]));
+    assert_eq!(b.matched_on, Some(vec![0, 1, 1]));
+    assert_eq!(b.match_ids, Some(vec![1, 2, 3]));
+}
+
+#[tokio::test]
+async fn a_key_that_cannot_be_read_is_a_fault_in_the_terms() {
+    let terms = Terms::new(["a", "b"]).key("email:mail").key("phone");
+    let (one, other) = duplex(64);
+    let party = Party::over_streams("a", terms, one, other);
+    let error = party.intersect(["x"]).await.unwrap_err();
+    assert_eq!(error.kind(), ErrorKind::Config);
+    assert!(error.to_string().contains("there is no rule"), "{error}");
+}

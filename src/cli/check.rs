@@ -1,37 +1,81 @@
 //! `ringpsi check`
 
+use std::path::Path;
+
 use clap::Args;
 
 use super::describe::describe_node;
-use super::flags::NodeFlags;
+use super::flags::{LoneInput, NodeFlags};
 use super::setup::Setup;
 use super::{Failure, Host, estimate, stop};
-use crate::config::{NodeConfig, Task, key_file};
+use crate::config::{NodeConfig, Task, TermOptions, key_file};
 use crate::error::{Error, Result};
 use crate::net;
-use crate::records::Summary;
-use crate::run::{Data, HashedContent, InputRequest, LoadedTable, Transport};
+use crate::records::{ReadOptions, Summary};
+use crate::run::{Data, HashedContent, InputRequest, LoadedTable, RunSettings, Runner, Transport};
 
 /// The flags of `check`.
 #[derive(Args)]
+#[command(mut_arg("config", |flag| flag.required(false).help(
+    "This party's node file. Without one, only --input is checked, under any terms given as flags"
+)))]
 pub struct CheckFlags {
     /// Also link up with the ring, whose parties must all do the same, and show sizes and traffic
-    #[arg(long)]
+    #[arg(long, requires = "config")]
     connect: bool,
     /// Print the keys of the first N rows, as they were read and as they will be matched
     #[arg(long, value_name = "N")]
     show: Option<usize>,
     #[command(flatten)]
     node: NodeFlags,
+    #[command(flatten)]
+    terms: TermOptions,
+}
+
+/// What is checked.
+pub enum Subject {
+    Party(Box<NodeConfig>),
+    Input(Box<LoneInput>),
 }
 
 impl CheckFlags {
-    pub fn resolve(&self, description: Option<&str>) -> Result<NodeConfig> {
-        self.node.clone().resolve(description)
+    pub fn resolve(&self, description: Option<&str>) -> Result<Subject> {
+        let node = self.node.clone();
+        if !node.names_node_file() {
+            return Ok(Subject::Input(node.resolve_alone(&self.terms)?.into()));
+        }
+        if self.terms != TermOptions::default() {
+            return Err(
+                Error::config("the node file has the terms, so no flag may give them")
+                    .with_hint("leave out those flags, or leave out --config to try other terms"),
+            );
+        }
+        Ok(Subject::Party(node.resolve(description)?.into()))
     }
 }
 
 pub async fn run(
+    flags: CheckFlags,
+    subject: Subject,
+    data: Data,
+    host: &dyn Host,
+    stopped: impl Future<Output = Failure>,
+) -> Result<(), Failure> {
+    let input = match subject {
+        Subject::Party(config) => return check_party(flags, *config, data, host, stopped).await,
+        Subject::Input(input) => *input,
+    };
+    let runner = Runner::new(RunSettings {
+        limits: input.limits,
+        observer: host.observer(),
+        ..RunSettings::new(input.terms.parties[0].clone(), input.terms)
+    })?;
+    let request = request_for(&input.path, &input.read_options);
+    let reading = show_input(&runner, data, request, flags.show, host);
+    stop::unless(stopped, &runner, reading).await.map(drop)
+}
+
+async fn check_party(
     flags: CheckFlags,
     mut config: NodeConfig,
     data: Data,
@@ -62,38 +106,12 @@ pub async fn run(
             show("input: none named, so this party counts as having no keys".to_owned())?;
             return Ok(Summary::default());
         };
-        let request = InputRequest {
-            path,
-            options: &config.read_options,
-            records_hash: true,
-        };
-        let table = LoadedTable::read(runner, data, request).await?;
-        let input = &table.rows;
-        let hash = runner
-            .record()
-            .note(|facts| facts.input.clone())
-            .expect("reading recorded it");
-        let hashed = if hash.of == HashedContent::Keys {
-            "its keys"
-        } else {
-            "its bytes"
-        };
-        show(format!(
-            "input: {}\nSHA-256 of {hashed}: {}\n{}",
-            hash.path,
-            hash.sha256,
-            input.summary()
-        ))?;
-        for line in input
-            .preview(flags.show.unwrap_or(0))
-            .map_err(Error::input)?
-        {
-            show(format!("  {line}"))?;
-        }
+        let request = request_for(path, &config.read_options);
+        let table = show_input(runner, data, request, flags.show, host).await?;
         if let Some(destination) = &destination {
             table.check_output(runner, destination)?;
         }
-        Ok(input.summary().clone())
+        Ok(table.rows.summary().clone())
     };
     let work = async {
         show(describe_node(config, runner, identity.fingerprint()))?;
@@ -112,4 +130,43 @@ pub async fn run(
         show(estimate::for_ring(runner, agreed, &input, resumes)?)
     };
     stop::unless(stopped, runner, work).await
+}
+
+fn request_for<'a>(path: &'a Path, options: &'a ReadOptions) -> InputRequest<'a> {
+    InputRequest {
+        path,
+        options,
+        records_hash: true,
+    }
+}
+
+/// Reads an input, and prints what it holds, with the keys of so many `rows`.
+async fn show_input(
+    runner: &Runner,
+    data: Data,
+    request: InputRequest<'_>,
+    rows: Option<usize>,
+    host: &dyn Host,
+) -> Result<LoadedTable> {
+    let table = LoadedTable::read(runner, data, request).await?;
+    let hash = runner
+        .record()
+        .note(|facts| facts.input.clone())
+        .expect("reading recorded it");
+    let hashed = match hash.of {
+        HashedContent::Keys => "its keys",
+        _ => "its bytes",
+    };
+    host.clear_progress();
+    host.print(&format!(
+        "input: {}\nSHA-256 of {hashed}: {}\n{}",
+        hash.path,
+        hash.sha256,
+        table.rows.summary()
+    ))?;
+    let preview = table.rows.preview(rows.unwrap_or(0));
+    for line in preview.map_err(Error::input)? {
+        host.print(&format!("  {line}"))?;
+    }
+    Ok(table)
 }

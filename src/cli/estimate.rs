@@ -43,7 +43,8 @@ fn needs(
     let memory_bytes = budget.memory_bytes();
     let value_bytes = Values::bytes_per_key(runner.value_columns().len());
     let keys = input.keys as usize;
-    let held = Resident::memory(keys, input.rows as usize) + keys * value_bytes;
+    let held =
+        Resident::memory(keys, input.rows as usize * input.keys_per_row()) + keys * value_bytes;
     let shard = parameters.memory(sharding.sizes(), runner.plan().position);
     let memory = budget.total_for(0) + held.min(memory_bytes) + shard;
     let mut disk = if resumes || held > memory_bytes {

@@ -71,7 +71,7 @@ async fn take_part(
     let (destination, report_file) = setup.check_outputs()?;
 
     let delivery = Delivery {
-        rows: config.result_options.rows.unwrap_or_default(),
+        request: config.result_options.request(),
         destinations: destination.as_slice(),
         result_form: data.result_form(),
     };

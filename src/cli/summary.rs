@@ -31,10 +31,22 @@ fn findings(report: &Report) -> String {
         (None, None) => "only the leader learns the result".to_owned(),
     };
     format!(
-        "{}, {}; {matches}",
+        "{}, {}; {matches}{}",
         counted(report.rows, "row"),
-        counted(report.items, "distinct key")
+        counted(report.items, "distinct key"),
+        matches_by_kind(report).unwrap_or_default()
     )
+}
+
+/// With several keys in the terms, the number of matching keys says little by itself.
+fn matches_by_kind(report: &Report) -> Option<String> {
+    let rows = report.matched_rows.filter(|_| report.keys.len() > 1)?;
+    let kinds = report.keys.iter().map(|kind| {
+        let matches = HumanCount(kind.intersection.unwrap_or(0));
+        format!("{matches} by {}", kind.key)
+    });
+    let kinds = Vec::from_iter(kinds).join(", ");
+    Some(format!(" ({kinds}), which match {}", counted(rows, "row")))
 }
 
 fn where_the_result_went(outputs: &[PathBuf]) -> String {

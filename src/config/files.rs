@@ -4,7 +4,7 @@ use std::path::PathBuf;
 
 use super::values::file_path;
 use crate::options::option_group;
-use crate::records::Rows;
+use crate::records::{ResultRequest, Rows};
 
 option_group!(
     /// Where a party's rows come from.
@@ -22,8 +22,20 @@ option_group!(
         /// Which of its own rows a party writes [default: matched]
         #[arg(long, value_name = "WHICH")]
         pub rows: Option<Rows>,
+        /// Add a column match_id, by which the parties' results can be joined
+        #[arg(long)]
+        pub match_id: bool,
     }
 );
+
+impl ResultOptions {
+    pub fn request(&self) -> ResultRequest {
+        ResultRequest {
+            rows: self.rows.unwrap_or_default(),
+            match_id: self.match_id,
+        }
+    }
+}
 
 option_group!(
     /// The files that a run writes.

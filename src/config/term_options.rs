@@ -7,11 +7,12 @@ use super::tally_terms::SumTerm;
 use super::terms::{Reveal, Terms};
 use crate::error::Result;
 use crate::options::option_group;
-use crate::protocol::Protocol;
+use crate::protocol::{MOST_PARTIES, Protocol};
 use crate::records::{NamedKey, Rule};
 
 option_group!(
     /// The terms that are fixed when a ring is set up.
+    #[derive(PartialEq)]
     #[command(next_help_heading = "Ring terms")]
     pub struct TermOptions {
         /// The protocol [default: soprf; okvs for a count; vole with --at-least or --sum]
@@ -69,6 +70,20 @@ impl TermOptions {
         terms.protocol = self.protocol.unwrap_or(fitting);
         terms.check()?;
         Ok(terms)
+    }
+
+    /// Terms under which one input can be read without a ring. It is the leader's, and is taken to be
+    /// that of the party which the first sum names.
+    pub fn for_lone_input(&self, label: &RunLabel) -> Result<Terms> {
+        let parties = self.at_least.unwrap_or(2).clamp(2, MOST_PARTIES);
+        let mut options = self.clone();
+        let owner = self.sums.first().map(|sum| &sum.party);
+        options.sums.retain(|sum| Some(&sum.party) == owner);
+        for sum in &mut options.sums {
+            sum.party = "1".to_owned();
+        }
+        let names = (1..=parties).map(|number| format!("party-{number}"));
+        options.for_new_ring(names.collect(), label)
     }
 
     /// The terms, not yet checked, of a ring without a roster.

@@ -199,6 +199,21 @@ impl Terms {
         }
     }
 
+    /// Refuses match ids where the parties would not have the same ones.
+    pub(crate) fn check_match_id(&self, is_wanted: bool) -> Result<(), String> {
+        let cause = match self.at_least {
+            _ if !is_wanted => return Ok(()),
+            _ if !self.result_has_rows() => "a count gives a number and no rows",
+            Some(_) => {
+                "under at_least each party has other keys that match, so no id is the same at all"
+            }
+            None => return Ok(()),
+        };
+        Err(format!(
+            "{cause}; leave out --match-id, or match_id under [output]"
+        ))
+    }
+
     pub(crate) fn check_pad_to(&self) -> Result<(), String> {
         match self.pad_to {
             Some(bound) if !(1..=MOST_KEYS).contains(&bound) => Err(format!(

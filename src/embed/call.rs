@@ -8,11 +8,12 @@ use clap::Parser;
 use super::events::{Outcome, Reporter};
 use super::local;
 use super::running::{Running, Stop};
+use crate::cli::check::Subject;
 use crate::cli::local::LocalRing;
 use crate::cli::{Command, Failure, block_on, check, check_backend, init, keygen, run};
-use crate::config::NodeConfig;
+use crate::config::{NodeConfig, Terms};
 use crate::error::{Error, Result};
-use crate::records::columns_named;
+use crate::records::{ReadOptions, columns_named};
 use crate::run::Data;
 
 /// The arguments that follow `ringpsi`.
@@ -34,7 +35,7 @@ pub struct Call(Box<CheckedCommand>);
 enum CheckedCommand {
     Local(LocalRing),
     Run(NodeConfig),
-    Check(Box<check::CheckFlags>, NodeConfig),
+    Check(Box<check::CheckFlags>, Subject),
     Keygen(keygen::KeygenFlags),
     Init(init::InitFlags),
 }
@@ -54,8 +55,11 @@ impl Call {
                 CheckedCommand::Run(without_printing(flags.resolve(description)?))
             }
             Command::Check(flags) => {
-                let config = without_printing(flags.resolve(description)?);
-                CheckedCommand::Check(flags.into(), config)
+                let subject = match flags.resolve(description)? {
+                    Subject::Party(config) => Subject::Party(without_printing(*config).into()),
+                    input => input,
+                };
+                CheckedCommand::Check(flags.into(), subject)
             }
             Command::Keygen(flags) => CheckedCommand::Keygen(flags),
             Command::Init(flags) => CheckedCommand::Init(flags),
@@ -66,30 +70,26 @@ impl Call {
     /// The columns that will be read of the `input` with this number from 0, if it is a frame whose columns
     /// have these `names`. Any others may be of the null type.
     pub fn needed_columns(&self, input: usize, names: &[String]) -> Vec<usize> {
-        let (options, values, writes_rows) = match &*self.0 {
-            CheckedCommand::Local(ring) if input < ring.options.len() => {
-                let values = ring.terms.value_columns(input);
-                (&ring.options[input], values, ring.writes_rows(input))
-            }
-            CheckedCommand::Run(config) | CheckedCommand::Check(_, config) => {
-                let has_rows = config.terms.result_has_rows();
-                let position = config.terms.position_of(&config.name);
-                (
-                    &config.read_options,
-                    position.map_or(Vec::new(), |at| config.terms.value_columns(at)),
-                    has_rows && config.outputs.result.is_some(),
-                )
-            }
-            _ => return Vec::new(),
+        let Some(reading) = self.0.reading(input) else {
+            return Vec::new();
         };
-        if writes_rows {
+        if reading.writes_rows {
             return (0..names.len()).collect();
         }
-        let mut needed = columns_named(&options.columns, names);
+        // Options that do not fit the keys are refused when the input is read.
+        let options = reading.terms.key_rules().for_reader(reading.options);
+        let mut needed = columns_named(&options.unwrap_or_default().columns, names);
+        let values = reading.terms.value_columns(reading.position);
         if !values.is_empty() {
             needed.extend(columns_named(&values, names));
         }
         needed
+    }
+
+    /// The fields of the terms' named keys, in the order in which the keys first use them.
+    pub fn fields(&self) -> Vec<String> {
+        let reading = self.0.reading(0);
+        reading.map_or(Vec::new(), |reading| reading.terms.key_rules().fields())
     }
 
     /// Starts the work, given the `data` for each input in turn.
@@ -98,7 +98,46 @@ impl Call {
     }
 }
 
+/// How a command reads one of its inputs.
+struct Reading<'a> {
+    terms: &'a Terms,
+    position: usize,
+    options: &'a ReadOptions,
+    writes_rows: bool,
+}
+
+impl<'a> Reading<'a> {
+    fn of_party(config: &'a NodeConfig) -> Option<Self> {
+        Some(Self {
+            terms: &config.terms,
+            position: config.terms.position_of(&config.name).ok()?,
+            options: &config.read_options,
+            writes_rows: config.terms.result_has_rows() && config.outputs.result.is_some(),
+        })
+    }
+}
+
 impl CheckedCommand {
+    fn reading(&self, input: usize) -> Option<Reading<'_>> {
+        match self {
+            Self::Local(ring) => Some(Reading {
+                terms: &ring.terms,
+                position: input,
+                options: ring.options.get(input)?,
+                writes_rows: ring.writes_rows(input),
+            }),
+            Self::Run(config) => Reading::of_party(config),
+            Self::Check(_, Subject::Party(config)) => Reading::of_party(config),
+            Self::Check(_, Subject::Input(lone)) => Some(Reading {
+                terms: &lone.terms,
+                position: 0,
+                options: &lone.read_options,
+                writes_rows: false,
+            }),
+            _ => None,
+        }
+    }
+
     fn perform(
         self,
         mut data: Vec<Data>,
@@ -112,8 +151,8 @@ impl CheckedCommand {
                 let finished = block_on(run::run(config, only(), host, stop.requested()))?;
                 return Ok(vec![finished.into()]);
             }
-            Self::Check(flags, config) => {
-                block_on(check::run(*flags, config, only(), host, stop.requested()))?
+            Self::Check(flags, subject) => {
+                block_on(check::run(*flags, subject, only(), host, stop.requested()))?
             }
             Self::Keygen(flags) => keygen::run(flags, host)?,
             Self::Init(flags) => init::run(flags)?,

@@ -42,6 +42,11 @@ pub fn entry_format(recipe: &str) -> Result<EntryFormat> {
     Ok(read_recipe(recipe)?.entry_format())
 }
 
+/// The fields of each named key, joined by `+`, under that `recipe`. They are the values of `matched_on`.
+pub fn key_names(recipe: &str) -> Result<Vec<String>> {
+    Ok(read_recipe(recipe)?.key_names())
+}
+
 fn read_recipe(recipe: &str) -> Result<Recipe> {
     serde_json::from_str(recipe)
         .map_err(|error| Error::config(format!("the recipe is another release's: {error}")))

@@ -41,11 +41,11 @@ use std::ffi::OsString;
 pub use arrow_array;
 pub use call::Call;
 pub use events::{Event, Outcome};
-pub use executor::{Partition, distinct, entry_format, in_shard};
+pub use executor::{Partition, distinct, entry_format, in_shard, key_names};
 pub use running::Running;
 
 use crate::cli::process::{Invocation, exit_status};
-pub use crate::records::{Batches, EntryFormat, Labels, Places};
+pub use crate::records::{Batches, EntryFormat, Labels, MatchCounts, Places};
 pub use crate::run::{Cluster, Data, Found, Selection};
 
 /// Makes this process the `ringpsi` command, with its logs and signals, and returns its exit status.

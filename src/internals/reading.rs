@@ -8,7 +8,9 @@ use clap::ValueEnum;
 use super::nested::nested_table;
 use crate::crypto::hash::hash_keys;
 use crate::protocol::ShardSource;
-use crate::records::{self, Destination, Input, ReadOptions, Rows, Rule, SumColumns};
+use crate::records::{
+    self, Destination, Input, ReadOptions, ResultRequest, Rows, Rule, SumColumns,
+};
 use crate::store::Workspace;
 
 fn keyed_on(column: Option<&str>) -> ReadOptions {
@@ -48,9 +50,8 @@ pub fn read_keys(
     if write_half {
         let match_bits = store.judge(|hash| hash[0] < 128);
         let (_staged, sink) = Destination::check(Some(Path::new("/dev/null")), &[])?.stage()?;
-        input
-            .collect((&store, &match_bits), Rows::Matched, space)?
-            .write(sink)?;
+        let selection = input.select((&store, &match_bits), ResultRequest::default(), space)?;
+        input.collect(&selection, space)?.write(sink)?;
     }
     Ok(keys)
 }
@@ -116,7 +117,12 @@ pub fn fuzz_table(bytes: &[u8]) {
     }
     let match_bits = store.judge(|_| true);
     // Damage outside the key columns shows only in the second pass.
-    let Ok(matches) = input.collect((&store, &match_bits), rows, space) else {
+    let request = ResultRequest {
+        rows,
+        match_id: content.len() % 3 == 0,
+    };
+    let selection = input.select((&store, &match_bits), request, space);
+    let Ok(matches) = selection.and_then(|selection| input.collect(&selection, space)) else {
         return;
     };
     let summary = input.summary();

@@ -1,6 +1,7 @@
 //! The form in which a cluster shuffles and keeps its keys, each with any values.
 
 use super::base::HashBytes;
+use super::keys::DrainedKey;
 use crate::protocol::{Shard, pick};
 use crate::store::Values;
 
@@ -13,25 +14,38 @@ const HEAD_BYTES: usize = HASH_BYTES + size_of::<u64>();
 const ROW_BITS: u32 = 40;
 
 /// How a cluster's entries are laid out. An entry stands for a key: it is the salted hash, and at a
-/// party that brings values, the place of the key's first row and the values follow.
+/// party that brings values, the place of the key's first row and the values follow. If the terms
+/// have several keys, a byte follows with this one's position among them.
 ///
 /// A list of entries is their bytes, end to end.
 #[derive(Clone, Copy, Debug)]
 pub struct EntryFormat {
+    kinds: usize,
     value_columns: usize,
     /// Whether a key's values are those of all its rows, and not just of the first.
     adds_repeats: bool,
 }
 
 impl EntryFormat {
-    pub(super) fn new(value_columns: usize, adds_repeats: bool) -> Self {
+    pub(super) fn new(kinds: usize, value_columns: usize, adds_repeats: bool) -> Self {
         Self {
+            kinds,
             value_columns,
             adds_repeats,
         }
     }
 
-    /// Whether an entry is more than its hash.
+    /// Whether an entry is only its hash.
+    pub fn is_bare(&self) -> bool {
+        self.bytes() == HASH_BYTES
+    }
+
+    /// The number of keys in the terms.
+    pub fn keys_per_row(&self) -> usize {
+        self.kinds
+    }
+
+    /// Whether an entry has values.
     pub fn has_values(&self) -> bool {
         self.value_columns > 0
     }
@@ -39,7 +53,7 @@ impl EntryFormat {
     /// The length of an entry.
     pub fn bytes(&self) -> usize {
         match self.value_columns {
-            0 => HASH_BYTES,
+            0 => HASH_BYTES + usize::from(self.kinds > 1),
             columns => HEAD_BYTES + Values::bytes_per_key(columns),
         }
     }
@@ -47,7 +61,7 @@ impl EntryFormat {
     /// The entries of all `lists`, ascending, and with one entry for each key.
     pub fn distinct(&self, lists: &[&[u8]]) -> Vec<u8> {
         let mut all = lists.concat();
-        if !self.has_values() {
+        if self.is_bare() {
             let hashes: &mut [HashBytes] = all.as_chunks_mut().0;
             let count = sort_and_drop_repeats(hashes);
             all.truncate(count * HASH_BYTES);
@@ -62,7 +76,7 @@ impl EntryFormat {
         for rows in sorted.chunk_by(|one, other| one.1[..HASH_BYTES] == other.1[..HASH_BYTES]) {
             let start = merged.len();
             merged.extend_from_slice(rows[0].1);
-            if self.adds_repeats {
+            if self.adds_repeats && self.has_values() {
                 for (_, repeat) in &rows[1..] {
                     add_values(&mut merged[start + HEAD_BYTES..], &repeat[HEAD_BYTES..]);
                 }
@@ -101,17 +115,27 @@ impl EntryFormat {
         entries.map(|entry| entry.get(HEAD_BYTES..).unwrap_or_default())
     }
 
-    /// Appends the entry of a row that has values.
-    pub(super) fn encode(
-        hash: &HashBytes,
-        partition: usize,
-        row: u64,
-        values: &[i64],
-        out: &mut Vec<u8>,
-    ) {
-        out.extend_from_slice(hash);
-        out.extend(((partition as u64) << ROW_BITS | row).to_be_bytes());
-        out.extend(values.iter().flat_map(|value| value.to_le_bytes()));
+    /// How many of the `entries` there are for each key of the terms.
+    pub fn count_by_key(&self, entries: &[u8]) -> Vec<u64> {
+        if self.kinds == 1 {
+            return vec![(entries.len() / self.bytes()) as u64];
+        }
+        let mut counts = vec![0; self.kinds];
+        for entry in entries.chunks_exact(self.bytes()) {
+            counts[usize::from(entry[HASH_BYTES])] += 1;
+        }
+        counts
+    }
+
+    /// Appends the entry of a `key` that is more than its hash.
+    pub(super) fn encode(&self, key: DrainedKey, partition: usize, row: u64, out: &mut Vec<u8>) {
+        out.extend_from_slice(key.hash);
+        if self.has_values() {
+            out.extend(((partition as u64) << ROW_BITS | row).to_be_bytes());
+            out.extend(key.values.iter().flat_map(|value| value.to_le_bytes()));
+        } else {
+            out.push(key.kind as u8);
+        }
     }
 }
 

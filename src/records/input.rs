@@ -7,21 +7,22 @@ use arrow_array::RecordBatchReader;
 use serde::{Deserialize, Serialize};
 
 use super::base::{
-    DataError, Duplicates, Format, Hasher, Origin, ReadOptions, Result, Rows, Rule, SumColumns,
+    DataError, Duplicates, Format, Hasher, KeyRules, Origin, ReadOptions, Result, SumColumns,
     Summary,
 };
 use super::keyed::{BatchPosition, KeyedTable};
-use super::keys::{KeyEncoder, KeySet};
+use super::keys::KeySet;
 use super::matches::ResultRows;
-use super::outline::outline_of;
+use super::opening::{open_at_keys, open_path};
+use super::outline::{AddedColumns, outline_of};
 use super::pipeline;
 use super::places::Places;
 use super::preview::preview;
 use super::read::{
-    Batch, InputFile, LongestBatches, ReadingMemory, Request, broken_stream, open_file,
-    open_folder, open_stream, warning_of_single_part,
+    Batch, InputFile, LongestBatches, ReadingMemory, Request, broken_stream, open_stream,
+    warning_of_single_part,
 };
-use super::selection::RowSelector;
+use super::selection::{InputShape, ResultRequest, RowSelector};
 use super::write::{Destination, parquet_memory, rehearse};
 use crate::store::{MatchBits, Store, Workspace};
 use crate::sys::threads::stop_if_cancelled;
@@ -65,15 +66,16 @@ impl Input {
     pub fn read(
         path: &Path,
         options: &ReadOptions,
-        rules: &[Rule],
+        rules: impl Into<KeyRules>,
         values: &SumColumns,
         (hasher, space): (Hasher, &Workspace),
     ) -> Result<(Self, Store)> {
+        let rules = &rules.into();
         options.validate(rules)?;
         let origin = Origin::of_input(path);
         let read = || {
             let source = source_at(path)?;
-            let memory = Arc::new(ReadingMemory::new(space.memory_bytes).with_values(values.len()));
+            let memory = reading_memory(space, rules, values);
             let attempt = |doubts_utf8| {
                 let mut saved = SavedInput {
                     options: options.clone(),
@@ -101,20 +103,20 @@ impl Input {
     pub fn read_stream(
         (name, stream, memory_bytes): (&str, Result<impl RecordBatchReader, String>, usize),
         options: &ReadOptions,
-        rules: &[Rule],
+        rules: impl Into<KeyRules>,
         values: &SumColumns,
         keys_to: (Hasher, &Workspace),
     ) -> Result<(Self, Store)> {
+        let rules = &rules.into();
         options.validate(rules)?;
         let origin = Origin::named(name);
         let read = || {
             let stream = stream.map_err(broken_stream)?;
-            let encoder = KeyEncoder::new(rules, options)?;
-            let memory =
-                Arc::new(ReadingMemory::new(keys_to.1.memory_bytes).with_values(values.len()));
-            let request = &Request::new(options, &encoder, &memory);
-            let table = open_stream(stream, (memory_bytes, &keys_to.1.work_dir), request)?;
-            let keyed = KeyedTable::new(table, encoder, values, &origin)?;
+            let memory = reading_memory(keys_to.1, rules, values);
+            let table = open_at_keys(rules, options, &memory, |request| {
+                open_stream(stream, (memory_bytes, &keys_to.1.work_dir), &request)
+            })?;
+            let keyed = KeyedTable::new(table, rules, options, values, &origin)?;
             let saved = SavedInput {
                 options: options.clone(),
                 summary: keyed.describe(),
@@ -129,7 +131,7 @@ impl Input {
     pub fn reopen(
         path: &Path,
         options: &ReadOptions,
-        rules: &[Rule],
+        rules: impl Into<KeyRules>,
         saved: SavedInput,
     ) -> Result<Option<Self>> {
         if !options.is_equivalent_to(&saved.options) {
@@ -139,6 +141,7 @@ impl Input {
         let memory = Arc::new(ReadingMemory::unlimited());
         // Any values were saved with the keys.
         let values = &SumColumns::default();
+        let rules = &rules.into();
         let keyed = source_at(path)
             .and_then(|source| open(path, source.as_ref(), &saved, rules, values, &memory))
             .map_err(|error| error.within(&Origin::of_input(path)))?;
@@ -162,15 +165,16 @@ impl Input {
         memory: Arc<ReadingMemory>,
         (hasher, space): (Hasher, &Workspace),
     ) -> Result<(Self, Store)> {
-        let mut keys = KeySet::new(saved.options.duplicates(), keyed.value_columns.len(), space);
+        let duplicates = saved.options.duplicates();
+        let kinds = keyed.encoder.kinds.len();
+        let mut keys = KeySet::new(duplicates, kinds, keyed.value_columns.len(), space);
         let mut longest = LongestBatches::new(pipeline::threads());
         keyed.pass(
             (&keyed.first_pass_columns(), None),
             || keyed.new_batch(hasher),
             |mut rows, batch| {
-                batch.findings = std::mem::take(&mut rows.findings);
+                batch.start_with(std::mem::take(&mut rows.findings));
                 keyed.fill(batch, &rows)?;
-                batch.hash();
                 Ok((rows.expected_rows, rows.text_bytes))
             },
             |(expected_rows, text_bytes), batch, position| {
@@ -181,7 +185,7 @@ impl Input {
         )?;
         memory.note(&longest.memory_needs());
 
-        let refuse_repeat = |row| repeat_at(row, &keyed, hasher);
+        let refuse_repeat = |slot| repeat_at(slot, &keyed, hasher);
         let store = keys.finish(
             &keyed.encoder,
             &keyed.origin,
@@ -222,7 +226,7 @@ impl Input {
             self.decode_all_columns()
                 .map_err(|error| error.within(&self.keyed.origin))?;
         }
-        let outline = outline_of(&self.keyed.table.layout, Rows::Matched, false);
+        let outline = outline_of(&self.keyed.table.layout, AddedColumns::default());
         rehearse(destination.format()?, &outline)
             .map_err(|error| error.within(destination.origin()))
     }
@@ -241,7 +245,12 @@ impl Input {
     fn writer_memory(&self, destination: &Destination) -> usize {
         match destination.format() {
             Ok(Format::Parquet) => {
-                parquet_memory(&outline_of(&self.keyed.table.layout, Rows::All, false))
+                let added = AddedColumns {
+                    matched: true,
+                    matched_on: self.keyed.encoder.kinds.len() > 1,
+                    ..AddedColumns::default()
+                };
+                parquet_memory(&outline_of(&self.keyed.table.layout, added))
             }
             _ => 0,
         }
@@ -270,44 +279,36 @@ impl Input {
         preview(&self.keyed, count)
     }
 
-    /// The second pass, given the store that [`Input::read`] made and which of its keys matched.
-    pub fn collect(
+    /// Chooses the rows of a result, given the store that [`Input::read`] made and which of its keys matched.
+    pub fn select(
         &self,
         found: (&Store, &MatchBits),
-        rows: Rows,
-        space: &Workspace,
-    ) -> Result<ResultRows> {
-        self.require_memory_for_rows(0)?;
-        let selection = self.select(found, rows, space)?;
-        ResultRows::new(self.keyed.clone(), selection, rows, space)
-    }
-
-    /// As [`Input::collect`], for just the numbers of the rows.
-    pub fn places(
-        &self,
-        found: (&Store, &MatchBits),
-        rows: Rows,
-        space: &Workspace,
-    ) -> Result<Places> {
-        Places::new(&self.keyed, self.select(found, rows, space)?, rows, space)
-    }
-
-    fn select(
-        &self,
-        found: (&Store, &MatchBits),
-        rows: Rows,
+        request: ResultRequest,
         space: &Workspace,
     ) -> Result<RowSelector> {
         self.verify_unchanged()?;
         if !self.is_scanned {
             self.scan()?;
         }
-        let duplicates = match self.saved.options.duplicates() {
+        let shape = InputShape {
+            rows: self.summary().rows,
+            kinds: self.keyed.encoder.kinds.len(),
             // A list's result has each key once.
-            Duplicates::Keep if self.keyed.table.layout.is_list => Duplicates::First,
-            duplicates => duplicates,
+            only_first: self.keyed.table.layout.is_list
+                || self.saved.options.duplicates() == Duplicates::First,
         };
-        RowSelector::new(found, self.summary().rows, (rows, duplicates), space)
+        RowSelector::new(found, shape, request, space)
+    }
+
+    /// The second pass.
+    pub fn collect(&self, selection: &RowSelector, space: &Workspace) -> Result<ResultRows> {
+        self.require_memory_for_rows(0)?;
+        ResultRows::new(self.keyed.clone(), selection.clone(), space)
+    }
+
+    /// As [`Input::collect`], for just the numbers of the rows.
+    pub fn places(&self, selection: &RowSelector, space: &Workspace) -> Result<Places> {
+        Places::new(&self.keyed, selection, space)
     }
 
     /// Reads all rows once, since a reader can find chosen rows only after that.
@@ -343,28 +344,30 @@ fn source_at(path: &Path) -> Result<Option<Arc<InputFile>>> {
         .transpose()
 }
 
+fn reading_memory(space: &Workspace, rules: &KeyRules, values: &SumColumns) -> Arc<ReadingMemory> {
+    Arc::new(ReadingMemory::new(space.memory_bytes).with_rows_of(rules.kinds(), values.len()))
+}
+
 fn open(
     path: &Path,
     source: Option<&Arc<InputFile>>,
     saved: &SavedInput,
-    rules: &[Rule],
+    rules: &KeyRules,
     values: &SumColumns,
     memory: &ReadingMemory,
 ) -> Result<KeyedTable> {
     let options = &saved.options;
-    let encoder = KeyEncoder::new(rules, options)?;
-    let request = &Request {
-        value_columns: &values.names,
-        doubts_utf8: saved.doubts_utf8,
-        reads_as_0_1: !saved.skips_footers,
-        ..Request::new(options, &encoder, memory)
-    };
-    let mut table = source.map_or_else(
-        || open_folder(path, request),
-        |source| open_file(source, request),
-    )?;
+    let mut table = open_at_keys(rules, options, memory, |request| {
+        let request = Request {
+            value_columns: &values.names,
+            doubts_utf8: saved.doubts_utf8,
+            reads_as_0_1: !saved.skips_footers,
+            ..request
+        };
+        open_path(path, source, rules.field_of_list(options), &request)
+    })?;
     table.warnings.extend(warning_of_single_part(path));
-    KeyedTable::new(table, encoder, values, &Origin::of_input(path))
+    KeyedTable::new(table, rules, options, values, &Origin::of_input(path))
 }
 
 fn editions(keyed: &KeyedTable, input: &Path) -> FileVersions {
@@ -375,20 +378,18 @@ fn editions(keyed: &KeyedTable, input: &Path) -> FileVersions {
     keyed.table.sources.iter().map(edition).collect()
 }
 
-/// The error for a row that repeats a key, which takes a pass to find its key and its line.
-fn repeat_at(mut row: u64, keyed: &KeyedTable, hasher: Hasher) -> DataError {
-    let refuse =
-        |rows: Batch, (): &mut (), _: BatchPosition| match row.checked_sub(rows.rows() as u64) {
-            Some(further) => {
-                row = further;
-                Ok(())
-            }
-            None => {
-                let mut batch = keyed.new_batch(hasher);
-                batch.fill(keyed.key_texts(&rows.columns)?, &rows.lines)?;
-                Err(batch.refuse_repeat(row as usize))
-            }
-        };
+/// The error for a slot that repeats a key, which takes a pass to find its key and its line.
+fn repeat_at(mut slot: u64, keyed: &KeyedTable, hasher: Hasher) -> DataError {
+    let refuse = |rows: Batch, (): &mut (), _: BatchPosition| {
+        let slots = rows.rows() * keyed.encoder.kinds.len();
+        if let Some(further) = slot.checked_sub(slots as u64) {
+            slot = further;
+            return Ok(());
+        }
+        let mut batch = keyed.new_batch(hasher);
+        batch.fill(keyed.key_texts(&rows.columns)?, &rows.lines)?;
+        Err(batch.refuse_repeat(slot as usize))
+    };
     let passed = keyed.pass(
         (&keyed.key_columns(), None),
         || (),

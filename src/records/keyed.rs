@@ -3,8 +3,10 @@
 use arrow_array::ArrayRef;
 
 use super::base::wording::{counted, quoted};
-use super::base::{Hasher, Origin, Result, RowMask, Rule, Style, SumColumns, Summary, Texts};
-use super::keys::{KeyBatch, KeyEncoder};
+use super::base::{
+    Hasher, KeyRules, Origin, ReadOptions, Result, RowMask, Rule, Style, SumColumns, Summary, Texts,
+};
+use super::keys::{KindEncoder, RowEncoder, RowKeys};
 use super::pipeline;
 use super::read::{Batch, InputFile, KeyColumn, OpenTable};
 use super::survey::{self, StyleQuestion};
@@ -12,9 +14,9 @@ use super::survey::{self, StyleQuestion};
 /// An open table, and the rules that turn its cells into keys.
 pub struct KeyedTable {
     pub table: OpenTable,
-    pub encoder: KeyEncoder,
+    pub encoder: RowEncoder,
     pub origin: Origin,
-    /// One for each part of the key.
+    /// One for each part of each key.
     pub styles: Vec<Style>,
     pub value_columns: SumColumns,
     /// Where the table has each of those.
@@ -44,14 +46,15 @@ impl<'a> BatchPosition<'a> {
 impl KeyedTable {
     pub fn new(
         table: OpenTable,
-        encoder: KeyEncoder,
+        rules: &KeyRules,
+        options: &ReadOptions,
         value_columns: &SumColumns,
         origin: &Origin,
     ) -> Result<Self> {
         let value_places = table.layout.find_values(value_columns)?;
         // A key never depends on the times in other rows, which other parties do not have.
         let mut styles = survey::styles(&table, &table.layout.keys, &[StyleQuestion::Bytes])?;
-        for (style, &rule) in styles.iter_mut().zip(encoder.rules()) {
+        for (style, rule) in styles.iter_mut().zip(rules.of_parts()) {
             style.days_only = rule == Rule::Date;
         }
         let origin = Origin {
@@ -60,7 +63,7 @@ impl KeyedTable {
         };
         Ok(Self {
             table,
-            encoder,
+            encoder: RowEncoder::new(rules, options)?,
             origin,
             styles,
             value_columns: value_columns.clone(),
@@ -71,9 +74,8 @@ impl KeyedTable {
     /// How the table is read, before any of its rows are.
     pub fn describe(&self) -> Summary {
         let table = &self.table;
-        let rules = self.encoder.rules();
         let mut summary = Summary {
-            key: table.layout.describe_key(rules),
+            key: self.describe_keys(),
             values: self.describe_values(),
             traits: table.traits.clone(),
             warnings: table.warnings.clone(),
@@ -90,6 +92,27 @@ impl KeyedTable {
         summary
     }
 
+    fn describe_keys(&self) -> String {
+        let layout = &self.table.layout;
+        if layout.keys.is_empty() {
+            return "none".into();
+        }
+        let describe = |kind: &KindEncoder| {
+            let parts = layout.keys[kind.parts.clone()]
+                .iter()
+                .zip(kind.encoder.rules());
+            let parts =
+                parts.map(|(key, rule)| format!("{}, as {rule}", layout.describe_column(key)));
+            Vec::from_iter(parts).join("; ")
+        };
+        let RowEncoder { kinds, names } = &self.encoder;
+        if names.is_empty() {
+            return describe(&kinds[0]);
+        }
+        let named = |(name, kind)| format!("{name} ({})", describe(kind));
+        Vec::from_iter(names.iter().zip(kinds).map(named)).join(" or ")
+    }
+
     fn describe_values(&self) -> Option<String> {
         let describe = |place| self.table.layout.describe_column(place);
         let columns = Vec::from_iter(self.value_places.iter().map(describe)).join(" and ");
@@ -97,23 +120,25 @@ impl KeyedTable {
         (!columns.is_empty()).then(|| format!("{columns}, to {decimals}"))
     }
 
-    /// The columns that the first pass reads: those of the key, and then those of any values.
+    /// The columns that the first pass reads: those of the keys, and then those of any values.
     pub fn first_pass_columns(&self) -> Vec<usize> {
         let mut columns = self.key_columns();
         columns.extend(self.value_places.iter().map(|place| place.column));
         columns
     }
 
-    pub fn new_batch(&self, hasher: Hasher) -> KeyBatch<'_> {
-        KeyBatch::new(&self.encoder, &self.value_columns, hasher)
+    pub fn new_batch(&self, hasher: Hasher) -> RowKeys<'_> {
+        RowKeys::new(&self.encoder, &self.value_columns, hasher)
     }
 
     /// Fills an empty `batch` with the keys and values of `rows` that have the [`Self::first_pass_columns`].
-    pub fn fill(&self, batch: &mut KeyBatch, rows: &Batch) -> Result<()> {
+    pub fn fill(&self, batch: &mut RowKeys, rows: &Batch) -> Result<()> {
         batch.fill(self.key_texts(&rows.columns)?, &rows.lines)?;
         let cells = rows.columns.iter().skip(self.table.layout.keys.len());
         for (position, (place, cells)) in self.value_places.iter().zip(cells).enumerate() {
-            batch.fill_values(position, &place.field, &place.pick(cells)?)?;
+            batch
+                .with_values()
+                .fill_values(position, &place.field, &place.pick(cells)?)?;
         }
         Ok(())
     }
@@ -127,7 +152,7 @@ impl KeyedTable {
             .collect()
     }
 
-    /// The text of each part of the key, given the column that each is in.
+    /// The text of each part of each key, given the column that each is in.
     pub fn key_texts<'a>(
         &self,
         columns: impl IntoIterator<Item = &'a ArrayRef>,

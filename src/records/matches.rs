@@ -8,9 +8,14 @@ use arrow_array::{Array, ArrayRef, BinaryArray, BooleanArray, StringArray};
 use super::base::{DataError, Format, Origin, Result, Rows};
 use super::gather::{HeldBatch, SLICE_BYTES, gather, slices, widened};
 use super::keyed::KeyedTable;
-use super::outline::outline_of;
+use super::match_ids::match_ids;
+use super::outline::{
+    AddedColumns, holders_column, match_id_column, matched_on_column, outline_of,
+};
 use super::packed::{is_worth_packing, pack, unpack};
 use super::read::{Batch, KeyColumn};
+use super::row_matches::{MatchingKinds, first_keys};
+use super::row_values::RowValues;
 use super::selection::RowSelector;
 use super::sorter::{SortedRows, Sorter};
 use super::survey::{self, StyleQuestion};
@@ -22,31 +27,65 @@ use crate::store::Workspace;
 pub struct ResultRows {
     keyed: Arc<KeyedTable>,
     selection: RowSelector,
-    rows: Rows,
+    added: AddedColumns,
+    /// In the result's order.
+    match_ids: Option<RowValues<u64>>,
     outline: Outline,
-    /// Matching rows wait here, sorted, with any holders as their first column. Other rows go from the
-    /// input straight to the writer.
+    /// Matching rows wait here, sorted, each after its [`RowNotes`]. Other rows go from the input straight
+    /// to the writer.
     sorted: Option<SortedRows>,
     /// Whether each sorted row is packed into one value.
     is_packed: bool,
     gauge: Gauge,
 }
 
+/// The source of the columns `matched_on` and `holders`, for the rows of a result in the input's order.
+struct RowNotes<'a> {
+    kinds: Option<RowValues<MatchingKinds>>,
+    key_names: &'a [String],
+    other_holders: Option<RowValues<u8>>,
+}
+
+impl RowNotes<'_> {
+    /// Those columns for the next `rows`, and with several kinds of key the ones by which each row matches.
+    fn take(&mut self, rows: usize) -> Result<(Vec<ArrayRef>, Option<Vec<MatchingKinds>>)> {
+        let kinds = self
+            .kinds
+            .as_mut()
+            .map(|kinds| kinds.take(rows))
+            .transpose()?;
+        let mut columns = Vec::new();
+        if let Some(kinds) = &kinds {
+            columns.push(matched_on_column(kinds, self.key_names));
+        }
+        if let Some(other_holders) = &mut self.other_holders {
+            columns.push(holders_column(&other_holders.take(rows)?));
+        }
+        Ok((columns, kinds))
+    }
+}
+
 impl ResultRows {
     pub(super) fn new(
         keyed: Arc<KeyedTable>,
         selection: RowSelector,
-        rows: Rows,
         space: &Workspace,
     ) -> Result<Self> {
         let layout = &keyed.table.layout;
-        let outline = outline_of(layout, rows, selection.has_holders());
+        let rows = selection.request.rows;
+        let added = AddedColumns {
+            matched: rows == Rows::All,
+            matched_on: keyed.encoder.kinds.len() > 1,
+            holders: selection.other_holders.is_some(),
+            match_id: selection.request.match_id,
+        };
         let mut matches = Self {
+            match_ids: match_ids(&keyed, &selection, space)?,
+            outline: outline_of(layout, added),
             is_packed: is_worth_packing(&layout.schema.fields()[layout.margin..]),
             keyed,
             selection,
-            rows,
-            outline,
+            added,
             sorted: None,
             gauge: space.gauge.clone(),
         };
@@ -68,9 +107,9 @@ impl ResultRows {
         self.selection.rows
     }
 
-    /// Whether a key has several rows in a sorted result, so that the parties' results may not line up.
+    #[cfg(test)]
     pub fn has_repeated_keys(&self) -> bool {
-        self.selection.has_repeated_keys
+        self.selection.has_repeated_keys()
     }
 
     /// Writes the result in the format that the destination's name asks for.
@@ -93,10 +132,17 @@ impl ResultRows {
     }
 
     fn feed(&self, mut writer: Box<dyn Writer + '_>, origin: &Origin) -> Result<()> {
+        let mut match_ids = self.match_ids.clone();
         let put = |columns: &[ArrayRef]| {
-            self.gauge
-                .advance(columns.first().map_or(0, Array::len) as u64);
-            writer.write(columns).map_err(|error| error.within(origin))
+            let rows = columns.first().map_or(0, Array::len);
+            self.gauge.advance(rows as u64);
+            let written = match &mut match_ids {
+                Some(ids) => {
+                    writer.write(&[columns, &[match_id_column(&ids.take(rows)?)]].concat())
+                }
+                None => writer.write(columns),
+            };
+            written.map_err(|error| error.within(origin))
         };
         match &self.sorted {
             Some(sorted) => self.write_sorted(sorted, put)?,
@@ -114,24 +160,27 @@ impl ResultRows {
         sorted: &SortedRows,
         mut put: impl FnMut(&[ArrayRef]) -> Result<()> + Send,
     ) -> Result<()> {
-        let added = usize::from(self.selection.has_holders());
+        let noted = usize::from(self.added.matched_on) + usize::from(self.added.holders);
+        let added = noted + usize::from(self.added.match_id);
         let width = self.outline.schema.fields().len().saturating_sub(added);
         let held_width = if self.is_packed { 1 } else { width };
-        sorted.write(added + held_width, |held| {
-            let (holders, own) = held.split_at(added);
+        sorted.write(noted + held_width, |held| {
+            let (notes, own) = held.split_at(noted);
             let mut next_row = 0;
-            let mut put_with_holders = |own: &[ArrayRef]| {
-                let Some(holders) = holders.first() else {
+            let mut put_with_notes = |own: &[ArrayRef]| {
+                if notes.is_empty() {
                     return put(own);
-                };
-                let holders = holders.slice(next_row, own[0].len());
-                next_row += holders.len();
-                put(&[own, &[holders]].concat())
+                }
+                let rows = own[0].len();
+                let mut columns = own.to_vec();
+                columns.extend(notes.iter().map(|note| note.slice(next_row, rows)));
+                next_row += rows;
+                put(&columns)
             };
             if self.is_packed {
-                unpack(&own[0], width, put_with_holders)
+                unpack(&own[0], width, put_with_notes)
             } else {
-                put_with_holders(own)
+                put_with_notes(own)
             }
         })
     }
@@ -166,6 +215,18 @@ impl ResultRows {
         layout.schema.fields().len() - layout.margin
     }
 
+    fn notes(&self) -> RowNotes<'_> {
+        RowNotes {
+            kinds: self
+                .selection
+                .kinds
+                .clone()
+                .filter(|_| self.added.matched_on),
+            key_names: &self.keyed.encoder.names,
+            other_holders: self.selection.other_holders.clone(),
+        }
+    }
+
     fn all_columns(&self) -> Vec<usize> {
         (0..self.keyed.table.layout.schema.fields().len()).collect()
     }
@@ -176,7 +237,7 @@ impl ResultRows {
         let layout = &self.keyed.table.layout;
         let mut sorter = Sorter::new(self.rows(), space);
         let mut width = self.own_columns().saturating_sub(layout.overhang);
-        let mut holders = self.selection.holders();
+        let mut notes = self.notes();
         let rows = Some(self.selection.written.clone());
         keyed.pass(
             (&self.all_columns(), rows),
@@ -188,14 +249,14 @@ impl ResultRows {
             },
             |((mut held, keys), last_used), (), _| {
                 width = width.max(last_used.map_or(0, |last| last + 1));
-                self.gauge.advance(keys.len() as u64);
-                if keys.is_empty() {
+                let rows = keys[0].len();
+                self.gauge.advance(rows as u64);
+                if rows == 0 {
                     return Ok(());
                 }
-                if let Some(holders) = &mut holders {
-                    held.columns.insert(0, holders.next_column(keys.len())?);
-                }
-                sorter.push(held, keys)
+                let (columns, kinds) = notes.take(rows)?;
+                held.columns.splice(..0, columns);
+                sorter.push(held, first_keys(keys, kinds.as_deref())?)
             },
         )?;
         let sorted = sorter
@@ -204,8 +265,8 @@ impl ResultRows {
         Ok((sorted, width))
     }
 
-    /// A batch in the form in which it waits to be sorted, and its keys.
-    fn hold(&self, batch: Batch) -> Result<(HeldBatch, BinaryArray)> {
+    /// A batch in the form in which it waits to be sorted, and its keys of each kind.
+    fn hold(&self, batch: Batch) -> Result<(HeldBatch, Vec<BinaryArray>)> {
         let keyed = &self.keyed;
         let layout = &keyed.table.layout;
         let rows = batch.rows();
@@ -215,17 +276,17 @@ impl ResultRows {
         if self.is_packed {
             let keys = keyed
                 .encoder
-                .encode_again(&key_texts(&batch.columns)?, rows)?;
+                .encode_matching(&key_texts(&batch.columns)?, rows)?;
             let packed = pack(&batch.columns[layout.margin..], rows);
             return Ok((HeldBatch::new(vec![packed]), keys));
         }
         // The keys may share a column's buffers, which could then not be shrunk, so they come second.
         let mut held = HeldBatch::new(batch.columns);
         let parts = key_texts(&held.columns)?;
-        let keys = keyed.encoder.encode_again(&parts, rows)?;
-        if layout.is_list && keyed.encoder.unchanged(&parts).is_none() {
+        let keys = keyed.encoder.encode_matching(&parts, rows)?;
+        if layout.is_list && keyed.encoder.kinds[0].encoder.unchanged(&parts).is_none() {
             let normalized =
-                StringArray::try_from_binary(keys.clone()).map_err(DataError::unreadable)?;
+                StringArray::try_from_binary(keys[0].clone()).map_err(DataError::unreadable)?;
             held.columns = vec![Arc::new(normalized)];
         }
         held.columns.drain(..layout.margin);
@@ -234,7 +295,7 @@ impl ResultRows {
 
     fn write_in_order(&self, mut put: impl FnMut(&[ArrayRef]) -> Result<()> + Send) -> Result<()> {
         let mut flags = self.selection.flags();
-        let mut holders = self.selection.holders();
+        let mut notes = self.notes();
         let columns = &self.all_columns()[self.keyed.table.layout.margin..];
         let bytes = widened(SLICE_BYTES, columns.len());
         let hold = |batch: Batch, (): &mut ()| Ok((batch.rows(), [HeldBatch::new(batch.columns)]));
@@ -246,13 +307,11 @@ impl ResultRows {
                 for rows in slices(&held, (0..count).map(|row| (0, row)), bytes) {
                     let count = rows.len();
                     let mut gathered = gather(&held, rows, columns.len())?;
-                    if self.rows == Rows::All {
+                    if self.added.matched {
                         let flags: Vec<_> = flags.by_ref().take(count).collect::<Result<_>>()?;
                         gathered.push(Arc::new(BooleanArray::from(flags)));
                     }
-                    if let Some(holders) = &mut holders {
-                        gathered.push(holders.next_column(count)?);
-                    }
+                    gathered.extend(notes.take(count)?.0);
                     put(&gathered)?;
                 }
                 Ok(())

@@ -9,15 +9,16 @@
 //! move as Arrow arrays; `keys`; and `base`.
 
 mod base;
-mod census;
+mod cluster_survey;
 mod entries;
 mod gather;
-mod holders;
 mod input;
 mod keyed;
 mod keys;
+mod match_ids;
 mod matches;
 mod memory;
+mod opening;
 mod outline;
 mod packed;
 mod partition;
@@ -25,6 +26,8 @@ mod pipeline;
 mod places;
 mod preview;
 mod read;
+mod row_matches;
+mod row_values;
 mod selection;
 mod sort;
 mod sorter;
@@ -35,22 +38,22 @@ mod write;
 #[cfg(test)]
 mod tests;
 
-#[cfg(feature = "internals")]
-pub use base::DataError;
 #[cfg(test)]
 pub use base::Format;
+pub use base::wording::flag_with_value;
 pub use base::{
-    Duplicates, KeyRules, Magnitudes, NamedKey, ReadOptions, Rows, Rule, SumColumns, Summary,
-    spell_units,
+    DataError, Duplicates, KeyRules, KindSummary, Magnitudes, NamedKey, ReadOptions, Rows, Rule,
+    SumColumns, Summary, spell_units,
 };
-pub use census::ClusterSurvey;
+pub use cluster_survey::ClusterSurvey;
 pub use entries::{EntryFormat, sort_and_drop_repeats};
 pub use input::Input;
 pub use keys::table_versions;
-pub use matches::ResultRows;
-pub use memory::{hashes_in_memory, keys_in_memory};
+pub use memory::{MemoryMatches, hashes_in_memory, keys_in_memory};
 pub use partition::{Labels, PartitionReader, PartitionSummary, Recipe};
 pub use places::Places;
 pub use read::{bare_name, columns_named};
+pub use row_matches::MatchCounts;
+pub use selection::ResultRequest;
 pub use totals::{Count, Totals};
 pub use write::{Batches, Destination, Sink, Staged};

@@ -2,37 +2,75 @@
 
 use std::sync::Arc;
 
+use arrow_array::{ArrayRef, Int32Array, Int64Array, StringArray};
 use arrow_schema::{DataType, Field, Schema};
 
-use super::base::{Rows, Style};
+use super::base::Style;
 use super::read::Layout;
+use super::row_matches::{MatchingKinds, first_kind};
 use super::write::Outline;
+use crate::store::all_holders;
+
+/// Which columns a result has after the input's own. They stand in this order.
+#[derive(Clone, Copy, Default)]
+pub struct AddedColumns {
+    pub matched: bool,
+    pub matched_on: bool,
+    pub holders: bool,
+    pub match_id: bool,
+}
 
 /// The columns of a result, before their values have been looked at.
-pub fn outline_of(layout: &Layout, rows: Rows, has_holders: bool) -> Outline {
+pub fn outline_of(layout: &Layout, added: AddedColumns) -> Outline {
     let mut fields = layout.schema.fields()[layout.margin..].to_vec();
-    let added = |name: &str, data_type, is_nullable| {
-        let mut name = name.to_owned();
-        while layout.schema.index_of(&name).is_ok() {
-            name.push('_');
-        }
-        Arc::new(Field::new(name, data_type, is_nullable))
-    };
-    let becomes_table = layout.is_list && has_holders;
+    let becomes_table = layout.is_list && (added.holders || added.match_id);
     if becomes_table && let Some(key) = fields.first_mut() {
         *key = Arc::new(Field::clone(key).with_name("key"));
     }
-    if rows == Rows::All && !fields.is_empty() {
-        fields.push(added("matched", DataType::Boolean, false));
-    }
-    if has_holders && !fields.is_empty() {
-        fields.push(added("holders", DataType::Int32, true));
+    let candidates = [
+        (
+            added.matched,
+            Field::new("matched", DataType::Boolean, false),
+        ),
+        (
+            added.matched_on,
+            Field::new("matched_on", DataType::Utf8, true),
+        ),
+        (added.holders, Field::new("holders", DataType::Int32, true)),
+        (
+            added.match_id,
+            Field::new("match_id", DataType::Int64, true),
+        ),
+    ];
+    for (is_added, field) in candidates {
+        if is_added && !fields.is_empty() {
+            let mut name = field.name().clone();
+            while layout.schema.index_of(&name).is_ok() {
+                name.push('_');
+            }
+            fields.push(Arc::new(field.with_name(name)));
+        }
     }
     Outline {
         styles: vec![Style::default(); fields.len()],
         schema: Schema::new_with_metadata(fields, layout.schema.metadata.clone()),
         has_header: layout.has_header || becomes_table,
-        is_list: layout.is_list && rows != Rows::All && !becomes_table,
+        is_list: layout.is_list && !added.matched && !becomes_table,
         is_typed: layout.is_typed,
     }
+}
+
+pub fn matched_on_column(kinds: &[MatchingKinds], names: &[String]) -> ArrayRef {
+    let name = |&kinds: &MatchingKinds| first_kind(kinds).map(|kind| &names[kind]);
+    Arc::new(StringArray::from_iter(kinds.iter().map(name)))
+}
+
+pub fn holders_column(other_holders: &[u8]) -> ArrayRef {
+    let holders = |&others: &u8| all_holders(others).map(i32::from);
+    Arc::new(Int32Array::from_iter(other_holders.iter().map(holders)))
+}
+
+pub fn match_id_column(ids: &[u64]) -> ArrayRef {
+    let cell = |&id: &u64| (id > 0).then_some(id as i64);
+    Arc::new(Int64Array::from_iter(ids.iter().map(cell)))
 }

@@ -5,12 +5,13 @@ use arrow_array::{BinaryArray, RecordBatch, RecordBatchIterator};
 use serde::{Deserialize, Serialize};
 
 use super::base::{
-    Duplicates, HashBytes, Hasher, Magnitudes, Origin, ReadOptions, Result, Rule, SumColumns,
+    Duplicates, HashBytes, Hasher, KeyRules, Magnitudes, Origin, ReadOptions, Result, SumColumns,
 };
 use super::entries::EntryFormat;
 use super::keyed::KeyedTable;
-use super::keys::{Findings, FrequentKeys, KeyCounter, KeyEncoder};
-use super::read::{ReadingMemory, Request, open_stream};
+use super::keys::KeyCensus;
+use super::opening::open_at_keys;
+use super::read::{ReadingMemory, open_stream};
 use crate::protocol::Salt;
 use crate::store::disk::WorkDir;
 
@@ -20,10 +21,10 @@ pub struct Recipe {
     /// What messages call the table.
     name: String,
     options: ReadOptions,
-    rules: Vec<Rule>,
+    pub(super) rules: KeyRules,
     values: SumColumns,
     salt: Salt,
-    /// For each part of the key, whether some partition has bytes there that are not text.
+    /// For each part of each key, whether some partition has bytes there that are not text.
     pub(super) as_hex: Vec<bool>,
 }
 
@@ -31,18 +32,19 @@ impl Recipe {
     pub fn new(
         name: &str,
         options: &ReadOptions,
-        rules: &[Rule],
+        rules: impl Into<KeyRules>,
         values: &SumColumns,
         salt: Salt,
     ) -> Result<Self> {
-        options.validate(rules)?;
+        let rules = rules.into();
+        options.validate(&rules)?;
         Ok(Self {
             name: name.to_owned(),
             options: options.clone(),
-            rules: rules.to_vec(),
+            as_hex: vec![false; rules.of_parts().len()],
+            rules,
             values: values.clone(),
             salt,
-            as_hex: vec![false; rules.len()],
         })
     }
 
@@ -50,9 +52,13 @@ impl Recipe {
         self.values.len()
     }
 
+    pub fn key_names(&self) -> Vec<String> {
+        self.rules.names()
+    }
+
     pub fn entry_format(&self) -> EntryFormat {
         let adds_repeats = self.options.duplicates() != Duplicates::First;
-        EntryFormat::new(self.values.len(), adds_repeats)
+        EntryFormat::new(self.rules.kinds(), self.values.len(), adds_repeats)
     }
 
     pub(super) fn origin(&self) -> Origin {
@@ -60,14 +66,13 @@ impl Recipe {
     }
 
     pub(super) fn open(&self, batch: RecordBatch) -> Result<KeyedTable> {
-        let encoder = KeyEncoder::new(&self.rules, &self.options)?;
+        let Self { rules, options, .. } = self;
         let schema = batch.schema();
-        let table = open_stream(
-            RecordBatchIterator::new([Ok(batch)], schema),
-            (usize::MAX, &WorkDir::temporary()),
-            &Request::new(&self.options, &encoder, &ReadingMemory::unlimited()),
-        )?;
-        let mut keyed = KeyedTable::new(table, encoder, &self.values, &self.origin())?;
+        let table = open_at_keys(rules, options, &ReadingMemory::unlimited(), |request| {
+            let batches = RecordBatchIterator::new([Ok(batch)], schema);
+            open_stream(batches, (usize::MAX, &WorkDir::temporary()), &request)
+        })?;
+        let mut keyed = KeyedTable::new(table, rules, options, &self.values, &self.origin())?;
         for (style, as_hex) in keyed.styles.iter_mut().zip(&self.as_hex) {
             style.bytes_as_hex |= as_hex;
             style.days_in_utc = true;
@@ -77,13 +82,10 @@ impl Recipe {
 }
 
 /// The counts and findings of one partition, which go to the driver.
-#[derive(Default, Serialize, Deserialize)]
+#[derive(Serialize, Deserialize)]
 pub struct PartitionSummary {
     pub(super) number: usize,
-    pub(super) rows: u64,
-    pub(super) keyed_rows: u64,
-    pub(super) findings: Findings,
-    pub(super) frequent: FrequentKeys,
+    pub(super) census: KeyCensus,
     pub(super) as_hex: Vec<bool>,
     pub(super) magnitudes: Magnitudes,
     /// Why the rest was not read.
@@ -91,13 +93,15 @@ pub struct PartitionSummary {
 }
 
 /// The rows of a batch. All columns are null where a row has no key.
+///
+/// If the terms have several keys, a row takes one cell for each of them, in their order.
 #[non_exhaustive]
 pub struct Labels {
     /// Salted, and 32 bytes long.
     pub hashes: BinaryArray,
     /// The keys as they are matched, if they were asked for. Their order is that of a result.
     pub keys: Option<BinaryArray>,
-    /// The rows as their [`EntryFormat`] lays them out. Without values, these are the hashes again.
+    /// The rows as their [`EntryFormat`] lays them out. With one key and no values, these are the hashes again.
     pub entries: BinaryArray,
 }
 
@@ -106,7 +110,6 @@ pub struct PartitionReader {
     recipe: Recipe,
     hasher: Hasher,
     summary: PartitionSummary,
-    counter: KeyCounter,
     sum_of_hashes: u128,
 }
 
@@ -117,11 +120,11 @@ impl PartitionReader {
                 number,
                 as_hex: recipe.as_hex.clone(),
                 magnitudes: Magnitudes::new(recipe.value_columns()),
-                ..PartitionSummary::default()
+                census: KeyCensus::new(recipe.rules.kinds()),
+                fault: None,
             },
             recipe,
             hasher,
-            counter: KeyCounter::default(),
             sum_of_hashes: 0,
         }
     }
@@ -130,7 +133,7 @@ impl PartitionReader {
     pub fn read(&mut self, batch: RecordBatch, with_keys: bool) -> Result<Labels> {
         self.label(batch, with_keys).map_err(|error| {
             let name = format!("{}, partition {}", self.recipe.name, self.summary.number);
-            let error = (error.after_lines(self.summary.rows))
+            let error = (error.after_lines(self.summary.census.rows))
                 .within(&Origin::named(&name).counting_rows());
             self.summary.fault = Some(error.to_string());
             error
@@ -143,14 +146,14 @@ impl PartitionReader {
 
     /// A checksum that is the same for the same keys and values in any order, and empty for no rows.
     pub fn fingerprint(&self) -> String {
-        match self.summary.rows {
+        match self.summary.census.rows {
             0 => String::new(),
             rows => format!("{rows} {:x}", self.sum_of_hashes),
         }
     }
 
     fn label(&mut self, batch: RecordBatch, with_keys: bool) -> Result<Labels> {
-        let count = batch.num_rows();
+        let count = batch.num_rows() * self.recipe.rules.kinds();
         let mut hashes = BinaryBuilder::with_capacity(count, 32 * count);
         let mut keys = with_keys.then(|| BinaryBuilder::with_capacity(count, 0));
         let keyed = self.recipe.open(batch)?;
@@ -158,16 +161,19 @@ impl PartitionReader {
             *as_hex |= style.bytes_as_hex;
         }
         let format = self.recipe.entry_format();
-        let mut entries = (format.has_values())
+        let mut entries = (!format.is_bare())
             .then(|| BinaryBuilder::with_capacity(count, format.bytes() * count));
         let mut entry = Vec::new();
         let mut batch = keyed.new_batch(self.hasher);
         for chunk in keyed.table.reader.scan(&keyed.first_pass_columns(), None)? {
             let rows = (chunk.decode)()?;
             keyed.fill(&mut batch, &rows)?;
-            batch.weigh_values(&mut self.summary.magnitudes)?;
-            batch.hash();
-            self.counter.count(&batch);
+            batch
+                .with_values()
+                .weigh_values(&mut self.summary.magnitudes)?;
+            let census = &mut self.summary.census;
+            let mut earlier_keys = census.keys();
+            census.add(&mut batch, None, census.rows);
             let salt = |hashes: &mut [_]| self.recipe.salt.toggle(hashes);
             batch.drain(salt, |row| {
                 hashes.append_option(row.map(|row| row.hash));
@@ -177,25 +183,18 @@ impl PartitionReader {
                 if let Some(entries) = &mut entries {
                     entry.clear();
                     if let Some(row) = row {
-                        let number = self.summary.number;
-                        let place = self.summary.keyed_rows;
-                        EntryFormat::encode(row.hash, number, place, row.values, &mut entry);
+                        format.encode(row, self.summary.number, earlier_keys, &mut entry);
                     }
                     entries.append_option(row.map(|_| &entry));
                 }
                 if let Some(row) = row {
                     let checksum = row_checksum(row.hash, row.values);
                     self.sum_of_hashes = self.sum_of_hashes.wrapping_add(checksum);
-                    self.summary.keyed_rows += 1;
+                    earlier_keys += 1;
                 }
             });
-            let findings = std::mem::take(&mut batch.findings);
-            self.summary
-                .findings
-                .absorb(findings, None, self.summary.rows);
-            self.summary.rows += rows.span;
         }
-        self.summary.frequent = self.counter.leaders();
+        self.summary.census.settle();
         let hashes = hashes.finish();
         Ok(Labels {
             entries: entries.map_or_else(|| hashes.clone(), |mut entries| entries.finish()),

@@ -1,8 +1,9 @@
 //! The first rows' keys, as they were read and as they are matched.
 
-use super::base::Result;
 use super::base::wording::quoted_whole;
+use super::base::{Result, Texts};
 use super::keyed::{BatchPosition, KeyedTable};
+use super::keys::{KindEncoder, RowEncoder};
 
 pub fn preview(keyed: &KeyedTable, count: usize) -> Result<Vec<String>> {
     let mut lines = Vec::new();
@@ -15,27 +16,34 @@ pub fn preview(keyed: &KeyedTable, count: usize) -> Result<Vec<String>> {
         let batch = (chunk.decode)().map_err(|error| error.within(&keyed.origin))?;
         let parts = keyed.key_texts(&batch.columns)?;
         for (row, line) in batch.lines.iter().enumerate().take(count - lines.len()) {
-            let cells = || parts.iter().map(|part| part.get(row));
-            let read: Vec<_> = cells().map(|(text, _)| quoted_whole(text)).collect();
-            let key = cells().enumerate().map(|(at, cell)| {
-                keyed
-                    .encoder
-                    .explain(at, cell)
-                    .map(|part| quoted_whole(&part))
-            });
-            let key = key.collect::<Result<Vec<_>, _>>();
             lines.push(format!(
-                "{}{} {}: {} -> {}",
+                "{}{} {}: {}",
                 position
                     .part
                     .map_or(String::new(), |part| format!("{} ", part.name)),
                 keyed.origin.unit,
                 position.lines_before + line,
-                read.join(", "),
-                key.map_or_else(|why| format!("no key ({why})"), |parts| parts.join(", ")),
+                describe_row(&keyed.encoder, &parts, row),
             ));
         }
         position.lines_before += batch.span;
     }
     Ok(lines)
+}
+
+fn describe_row(encoder: &RowEncoder, parts: &[Texts], row: usize) -> String {
+    if let [only] = &encoder.kinds[..] {
+        return describe_key(only, parts, row);
+    }
+    let named = |(name, kind)| format!("{name} {}", describe_key(kind, parts, row));
+    Vec::from_iter(encoder.names.iter().zip(&encoder.kinds).map(named)).join("; ")
+}
+
+fn describe_key(kind: &KindEncoder, parts: &[Texts], row: usize) -> String {
+    let cells = || parts[kind.parts.clone()].iter().map(|part| part.get(row));
+    let read = Vec::from_iter(cells().map(|(text, _)| quoted_whole(text)));
+    let explain = |(at, cell)| Ok(quoted_whole(&kind.encoder.explain(at, cell)?));
+    let key: Result<Vec<_>, &str> = cells().enumerate().map(explain).collect();
+    let key = key.map_or_else(|why| format!("no key ({why})"), |parts| parts.join(", "));
+    format!("{} -> {key}", read.join(", "))
 }

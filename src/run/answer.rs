@@ -135,7 +135,7 @@ pub(super) async fn deliver<D: Dataset>(
         StagedContent::Totals(None) => None,
     };
     if D::WRITES_RESULT && common_keys == Some(0) {
-        warn_of_no_match(runner.terms());
+        warn_of_no_match(runner.terms(), dataset.preview_command());
     }
     Ok(Delivered {
         common_keys,
@@ -184,14 +184,18 @@ fn totals_of(common_keys: Option<usize>, sums: Option<&[Sum]>, terms: &Terms) ->
     }
 }
 
-fn warn_of_no_match(terms: &Terms) {
+fn warn_of_no_match(terms: &Terms, preview_command: Option<&str>) {
     let finding = match terms.at_least {
         Some(least) => format!("none of this party's keys is held by at least {least} parties"),
         None => "no key is common to all parties".to_owned(),
     };
+    let way = match preview_command {
+        Some(command) => format!("This party's are shown by `{command}`"),
+        None => "A check of the same input with --show 5 prints them".to_owned(),
+    };
     tracing::warn!(
-        "{finding}. If that is a surprise, have each party run `ringpsi check --show 5`, \
-         and compare the key columns, their order, and how values are written; a `normalize` rule \
-         such as email, casefold or number evens out differences"
+        "{finding}. If that is a surprise, have each party look at its first keys, and compare the \
+         columns, their order, and how values are written; a rule such as email, casefold or number \
+         evens out differences. {way}"
     );
 }

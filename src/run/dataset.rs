@@ -29,6 +29,11 @@ pub(super) trait Dataset {
         &[]
     }
 
+    /// The command that shows its first keys, if there is one.
+    fn preview_command(&self) -> Option<&str> {
+        None
+    }
+
     /// Fails if the data has changed since its keys were read.
     fn verify_unchanged(&self) -> Result<()> {
         Ok(())

@@ -9,6 +9,7 @@ use serde::{Deserialize, Serialize};
 use crate::config::{Limits, Terms, word_for};
 use crate::net::{Fingerprint, WIRE_VERSION};
 use crate::protocol::Agreed;
+use crate::records::MatchCounts;
 use crate::sys::threads::lock;
 
 /// What the report and the audit log share.
@@ -35,6 +36,9 @@ pub struct RunFacts {
     pub sums: Option<BTreeMap<String, String>>,
     /// Whether this party has learnt that too few keys match for it to get the totals.
     pub below_min_count: bool,
+    /// Which kinds of key and how many rows match, once this party knows. Only the report shows them.
+    #[serde(skip)]
+    pub match_counts: Option<MatchCounts>,
     version: String,
     wire_version: u16,
 }
@@ -71,6 +75,7 @@ pub struct AgreedTerms {
     protocol: String,
     reveal: String,
     normalize: Vec<String>,
+    keys: Vec<String>,
     pad_to: Option<u64>,
     label: Option<String>,
     pub at_least: Option<usize>,
@@ -140,6 +145,7 @@ impl RunRecord {
                 protocol: word_for(&terms.protocol),
                 reveal: word_for(&terms.reveal),
                 normalize: terms.normalize.iter().map(word_for).collect(),
+                keys: terms.spelt_keys(),
                 pad_to: terms.pad_to,
                 label: terms.label.clone(),
                 at_least: terms.at_least,
@@ -156,6 +162,7 @@ impl RunRecord {
             intersection: None,
             sums: None,
             below_min_count: false,
+            match_counts: None,
             version: env!("CARGO_PKG_VERSION").to_owned(),
             wire_version: WIRE_VERSION,
         }))

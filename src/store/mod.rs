@@ -86,6 +86,7 @@ pub enum Store {
 
 /// What the result means for each of some rows.
 pub struct RowFlags {
+    pub has_key: BooleanBuffer,
     pub is_common: BooleanBuffer,
     /// Whether an earlier row has its key.
     pub is_repeat: BooleanBuffer,
@@ -106,6 +107,17 @@ impl Store {
         match self {
             Self::Resident(keys) => keys.row_holders(match_bits, rows),
             Self::Spilled(keys) => keys.row_holders(match_bits, rows),
+        }
+    }
+
+    /// Calls `visit` with the first row of each key, in any order.
+    pub fn visit_first_rows(&self, visit: impl FnMut(u64)) -> disk::Result<()> {
+        match self {
+            Self::Resident(keys) => {
+                keys.first_rows().for_each(visit);
+                Ok(())
+            }
+            Self::Spilled(keys) => keys.visit_first_rows(visit),
         }
     }
 

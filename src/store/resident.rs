@@ -64,6 +64,16 @@ impl Resident {
         (0..).zip(&self.key_of_row).filter_map(with_hash)
     }
 
+    /// The first row of each key.
+    pub(super) fn first_rows(&self) -> impl Iterator<Item = u64> {
+        let mut next_new = 0;
+        (0..).zip(&self.key_of_row).filter_map(move |(row, &key)| {
+            let is_new = key == next_new;
+            next_new += u32::from(is_new);
+            is_new.then_some(row)
+        })
+    }
+
     /// The index of the key that comes at this `position` when all of so many `shards` are loaded.
     fn key_at(&self, position: usize, shards: usize) -> usize {
         match shards {
@@ -118,6 +128,7 @@ impl Resident {
         let (before, keys) = self.key_of_row[..rows.end as usize].split_at(rows.start as usize);
         let mut next_new = (before.iter()).fold(0, |next, &key| next + u32::from(key == next));
         Ok(RowFlags {
+            has_key: BooleanBuffer::collect_bool(keys.len(), |row| keys[row] != Self::NO_KEY),
             is_common: BooleanBuffer::collect_bool(keys.len(), |row| {
                 let key = keys[row] as usize;
                 key < self.keys && common[key / 64] >> (key % 64) & 1 == 1

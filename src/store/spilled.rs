@@ -110,30 +110,22 @@ impl Spilled {
     }
 
     pub(super) fn row_flags(&self, match_bits: &MatchBits, rows: Range<u64>) -> Result<RowFlags> {
-        let [mut is_common, mut is_repeat] = [(); 2].map(|()| {
+        let [mut has_key, mut is_common, mut is_repeat] = [(); 3].map(|()| {
             let mut bits = BooleanBufferBuilder::new(0);
             bits.append_n((rows.end - rows.start) as usize, false);
             bits
         });
-        let mut shards = match_bits.by_shard();
-        let mut shard = BooleanBuffer::new_unset(0);
-        let mut next_key = 0;
-        self.visit_rows(|row, repeats| {
-            while !repeats && next_key == shard.len() {
-                shard = shards.next().ok_or_else(|| match_bits.damage())??;
-                next_key = 0;
+        let shards = match_bits.by_shard();
+        let note = |at: usize, repeats, shard: &BooleanBuffer, key| {
+            has_key.set_bit(at, true);
+            is_common.as_slice_mut()[at / 8] |= u8::from(shard.value(key)) << (at % 8);
+            if repeats {
+                is_repeat.set_bit(at, true);
             }
-            next_key += usize::from(!repeats);
-            if rows.contains(&row) {
-                let at = (row - rows.start) as usize;
-                is_common.as_slice_mut()[at / 8] |= u8::from(shard.value(next_key - 1)) << (at % 8);
-                if repeats {
-                    is_repeat.set_bit(at, true);
-                }
-            }
-            Ok(())
-        })?;
+        };
+        self.visit_results(match_bits, shards, BooleanBuffer::len, rows, note)?;
         Ok(RowFlags {
+            has_key: has_key.finish(),
             is_common: is_common.finish(),
             is_repeat: is_repeat.finish(),
         })
@@ -141,21 +133,45 @@ impl Spilled {
 
     pub(super) fn row_holders(&self, match_bits: &MatchBits, rows: Range<u64>) -> Result<Vec<u8>> {
         let mut by_row = vec![0; (rows.end - rows.start) as usize];
-        let mut shards = match_bits.other_holders();
-        let mut shard = Vec::new();
+        let note = |at: usize, _, shard: &Vec<u8>, key: usize| by_row[at] = shard[key];
+        self.visit_results(match_bits, match_bits.other_holders(), Vec::len, rows, note)?;
+        Ok(by_row)
+    }
+
+    pub(super) fn visit_first_rows(&self, mut visit: impl FnMut(u64)) -> Result<()> {
+        self.visit_rows(|row, repeats| {
+            if !repeats {
+                visit(row);
+            }
+            Ok(())
+        })
+    }
+
+    /// Calls `visit` for each of the `rows` that has a key. It gets the row's position among them, whether
+    /// an earlier row has its key, the result of its key's shard, and the key's position in that.
+    #[inline]
+    fn visit_results<S>(
+        &self,
+        match_bits: &MatchBits,
+        mut shards: impl Iterator<Item = Result<S>>,
+        keys_in: impl Fn(&S) -> usize,
+        rows: Range<u64>,
+        mut visit: impl FnMut(usize, bool, &S, usize),
+    ) -> Result<()> {
+        let mut next_shard = || shards.next().ok_or_else(|| match_bits.damage())?;
+        let mut shard = next_shard()?;
         let mut next_key = 0;
         self.visit_rows(|row, repeats| {
-            while !repeats && next_key == shard.len() {
-                shard = shards.next().ok_or_else(|| match_bits.damage())??;
+            while !repeats && next_key == keys_in(&shard) {
+                shard = next_shard()?;
                 next_key = 0;
             }
             next_key += usize::from(!repeats);
             if rows.contains(&row) {
-                by_row[(row - rows.start) as usize] = shard[next_key - 1];
+                visit((row - rows.start) as usize, repeats, &shard, next_key - 1);
             }
             Ok(())
-        })?;
-        Ok(by_row)
+        })
     }
 
     /// Calls `visit` with each row that has a key, in the order of the keys, and with whether it

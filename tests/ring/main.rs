@@ -37,6 +37,7 @@ mod joining;
 mod large_runs;
 mod local;
 mod mismatches;
+mod named_keys;
 mod own_faults;
 mod proxies;
 mod relays;

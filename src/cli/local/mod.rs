@@ -4,6 +4,7 @@
 //! all. No key touches the disk.
 
 mod outcomes;
+mod own_options;
 mod party;
 
 use std::path::{Path, PathBuf};
@@ -14,12 +15,13 @@ use serde::Serialize;
 pub use outcomes::gather_outcomes;
 pub use party::{Contact, Coordinator};
 
-use super::flags::make_folder;
+use super::flags::{check_options, make_folder};
 use super::summary;
 use crate::config::{Limits, OutputPaths, ResultOptions, RunLabel, TermOptions, Terms, check_name};
 use crate::error::{Error, Result};
 use crate::records::{ReadOptions, bare_name};
 use crate::run::{AuditLog, Report, ReportFile};
+use own_options::OwnOptions;
 
 /// The flags of `local`.
 #[derive(Args)]
@@ -41,9 +43,8 @@ pub struct LocalFlags {
     output_dir: Option<PathBuf>,
     #[command(flatten)]
     result_options: ResultOptions,
-    /// A key column of one input, in place of --column. FILE is as given above, or its number from 1
-    #[arg(long, value_name = "FILE=NAME", allow_hyphen_values = true)]
-    column_of: Vec<String>,
+    #[command(flatten)]
+    own_options: OwnOptions,
     #[command(flatten)]
     read_options: ReadOptions,
     #[command(flatten)]
@@ -71,57 +72,22 @@ struct RingReport<'a> {
     parties: &'a [&'a Report],
 }
 
-impl LocalFlags {
-    /// How each file is read.
-    fn read_options(&self) -> Result<Vec<ReadOptions>> {
-        let mut columns = vec![Vec::new(); self.files.len()];
-        for choice in &self.column_of {
-            let column_after = |label: &str| choice.strip_prefix(label)?.strip_prefix('=');
-            let mut is_used = false;
-            for ((number, file), columns) in (1_usize..).zip(&self.files).zip(&mut columns) {
-                let column = column_after(&file.to_string_lossy())
-                    .or_else(|| column_after(&number.to_string()));
-                is_used |= column.is_some();
-                columns.extend(column.map(str::to_owned));
-            }
-            if !is_used {
-                return Err(Error::config(format!(
-                    "--column-of {choice:?} names none of the inputs"
-                ))
-                .with_hint(
-                    "write it as FILE=NAME, with the file as it is given or its number from 1",
-                ));
-            }
-        }
-        let shared = &self.read_options;
-        let with = |columns: Vec<String>| match columns[..] {
-            [] => shared.clone(),
-            _ => ReadOptions {
-                columns,
-                ..shared.clone()
-            },
-        };
-        Ok(columns.into_iter().map(with).collect())
-    }
-}
-
 impl LocalRing {
     /// If it `prints_result`, the leader's goes to standard output unless a file is named.
     pub fn new(flags: LocalFlags, prints_result: bool) -> Result<Self> {
-        let options = flags.read_options()?;
+        let options = flags.own_options.over(&flags.read_options, &flags.files)?;
         let terms = flags
             .terms
             .for_new_ring(party_names(&flags.files), &flags.label)?
             .for_key_columns(options[0].key_columns());
-        terms
-            .check_rows(flags.result_options.rows)
-            .map_err(Error::config)?;
+        check_options(&terms, &flags.result_options, None)?;
         for (file, own) in flags.files.iter().zip(&options) {
-            own.validate(&terms.normalize)
-                .map_err(|fault| match flags.column_of[..] {
-                    [] => Error::config(fault),
-                    _ => Error::config(format!("{}: {fault}", file.display())),
-                })?;
+            own.validate(&terms.key_rules()).map_err(|fault| {
+                if flags.own_options.is_empty() {
+                    return Error::config(fault);
+                }
+                Error::config(format!("{}: {fault}", file.display()))
+            })?;
         }
         Ok(Self {
             protected: flags.files.clone(),

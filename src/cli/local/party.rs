@@ -63,7 +63,7 @@ impl LocalRing {
             .map(|path| run::destination(runner.plan(), Some(path), &self.protected))
             .collect::<Result<Vec<_>>>()?;
         let delivery = Delivery {
-            rows: flags.result_options.rows.unwrap_or_default(),
+            request: flags.result_options.request(),
             destinations: &destinations,
             result_form: data.result_form(),
         };

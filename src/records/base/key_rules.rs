@@ -21,6 +21,12 @@ pub enum KeyRules {
     Named(Vec<NamedKey>),
 }
 
+impl<R: AsRef<[Rule]> + ?Sized> From<&R> for KeyRules {
+    fn from(rules: &R) -> Self {
+        Self::Unnamed(rules.as_ref().to_vec())
+    }
+}
+
 impl KeyRules {
     /// The rule of each part.
     pub fn of_parts(&self) -> Vec<Rule> {
@@ -63,6 +69,14 @@ impl KeyRules {
             }
         }
         names
+    }
+
+    /// The number of texts that a row's keys are made of.
+    pub fn field_count(&self) -> usize {
+        match self {
+            Self::Unnamed(rules) => rules.len(),
+            Self::Named(_) => self.fields().len(),
+        }
     }
 
     /// For each part, its position among the [`Self::fields`], or among the columns of an unnamed key.

@@ -32,7 +32,7 @@ pub use options::{Duplicates, Escape, ReadOptions, Rows};
 pub use row_mask::RowMask;
 pub use rule::Rule;
 pub use spelling::{Style, Texts};
-pub use summary::Summary;
+pub use summary::{KindSummary, Summary};
 
 /// The hash of one encoded key.
 pub type HashBytes = [u8; 32];

@@ -48,7 +48,7 @@ option_group!(
     #[derive(PartialEq, Eq, Serialize)]
     #[command(next_help_heading = "Reading")]
     pub struct ReadOptions {
-        /// A key column: a name, or a number from 1. Repeat it for a key of several columns
+        /// A key column: a name, or a number from 1. Repeat it for a key of several columns. With named keys, write FIELD=COLUMN
         #[arg(long = "column", value_name = "NAME")]
         #[serde(deserialize_with = "names_or_numbers")]
         pub columns: Vec<String>,

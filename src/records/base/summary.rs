@@ -13,14 +13,17 @@ use super::wording::counted;
 pub struct Summary {
     /// Data rows, not counting the header, comments or blank rows.
     pub rows: u64,
-    /// Distinct keys.
+    /// Distinct keys, of all kinds.
     pub keys: u64,
     /// Rows left out because a part of their key is empty.
     pub skipped: u64,
     /// Rows left out because a rule cannot read their key.
     pub unreadable: u64,
-    /// Rows whose key an earlier row has too.
+    /// Rows whose key an earlier row has too. A row counts once for each such key.
     pub repeated: u64,
+    /// One for each named key of the terms.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub kinds: Vec<KindSummary>,
     /// The warnings that were logged.
     pub warnings: Vec<String>,
     /// The SHA-256 of the hashes of all rows' keys, and of any values, if it was asked for.
@@ -34,7 +37,34 @@ pub struct Summary {
     pub(in crate::records) values: Option<String>,
 }
 
+/// What an input holds of one kind of key.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct KindSummary {
+    pub name: String,
+    /// Rows that have such a key.
+    pub rows: u64,
+    /// Distinct keys.
+    pub keys: u64,
+}
+
 impl Summary {
+    /// The number of keys that a row can have.
+    pub fn keys_per_row(&self) -> usize {
+        self.kinds.len().max(1)
+    }
+
+    /// A line for each kind of key, if there are several.
+    fn describe_kinds(&self) -> Vec<String> {
+        let describe = |kind: &KindSummary| {
+            let keys = counted(kind.keys, "distinct key");
+            format!("{}: {keys} in {}", kind.name, counted(kind.rows, "row"))
+        };
+        match self.kinds.len() {
+            ..=1 => Vec::new(),
+            _ => self.kinds.iter().map(describe).collect(),
+        }
+    }
+
     pub(in crate::records) fn log(&self, origin: &Origin) {
         let values = self.values.as_ref();
         let values = values.map_or(String::new(), |values| format!("; values: {values}"));
@@ -44,6 +74,9 @@ impl Summary {
             self.traits.join(", "),
             self.key
         );
+        for kind in self.describe_kinds() {
+            info!("{}: {kind}", origin.name);
+        }
         self.log_warnings(origin);
     }
 
@@ -67,8 +100,11 @@ impl fmt::Display for Summary {
             counted(self.rows, "row"),
             counted(self.keys, "distinct key")
         )?;
+        let kinds = self.describe_kinds();
+        // With several kinds, their own lines show the repeats.
+        let repeated = if kinds.is_empty() { self.repeated } else { 0 };
         for (count, what) in [
-            (self.repeated, "with a repeated key"),
+            (repeated, "with a repeated key"),
             (self.skipped, "skipped for an empty key"),
             (self.unreadable, "skipped for an unreadable key"),
         ] {
@@ -76,6 +112,6 @@ impl fmt::Display for Summary {
                 write!(f, ", {} {what}", counted(count, "row"))?;
             }
         }
-        Ok(())
+        kinds.iter().try_for_each(|kind| write!(f, "\n  {kind}"))
     }
 }

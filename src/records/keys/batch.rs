@@ -1,4 +1,4 @@
-//! The keys of a run of rows, which one thread prepares by itself.
+//! The keys of one kind in a run of rows, which one thread prepares by itself.
 
 use arrow_array::StringArray;
 
@@ -7,8 +7,9 @@ use super::encoder::KeyEncoder;
 use super::finding::Finding;
 use super::findings::Findings;
 use super::rejection::Rejection;
+use super::row_encoder::KindEncoder;
 use super::suspects::{has_suspect_ends, inspect};
-use crate::records::base::bytes::any;
+use crate::records::base::bytes::{any, append};
 use crate::records::base::wording::quoted;
 use crate::records::base::{
     CellKind, DataError, HashBytes, Hasher, MAX_KEY_BYTES, Result, Rule, SumColumns, Texts,
@@ -18,6 +19,8 @@ use crate::store::Values;
 /// The encoded keys and hashes of a run of rows.
 pub struct KeyBatch<'a> {
     pub(super) encoder: &'a KeyEncoder,
+    /// The byte that starts each key, if there are other kinds.
+    place: Option<u8>,
     pub(super) value_columns: &'a SumColumns,
     hasher: Hasher,
     /// The encoded keys, end to end.
@@ -28,7 +31,9 @@ pub struct KeyBatch<'a> {
     /// Those of each key, once [`KeyBatch::fill_values`] has run for each column.
     pub(super) values: Values,
     pub(super) rows: usize,
-    pub findings: Findings,
+    /// The rows whose key a rule cannot read, ascending.
+    unreadable_rows: Vec<u32>,
+    pub(super) findings: Findings,
     /// The rules that the findings advise, each with its part of the key.
     advised: Vec<(usize, Rule)>,
     /// The cells that the keys were made from, if a key has one part.
@@ -43,18 +48,11 @@ pub(super) struct KeyedRow {
     end: u32,
 }
 
-/// What [`KeyBatch::drain`] gives of a row that has a key.
-#[derive(Clone, Copy)]
-pub struct DrainedRow<'a> {
-    pub hash: &'a HashBytes,
-    pub key: &'a [u8],
-    pub values: &'a [i64],
-}
-
 impl<'a> KeyBatch<'a> {
-    pub fn new(encoder: &'a KeyEncoder, value_columns: &'a SumColumns, hasher: Hasher) -> Self {
+    pub fn new(kind: &'a KindEncoder, value_columns: &'a SumColumns, hasher: Hasher) -> Self {
         Self {
-            encoder,
+            encoder: &kind.encoder,
+            place: kind.place,
             value_columns,
             hasher,
             bytes: Vec::new(),
@@ -62,6 +60,7 @@ impl<'a> KeyBatch<'a> {
             hashes: Vec::new(),
             values: Values::new(value_columns.len()),
             rows: 0,
+            unreadable_rows: Vec::new(),
             findings: Findings::default(),
             advised: Vec::new(),
             only_column: None,
@@ -84,6 +83,24 @@ impl<'a> KeyBatch<'a> {
     /// Takes a column in which each cell is its own key.
     fn copy_unchanged(&mut self, strings: &StringArray, lines: &[u64]) {
         let rule = self.encoder.rules()[0];
+        let start = self.bytes.len();
+        match self.place {
+            None => self.copy_at_once(strings, lines),
+            Some(place) => self.copy_each_after(place, strings, lines),
+        }
+        self.rows += lines.len();
+        let has_upper_case = any(&self.bytes[start..], |lanes| lanes.within(b'A'..=b'Z'));
+        for (row, &line) in lines.iter().enumerate() {
+            let value = strings.value(row);
+            if (has_upper_case || has_suspect_ends(rule, value.as_bytes()))
+                && let Some(doubt) = inspect(rule, value, true)
+            {
+                self.doubt(0, doubt, line, value);
+            }
+        }
+    }
+
+    fn copy_at_once(&mut self, strings: &StringArray, lines: &[u64]) {
         let offsets = strings.value_offsets();
         let first = offsets[0];
         let start = self.bytes.len() as u32;
@@ -96,17 +113,17 @@ impl<'a> KeyBatch<'a> {
             row,
             end: start + (end - first) as u32,
         }));
-        self.rows += lines.len();
-        let has_upper_case = any(&self.bytes[start as usize..], |lanes| {
-            lanes.within(b'A'..=b'Z')
-        });
-        for (row, &line) in lines.iter().enumerate() {
-            let value = strings.value(row);
-            if (has_upper_case || has_suspect_ends(rule, value.as_bytes()))
-                && let Some(doubt) = inspect(rule, value, true)
-            {
-                self.doubt(0, doubt, line, value);
-            }
+    }
+
+    fn copy_each_after(&mut self, place: u8, strings: &StringArray, lines: &[u64]) {
+        for (at, &line) in lines.iter().enumerate() {
+            self.bytes.push(place);
+            append(&mut self.bytes, strings.value(at).as_bytes());
+            self.keys.push(KeyedRow {
+                line,
+                row: (self.rows + at) as u32,
+                end: self.bytes.len() as u32,
+            });
         }
     }
 
@@ -147,6 +164,10 @@ impl<'a> KeyBatch<'a> {
         let start = self.bytes.len();
         let row = self.rows as u32;
         self.rows += 1;
+        if let Some(place) = self.place {
+            self.bytes.push(place);
+        }
+        let first_part = self.bytes.len();
         for (position, cell) in parts.enumerate() {
             match self.encoder.append(position, cell, &mut self.bytes) {
                 Ok(None) => {}
@@ -160,7 +181,7 @@ impl<'a> KeyBatch<'a> {
                 }
             }
         }
-        if self.bytes.len() - start > MAX_KEY_BYTES {
+        if self.bytes.len() - first_part > MAX_KEY_BYTES {
             return Err(DataError::key_too_long().at(line));
         }
         let end = self.bytes.len() as u32;
@@ -170,7 +191,12 @@ impl<'a> KeyBatch<'a> {
 
     #[cold]
     fn reject(&mut self, rejection: Rejection, rule: Rule, line: u64, value: &str) -> Result<()> {
+        if !matches!(rejection, Rejection::Empty) {
+            self.unreadable_rows.push(self.rows as u32 - 1);
+        }
         match rejection {
+            // The row may have a key of another kind.
+            Rejection::Empty if self.place.is_some() => {}
             Rejection::Empty => self.findings.note(Finding::EmptyKey, line, ""),
             Rejection::Unreadable => self.findings.note(Finding::Unreadable(rule), line, value),
             Rejection::NoCountryCode => self.findings.note(Finding::NoCountryCode, line, value),
@@ -214,25 +240,9 @@ impl<'a> KeyBatch<'a> {
         }
     }
 
-    /// Empties the batch: calls `adjust` on the hashes, and then `take` with what each row has, if it has a key.
-    pub fn drain(
-        &mut self,
-        adjust: impl FnOnce(&mut [HashBytes]),
-        mut take: impl FnMut(Option<DrainedRow>),
-    ) {
-        self.hash();
-        adjust(&mut self.hashes);
-        let mut next = 0;
-        for row in 0..self.rows as u32 {
-            let has_key = self.keys.get(next).is_some_and(|key| key.row == row);
-            take(has_key.then(|| DrainedRow {
-                hash: &self.hashes[next],
-                key: self.key(next),
-                values: self.values.of_key(next),
-            }));
-            next += usize::from(has_key);
-        }
-        self.clear();
+    /// Whether a rule cannot read the key of this `row`.
+    pub(super) fn is_unreadable(&self, row: u32) -> bool {
+        self.unreadable_rows.binary_search(&row).is_ok()
     }
 
     /// The error for the key of this `row`, which an earlier row has too.
@@ -249,7 +259,7 @@ impl<'a> KeyBatch<'a> {
 
     /// A key as messages show it.
     pub(super) fn quoted_key(&self, index: usize) -> String {
-        let parts = (self.key(index))
+        let parts = self.key(index)[usize::from(self.place.is_some())..]
             .split(|&byte| byte == 0)
             .map(|part| quoted(&String::from_utf8_lossy(part)));
         Vec::from_iter(parts).join(", ")
@@ -267,10 +277,11 @@ impl<'a> KeyBatch<'a> {
         self.hashes.clear();
         self.values.resize(0);
         self.rows = 0;
+        self.unreadable_rows.clear();
         self.only_column = None;
     }
 
-    fn key(&self, index: usize) -> &[u8] {
+    pub(super) fn key(&self, index: usize) -> &[u8] {
         &self.bytes[self.start_of(index)..self.start_of(index + 1)]
     }
 

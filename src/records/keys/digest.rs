@@ -2,7 +2,7 @@
 
 use sha2::{Digest, Sha256};
 
-use super::batch::KeyBatch;
+use super::row_keys::RowKeys;
 
 /// The hash of all rows' keys and values. It does not depend on how the rows are cut into batches.
 pub(super) struct InputDigest {
@@ -19,11 +19,11 @@ impl InputDigest {
         }
     }
 
-    pub fn update(&mut self, batch: &KeyBatch) {
-        self.keys.update(batch.hashes.as_flattened());
+    pub fn update(&mut self, batch: &RowKeys) {
+        self.keys.update(batch.hashes().as_flattened());
         if let Some(values) = &mut self.values {
             let mut bytes = Vec::new();
-            batch.values.encode(&mut bytes);
+            batch.values().encode(&mut bytes);
             values.update(bytes);
         }
     }

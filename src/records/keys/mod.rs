@@ -2,6 +2,7 @@
 
 mod advice;
 mod batch;
+mod census;
 mod date;
 mod digest;
 mod distinct;
@@ -22,6 +23,8 @@ mod placeholders;
 mod refang;
 mod rejection;
 mod resemblance;
+mod row_encoder;
+mod row_keys;
 mod set;
 mod sha256;
 mod suspects;
@@ -29,10 +32,11 @@ pub mod units;
 mod url;
 mod values;
 
-pub use batch::KeyBatch;
+pub use census::KeyCensus;
 pub use encoder::{KeyEncoder, table_versions};
 pub use finding::Finding;
 pub use findings::Findings;
-pub use frequent::{FrequentKeys, KeyCounter};
 pub use placeholders::is_placeholder;
+pub use row_encoder::{KindEncoder, RowEncoder};
+pub use row_keys::{DrainedKey, RowKeys};
 pub use set::KeySet;

@@ -9,7 +9,7 @@ use super::json_cell::json_member;
 use super::table::{positions_of, resolve};
 use crate::records::base::marks::{Mark, value_type};
 use crate::records::base::wording::{counted, quoted};
-use crate::records::base::{DataError, Result, Rule, SumColumns};
+use crate::records::base::{DataError, Result, SumColumns};
 
 /// A table's schema and key columns.
 #[derive(Clone)]
@@ -145,15 +145,6 @@ impl Layout {
             }
         }
         Some(key)
-    }
-
-    pub fn describe_key(&self, rules: &[Rule]) -> String {
-        if self.keys.is_empty() {
-            return "none".into();
-        }
-        let parts = self.keys.iter().zip(rules);
-        let parts = parts.map(|(key, rule)| format!("{}, as {rule}", self.describe_column(key)));
-        parts.collect::<Vec<_>>().join("; ")
     }
 
     pub fn describe_column(&self, column: &KeyColumn) -> String {

@@ -46,7 +46,7 @@ pub struct ReadingMemory {
     /// Each half of the budget: one is for the step at hand, and the other for the keys.
     half: usize,
     threads: usize,
-    /// The most that a row's key and values take in memory.
+    /// The most that a row's keys and values take in memory.
     key_bytes: usize,
     /// The most that any of the input's files needs for all of its columns.
     for_whole_rows: AtomicUsize,
@@ -75,10 +75,10 @@ impl ReadingMemory {
         }
     }
 
-    /// For a party that holds so many columns of values with its keys.
-    pub fn with_values(self, columns: usize) -> Self {
+    /// For a party whose rows each have so many `keys`, and so many `values`.
+    pub fn with_rows_of(self, keys: usize, values: usize) -> Self {
         Self {
-            key_bytes: KEY_BYTES + Values::bytes_per_key(columns),
+            key_bytes: keys * KEY_BYTES + Values::bytes_per_key(values),
             ..self
         }
     }

@@ -34,3 +34,4 @@ pub use request::Request;
 pub use signature::bare_name;
 pub use source::InputFile;
 pub use stream::{broken_stream, open_stream};
+pub use table::positions_of;

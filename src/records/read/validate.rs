@@ -2,8 +2,8 @@
 
 use super::table::names_among;
 use super::text::{parse_delimiter, parse_encoding};
-use crate::records::base::wording::{counted, quoted};
-use crate::records::base::{DataError, Format, ReadOptions, Result, Rule};
+use crate::records::base::wording::quoted;
+use crate::records::base::{DataError, Format, KeyRules, ReadOptions, Result, Rule};
 use crate::records::keys::KeyEncoder;
 
 impl ReadOptions {
@@ -17,21 +17,16 @@ impl ReadOptions {
             columns: self.columns.iter().map(without_field).collect(),
             ..self.clone()
         };
-        options.validate(&vec![Rule::default(); self.key_columns()])
+        options.validate(&KeyRules::Unnamed(vec![
+            Rule::default();
+            self.key_columns()
+        ]))
     }
 
     /// Checks whatever can be checked without the file.
-    pub fn validate(&self, rules: &[Rule]) -> Result<()> {
-        if rules.len() != self.key_columns() {
-            return Err(DataError::new(
-                format!(
-                    "the key has {}, but the ring has {}",
-                    counted(self.key_columns() as u64, "column"),
-                    counted(rules.len() as u64, "normalize rule"),
-                ),
-                "Give one --column for each --normalize rule, in the same order",
-            ));
-        }
+    pub fn validate(&self, rules: &KeyRules) -> Result<()> {
+        let for_reader = rules.for_reader(self)?;
+        let is_list = self.format == Some(Format::List) && rules.field_of_list(self).is_some();
         if self
             .comment
             .as_ref()
@@ -42,11 +37,14 @@ impl ReadOptions {
                 "Give what comment lines start with, such as '#'",
             ));
         }
-        self.validate_columns()?;
+        if !is_list {
+            let checked = for_reader.validate_columns();
+            checked.map_err(|error| rules.explain(error, self))?;
+        }
         self.delimiter.as_deref().map(parse_delimiter).transpose()?;
         self.encoding.as_deref().map(parse_encoding).transpose()?;
         self.format.map_or(Ok(()), Format::require_support)?;
-        KeyEncoder::new(rules, self).map(drop)
+        KeyEncoder::new(&rules.of_parts(), self).map(drop)
     }
 
     fn validate_columns(&self) -> Result<()> {
@@ -66,7 +64,8 @@ impl ReadOptions {
             Some(name) if self.no_header => Err(DataError::new(
                 format!("with --no-header no column is named {}", quoted(name)),
                 "Give --column a number from 1",
-            )),
+            )
+            .wanting_column(name)),
             _ => Ok(()),
         }
     }

@@ -211,7 +211,7 @@ fn cluster_warnings(values: &[String], rows: usize, rule: Rule, keys: u64) -> St
     let mut survey = ClusterSurvey::new(recipe.clone(), batch(&[]).schema()).unwrap();
     survey.add_up(partitions.collect()).unwrap();
     survey
-        .conclude(keys, Duplicates::Keep)
+        .conclude(&[keys], Duplicates::Keep)
         .unwrap()
         .warnings
         .join("\n")

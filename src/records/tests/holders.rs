@@ -4,7 +4,7 @@ use std::collections::HashMap;
 
 use sha2::{Digest, Sha256};
 
-use super::{Case, cramped, csv, file, list, roomy};
+use super::{Case, cramped, csv, file, list, roomy, select};
 use crate::protocol::{Shard, ShardBits, ShardSource};
 use crate::records::base::HashBytes;
 use crate::records::{Duplicates, Rows};
@@ -13,13 +13,13 @@ use crate::store::{MatchBits, Store, Workspace};
 /// For the keys that match, how many other parties hold each.
 type OtherHolders = HashMap<HashBytes, u8>;
 
-fn others<K: AsRef<[u8]>>(keys: impl IntoIterator<Item = (K, u8)>) -> OtherHolders {
+pub(super) fn others<K: AsRef<[u8]>>(keys: impl IntoIterator<Item = (K, u8)>) -> OtherHolders {
     let hashed = |(key, others)| (Sha256::digest(key).into(), others);
     keys.into_iter().map(hashed).collect()
 }
 
 /// What a run of so many `shards` would give.
-fn answer(store: &mut Store, others: &OtherHolders, shards: usize) -> MatchBits {
+pub(super) fn answer(store: &mut Store, others: &OtherHolders, shards: usize) -> MatchBits {
     let mut bits = roomy().spool();
     let mut holders = roomy().spool();
     for shard in Shard::all(shards) {
@@ -38,10 +38,8 @@ fn written(case: &Case, others: &OtherHolders, name: &str) -> Vec<u8> {
     let write = |(space, shards): (Workspace, usize)| {
         let (input, mut store) = case.read_into(&space).unwrap();
         let bits = answer(&mut store, others, shards);
-        case.write(
-            &input.collect((&store, &bits), case.rows, &space).unwrap(),
-            name,
-        )
+        let selection = select(&input, (&store, &bits), case.rows, &space).unwrap();
+        case.write(&input.collect(&selection, &space).unwrap(), name)
     };
     let [whole, sharded, spilled] = [(roomy(), 1), (roomy(), 8), (cramped(), 8)].map(write);
     assert!(whole == sharded && whole == spilled);
@@ -169,7 +167,10 @@ fn the_places_of_a_frame_have_holders_in_their_own_order() {
     let case = list("c\nb\na\n");
     let (input, mut store) = case.read_into(&roomy()).unwrap();
     let bits = answer(&mut store, others, 2);
-    let places = |rows| input.places((&store, &bits), rows, &roomy()).unwrap();
+    let places = |rows| {
+        let selection = select(&input, (&store, &bits), rows, &roomy()).unwrap();
+        input.places(&selection, &roomy()).unwrap()
+    };
     assert_eq!(places(Rows::Matched).numbers, [2, 0]);
     assert_eq!(places(Rows::Matched).holders.unwrap(), [Some(4), Some(2)]);
     assert_eq!(places(Rows::All).holders.unwrap(), [Some(2), None, Some(4)]);

@@ -3,6 +3,7 @@
 //! Every case is read and written twice, in memory and over the disk, and the two must agree.
 
 mod advice;
+mod alternatives;
 mod arrow;
 mod containers;
 mod encodings;
@@ -42,9 +43,11 @@ use sha2::{Digest, Sha256};
 use tempfile::TempDir;
 
 use super::base::{HashBytes, Result};
-use super::{Destination, Input, ReadOptions, ResultRows, Rows, Rule, SumColumns};
+use super::matches::ResultRows;
+use super::selection::RowSelector;
+use super::{Destination, Input, ReadOptions, ResultRequest, Rows, Rule, SumColumns};
 use crate::protocol::{Shard, ShardSource};
-use crate::store::{Store, Workspace};
+use crate::store::{MatchBits, Store, Workspace};
 
 fn sha256(keys: &[&[u8]], hashes: &mut [HashBytes]) {
     for (key, hash) in keys.iter().zip(hashes) {
@@ -95,7 +98,20 @@ fn collect(
     space: &Workspace,
 ) -> Result<ResultRows> {
     let match_bits = store.judge(is_common);
-    input.collect((&store, &match_bits), rows, space)
+    input.collect(&select(&input, (&store, &match_bits), rows, space)?, space)
+}
+
+fn select(
+    input: &Input,
+    found: (&Store, &MatchBits),
+    rows: Rows,
+    space: &Workspace,
+) -> Result<RowSelector> {
+    let request = ResultRequest {
+        rows,
+        match_id: false,
+    };
+    input.select(found, request, space)
 }
 
 /// A file in a directory of its own, and how to read it.

@@ -6,7 +6,7 @@ use super::delivery::{Delivery, Finished, warn_of_repeated_keys};
 use super::table_reading::InputRequest;
 use crate::error::{Error, Result};
 use crate::protocol::PartyInput;
-use crate::records::{Destination, Recipe, Summary};
+use crate::records::{Destination, MatchCounts, Recipe, Summary};
 use crate::run::dataset::Dataset;
 use crate::run::record::{HashedContent, InputHash};
 use crate::run::report::Report;
@@ -36,6 +36,8 @@ struct ClusterDataset<'a> {
     keys: PartyInput<ClusterKeys, Checkpoint>,
     summary: Summary,
     selection: Selection,
+    /// Whether the cluster is asked for its counts, which takes it another job.
+    counts_matches: bool,
     destinations: &'a [Destination],
 }
 
@@ -58,10 +60,18 @@ impl<'a> ClusterDataset<'a> {
             let hint = "implement Cluster::supports_tallies, load_values and take_holders";
             return Err(Error::config(fault).with_hint(hint));
         }
+        let needs_ids = delivery.request.match_id && runner.plan().learns_matches();
+        let has_alternatives = cluster.supports_alternative_keys();
+        if (needs_ids || terms.keys.len() > 1) && !has_alternatives {
+            let fault = "this party is to match on several keys or to give match ids, and its cluster supports neither";
+            let hint = "implement Cluster::supports_alternative_keys, count_keys and count_matches";
+            return Err(Error::config(fault).with_hint(hint));
+        }
+        let counts_matches = has_alternatives && !terms.keys.is_empty();
         let recipe = Recipe::new(
             &name,
             request.options,
-            &terms.normalize,
+            terms.key_rules(),
             &values,
             space.salt,
         )
@@ -89,7 +99,8 @@ impl<'a> ClusterDataset<'a> {
         Ok(Self {
             keys: runner.input_from(keys)?,
             summary,
-            selection: Selection::new(delivery.rows, duplicates, needs_holders),
+            selection: Selection::new(delivery.request, duplicates, needs_holders),
+            counts_matches,
             destinations: delivery.destinations,
         })
     }
@@ -118,17 +129,41 @@ impl Dataset for ClusterDataset<'_> {
 
     async fn deliver(&self, runner: &Runner, bits: MatchBits, common_keys: usize) -> Result<()> {
         let selection = self.selection;
-        let select = move |keys: &mut ClusterKeys| keys.select(&bits, selection);
+        let counts_matches = self.counts_matches;
+        let select = move |keys: &mut ClusterKeys| {
+            let rows = keys.select(&bits, selection)?;
+            Ok((
+                rows,
+                counts_matches.then(|| keys.count_matches()).transpose()?,
+            ))
+        };
         let selecting = self.keys.source.run_blocking(select);
-        let rows = runner.alarm().guard(selecting).await?;
-        if selection.matched && rows < common_keys as u64 {
+        let (rows, counts) = runner.alarm().guard(selecting).await?;
+        let common_keys = common_keys as u64;
+        let has_only_matches = selection.matched && !selection.unmatched;
+        let counts = counts.or(has_only_matches.then(|| MatchCounts {
+            keys: vec![common_keys],
+            rows,
+            has_repeated_keys: rows > common_keys,
+        }));
+        let kinds = self.summary.keys_per_row();
+        let is_right = |counts: &MatchCounts| {
+            counts.keys.len() == kinds && counts.keys.iter().sum::<u64>() == common_keys
+        };
+        let has_too_few_rows = selection.matched && rows * (kinds as u64) < common_keys;
+        if has_too_few_rows || !counts.as_ref().is_none_or(is_right) {
             return Err(Error::output(
                 "the cluster has lost rows whose keys are common",
             ));
         }
-        if !selection.unmatched && rows > common_keys as u64 {
+        if has_only_matches
+            && counts
+                .as_ref()
+                .is_some_and(|counts| counts.has_repeated_keys)
+        {
             warn_of_repeated_keys(runner);
         }
+        runner.record().note(|facts| facts.match_counts = counts);
         Ok(())
     }
 }

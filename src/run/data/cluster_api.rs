@@ -5,7 +5,7 @@ use std::ops::Range;
 use arrow_schema::SchemaRef;
 
 use crate::protocol::Shard;
-use crate::records::{Duplicates, Rows};
+use crate::records::{Duplicates, MatchCounts, ResultRequest, Rows};
 
 /// A table in partitions, on which a system such as Spark runs [`Partition`](crate::embed::Partition)s.
 ///
@@ -16,6 +16,13 @@ pub trait Cluster: Send + 'static {
     /// [entries](crate::embed::EntryFormat) in place of hashes, and has [`Cluster::load_values`] and
     /// [`Cluster::take_holders`]. Any other is refused before the run, if the terms need those.
     fn supports_tallies(&self) -> bool {
+        false
+    }
+
+    /// Whether it can match on several keys, and give match ids. Such a cluster deals
+    /// [entries](crate::embed::EntryFormat), and has [`Cluster::count_keys`] and [`Cluster::count_matches`].
+    /// Any other is refused before the run, if those are needed.
+    fn supports_alternative_keys(&self) -> bool {
         false
     }
 
@@ -36,6 +43,11 @@ pub trait Cluster: Send + 'static {
     /// Sorts the distinct hashes into so many `buckets`, each of which is a shard of that count. Gives the
     /// number of hashes in each, and the SHA-256 of them and of any values.
     fn deal(&mut self, buckets: usize) -> Result<Vec<(usize, [u8; 32])>, String>;
+
+    /// If the terms have several keys: how many of the hashes that were dealt belong to each.
+    fn count_keys(&mut self) -> Result<Vec<u64>, String> {
+        Err("the cluster does not implement count_keys".into())
+    }
 
     /// Appends those hashes of the `buckets` that lie in the `shard`, ascending.
     fn load(
@@ -68,6 +80,11 @@ pub trait Cluster: Send + 'static {
 
     /// Makes the result, once the ring has finished, and gives the number of its rows.
     fn select(&mut self, selection: Selection) -> Result<u64, String>;
+
+    /// If the terms have named keys: how much of the table matches, whichever rows were selected.
+    fn count_matches(&mut self) -> Result<MatchCounts, String> {
+        Err("the cluster does not implement count_matches".into())
+    }
 }
 
 /// Which rows of a [`Cluster`] make up the result.
@@ -82,15 +99,19 @@ pub struct Selection {
     pub only_first: bool,
     /// A last column gives the number of parties that hold each matching key, this one included.
     pub holders: bool,
+    /// A last column gives the rank from 1 of each row's first matching key, among all keys that match.
+    pub match_id: bool,
 }
 
 impl Selection {
-    pub(super) fn new(rows: Rows, duplicates: Duplicates, holders: bool) -> Self {
+    pub(super) fn new(request: ResultRequest, duplicates: Duplicates, holders: bool) -> Self {
+        let ResultRequest { rows, match_id } = request;
         Self {
             matched: rows != Rows::Unmatched,
             unmatched: rows != Rows::Matched,
             only_first: duplicates == Duplicates::First,
             holders,
+            match_id,
         }
     }
 }

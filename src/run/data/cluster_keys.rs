@@ -9,7 +9,7 @@ use super::cluster_api::{Cluster, Selection};
 use crate::crypto::hash::Hash;
 use crate::error::{Error, Result};
 use crate::protocol::{Salt, Shard, ShardSource};
-use crate::records::{ClusterSurvey, Duplicates, PartitionSummary, Recipe, Summary};
+use crate::records::{ClusterSurvey, Duplicates, MatchCounts, PartitionSummary, Recipe, Summary};
 use crate::store::{MatchBits, Spilled, Values, Workspace};
 use crate::sys::memory;
 
@@ -50,9 +50,9 @@ impl ClusterKeys {
         totals.add_up(tallies).map_err(Error::input)?;
 
         // The driver has half of its budget to spare for a bucket, and the copies that fetching it makes.
-        let entry_bytes = totals.recipe.entry_format().bytes();
-        let bucket_rows = BUCKET_BYTES.min(space.memory_bytes / 4) / entry_bytes;
-        let count = (totals.keyed_rows as usize)
+        let format = totals.recipe.entry_format();
+        let bucket_rows = BUCKET_BYTES.min(space.memory_bytes / 4) / format.bytes();
+        let count = (totals.keys_in_rows() as usize)
             .div_ceil(bucket_rows)
             .next_power_of_two();
         let (buckets, digests): (Vec<_>, Vec<_>) = cluster
@@ -61,13 +61,20 @@ impl ClusterKeys {
             .into_iter()
             .unzip();
         let keys = buckets.iter().sum::<usize>() as u64;
-        if buckets.len() != count || keys > totals.keyed_rows {
+        let by_kind = match format.keys_per_row() {
+            1 => vec![keys],
+            _ => cluster.count_keys().map_err(Error::input)?,
+        };
+        let adds_up = by_kind.len() == format.keys_per_row() && by_kind.iter().sum::<u64>() == keys;
+        if buckets.len() != count || keys > totals.keys_in_rows() || !adds_up {
             return Err(Error::input(
                 "the cluster has dealt other keys than it has read",
             ));
         }
         let value_columns = totals.recipe.value_columns();
-        let mut summary = totals.conclude(keys, duplicates).map_err(Error::input)?;
+        let mut summary = totals
+            .conclude(&by_kind, duplicates)
+            .map_err(Error::input)?;
         summary.keys_digest = Some(Sha256::digest(digests.as_flattened()).into());
         let keys_on_cluster = Self {
             cluster,
@@ -96,6 +103,10 @@ impl ClusterKeys {
             self.give_matches(match_bits)?;
         }
         self.cluster.select(selection).map_err(Error::output)
+    }
+
+    pub fn count_matches(&mut self) -> Result<MatchCounts> {
+        self.cluster.count_matches().map_err(Error::output)
     }
 
     fn give_matches(&mut self, match_bits: &MatchBits) -> Result<()> {

@@ -2,14 +2,14 @@
 
 use super::given::{Found, ResultForm};
 use crate::protocol::Audience;
-use crate::records::{Destination, Rows};
+use crate::records::{Destination, ResultRequest};
 use crate::run::report::Report;
 use crate::run::runner::Runner;
 
 /// Which of its rows a party wants, and where.
 #[derive(Clone, Copy, Default)]
 pub struct Delivery<'a> {
-    pub rows: Rows,
+    pub request: ResultRequest,
     pub destinations: &'a [Destination],
     /// `None` if the caller wants no rows back.
     pub result_form: Option<ResultForm>,
@@ -25,9 +25,12 @@ pub struct Finished {
 pub fn warn_of_repeated_keys(runner: &Runner) {
     // Under a threshold the parties' results differ anyway.
     if runner.plan().audience == Audience::All && runner.terms().at_least.is_none() {
+        // The target makes it a warning about the user's rows.
         tracing::warn!(
+            target: "ringpsi::records",
             "some common keys have several rows here, so this result does not line up row by row with \
-             the other parties'; --duplicates first keeps one row for each key"
+             the other parties'; --duplicates first keeps one row for each key, and --match-id gives \
+             a column to join results by"
         );
     }
 }

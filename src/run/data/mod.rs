@@ -6,6 +6,7 @@ mod cluster_keys;
 mod delivery;
 mod given;
 mod input_hash;
+mod preview_command;
 mod table;
 mod table_reading;
 

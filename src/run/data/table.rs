@@ -5,7 +5,7 @@ use super::given::{Found, ResultForm};
 use super::table_reading::{LEAST_SORTING_MEMORY, LoadedTable};
 use crate::error::{Error, Result};
 use crate::protocol::PartyInput;
-use crate::records::{Destination, ResultRows, Sink};
+use crate::records::{DataError, Destination, Sink};
 use crate::run::dataset::Dataset;
 use crate::run::report::Report;
 use crate::run::result_files::StagedFiles;
@@ -78,13 +78,17 @@ impl Dataset for TableDataset<'_> {
         self.delivery.destinations
     }
 
+    fn preview_command(&self) -> Option<&str> {
+        self.table.preview_command.as_deref()
+    }
+
     fn verify_unchanged(&self) -> Result<()> {
         self.table.rows.verify_unchanged().map_err(Error::input)
     }
 
     async fn stage(&self, runner: &Runner, bits: MatchBits) -> Result<StagedRows> {
         let Delivery {
-            rows,
+            request,
             destinations,
             result_form,
         } = self.delivery;
@@ -92,35 +96,32 @@ impl Dataset for TableDataset<'_> {
         let input = self.table.rows.clone();
         let space = self.space_for_sorting();
         let store = self.table.keys.source.lock().await;
-        let collect = move || -> Result<(Option<ResultRows>, Option<Found>)> {
-            let whole_rows = needs_whole_rows.then(|| input.collect((&store, &bits), rows, &space));
-            let whole_rows = whole_rows.transpose().map_err(Error::input)?;
+        let collect = move || {
+            let selection = input.select((&store, &bits), request, &space)?;
+            let whole_rows = needs_whole_rows.then(|| input.collect(&selection, &space));
+            let whole_rows = whole_rows.transpose()?;
             let found = match (result_form, &whole_rows) {
-                (Some(ResultForm::Places), _) => Some(
-                    input
-                        .places((&store, &bits), rows, &space)
-                        .map(Found::Places),
-                ),
-                (Some(ResultForm::Batches), Some(rows)) => {
-                    Some(rows.to_batches().map(Found::Batches))
+                (Some(ResultForm::Places), _) => {
+                    Some(Found::Places(input.places(&selection, &space)?))
                 }
+                (Some(ResultForm::Batches), Some(rows)) => Some(Found::Batches(rows.to_batches()?)),
                 _ => None,
             };
-            Ok((whole_rows, found.transpose().map_err(Error::input)?))
+            Ok::<_, DataError>((selection, whole_rows, found))
         };
         runner.tracker().gauge.reset();
-        let (whole_rows, found) = runner
-            .tracker()
-            .follow(runner.workers().run(collect))
-            .await?;
+        let collected = runner.tracker().follow(runner.workers().run(collect)).await;
+        let (selection, whole_rows, found) = collected.map_err(Error::input)?;
+        let has_result = whole_rows.is_some() || found.is_some();
+        let has_repeated_keys = has_result && selection.has_repeated_keys();
+        (runner.record()).note(|facts| facts.match_counts = Some(selection.counts));
         let Some(whole_rows) = whole_rows else {
             return Ok(StagedRows {
-                has_repeated_keys: matches!(&found, Some(Found::Places(places)) if places.has_repeated_keys),
                 files: None,
                 found,
+                has_repeated_keys,
             });
         };
-        let has_repeated_keys = whole_rows.has_repeated_keys();
         let write = move |sink: Sink| whole_rows.write(sink).map_err(Error::output);
         Ok(StagedRows {
             files: Some(StagedFiles::stage(runner, destinations, write).await?),

@@ -5,10 +5,11 @@ use std::sync::Arc;
 
 use super::given::{Data, InputKind, ProgramTable};
 use super::input_hash::{hash_input, is_plain_file};
+use super::preview_command::preview_command;
 use crate::crypto::hash::hash_keys;
 use crate::error::{Error, Result};
 use crate::protocol::{PartyInput, ShardSource};
-use crate::records::{Destination, Input, ReadOptions, Rule, SumColumns};
+use crate::records::{Destination, Input, KeyRules, ReadOptions, SumColumns};
 use crate::run::runner::{Runner, Storage};
 use crate::store::{Checkpoint, Store, Workspace};
 
@@ -30,6 +31,8 @@ pub struct LoadedTable {
     pub rows: Arc<Input>,
     pub keys: PartyInput<Store, Checkpoint>,
     pub space: Workspace,
+    /// The command that shows the first keys, if the input is one that can be read again.
+    pub preview_command: Option<String>,
 }
 
 impl LoadedTable {
@@ -40,11 +43,15 @@ impl LoadedTable {
             records_hash,
         } = request;
         let Storage { space, checkpoint } = runner.storage()?;
+        let is_lasting = data.is_file() && (is_plain_file(path) || path.is_dir());
+        let preview_command = is_lasting
+            .then(|| preview_command(path, options, runner.terms()))
+            .flatten();
         let needs_digest = records_hash || space.progress_folder.is_some();
         let reading = TableReading {
             path: path.to_owned(),
             options: options.clone(),
-            rules: runner.terms().normalize.clone(),
+            rules: runner.terms().key_rules(),
             values: runner.value_columns(),
             space: Workspace {
                 digests_keys: needs_digest && !(data.is_file() && is_plain_file(path)),
@@ -72,6 +79,7 @@ impl LoadedTable {
             rows: Arc::new(input),
             keys: runner.input_from(store)?,
             space,
+            preview_command,
         })
     }
 
@@ -98,7 +106,7 @@ impl LoadedTable {
 struct TableReading {
     path: PathBuf,
     options: ReadOptions,
-    rules: Vec<Rule>,
+    rules: KeyRules,
     values: SumColumns,
     space: Workspace,
 }
@@ -123,7 +131,7 @@ impl TableReading {
         let (input, store) = Input::read_stream(
             stream,
             &self.options,
-            &self.rules,
+            self.rules.clone(),
             &self.values,
             (hash_keys, space),
         )
@@ -149,7 +157,7 @@ impl TableReading {
             space,
         } = self;
         if let Some((memo, spilled)) = checkpoint.input()?.zip(checkpoint.spill()?) {
-            let input = Input::reopen(path, options, rules, memo).map_err(Error::input)?;
+            let input = Input::reopen(path, options, rules.clone(), memo).map_err(Error::input)?;
             let input = input.ok_or_else(|| {
                 checkpoint.unusable("is that of another input, or of other reading options")
             })?;
@@ -163,8 +171,8 @@ impl TableReading {
                 Error::config("a pipe cannot be read a second time, so a run on one cannot resume");
             return Err(fault.with_hint("save the input to a file, or leave out --resume"));
         }
-        let (input, store) =
-            Input::read(path, options, rules, values, (hash_keys, space)).map_err(Error::input)?;
+        let (input, store) = Input::read(path, options, rules.clone(), values, (hash_keys, space))
+            .map_err(Error::input)?;
         if let Store::Spilled(spilled) = &store {
             checkpoint.record_input(input.saved(), Some(spilled))?;
         }

@@ -2,6 +2,7 @@
 
 use std::collections::BTreeMap;
 use std::fmt::Display;
+use std::sync::Arc;
 
 use super::checked_source::CheckedSource;
 use super::key::Key;
@@ -9,7 +10,7 @@ use super::source::KeySource;
 use crate::crypto::hash::hash_keys;
 use crate::error::{Error, Result};
 use crate::protocol::{PartyInput, Shard, ShardSource};
-use crate::records::{ReadOptions, keys_in_memory};
+use crate::records::{MemoryMatches, ReadOptions, keys_in_memory};
 use crate::run::dataset::Dataset;
 use crate::run::runner::Runner;
 use crate::store::{Checkpoint, MatchBits, Store, all_holders};
@@ -55,33 +56,36 @@ impl GivenRows {
     }
 }
 
-/// Which of the keys in memory match.
-pub(super) struct MemoryMatches {
-    pub positions: Vec<usize>,
-    /// One for each position, if the terms ask for them.
-    pub holders: Option<Vec<u16>>,
-}
-
 /// Keys that a program passed all at once. It gets back the positions of those that match.
 pub(super) struct MemoryDataset {
     input: PartyInput<Store, Checkpoint>,
     rows: usize,
+    /// The rows and how they are read, kept only if the program wants match ids.
+    texts: Option<Arc<(Vec<Vec<String>>, ReadOptions)>>,
 }
 
 impl MemoryDataset {
-    pub async fn load(runner: &Runner, given: GivenRows, options: ReadOptions) -> Result<Self> {
+    pub async fn load(
+        runner: &Runner,
+        given: GivenRows,
+        options: ReadOptions,
+        wants_ids: bool,
+    ) -> Result<Self> {
         let values = runner.value_columns();
         given.require_values(&values.names)?;
         let rows = given.texts.len();
-        let rules = runner.terms().normalize.clone();
+        let rules = runner.terms().key_rules();
         let mut space = runner.storage()?.space;
         space.digests_keys = space.progress_folder.is_some();
-        let read =
-            move || keys_in_memory(&given.texts, &options, &rules, &values, hash_keys, &space);
-        let (store, summary) = runner.workers().run(read).await.map_err(Error::input)?;
+        let read = move || {
+            let read = keys_in_memory(&given.texts, &options, rules, &values, hash_keys, &space);
+            (read, wants_ids.then(|| Arc::new((given.texts, options))))
+        };
+        let (read, texts) = runner.workers().run(read).await;
+        let (store, summary) = read.map_err(Error::input)?;
         let edition = summary.keys_digest.map(hex::encode);
         let input = checked_input(runner, store, edition).await?;
-        Ok(Self { input, rows })
+        Ok(Self { input, rows, texts })
     }
 }
 
@@ -103,17 +107,14 @@ impl Dataset for MemoryDataset {
 
     async fn deliver(&self, runner: &Runner, bits: MatchBits, _: usize) -> Result<MemoryMatches> {
         let store = self.input.source.lock().await;
-        let rows = 0..self.rows as u64;
+        let rows = self.rows;
+        let rules = runner.terms().key_rules();
+        let texts = self.texts.clone();
         let list = move || {
-            let flags = store.row_flags(&bits, rows.clone())?;
-            let by_row = bits.has_holders().then(|| store.row_holders(&bits, rows));
-            let of_matches = |by_row: Vec<u8>| by_row.into_iter().filter_map(all_holders).collect();
-            Ok(MemoryMatches {
-                positions: flags.is_common.set_indices().collect(),
-                holders: by_row.transpose()?.map(of_matches),
-            })
+            let texts = texts.as_deref().map(|(rows, options)| (&rows[..], options));
+            MemoryMatches::new((&store, &bits), rows, &rules, texts)
         };
-        runner.workers().run(list).await
+        runner.workers().run(list).await.map_err(Error::input)
     }
 }
 

@@ -1,6 +1,6 @@
 //! A key as a program hands it over.
 
-/// One key: a text for each of the ring's rules.
+/// One key: a text for each of the ring's rules, or for each field of its [named keys](crate::Terms::key).
 ///
 /// A string converts to a key of one part, and an array or vector of strings to a key of several.
 #[derive(Clone, Debug, PartialEq, Eq)]

@@ -22,7 +22,7 @@ pub use source::{KeyHash, KeyHasher, KeySource, SourceError};
 use super::runner::{RunSettings, Runner, Transport};
 use super::steps::run_party;
 use crate::config::{MemorySize, NodeConfig, Recovery, Terms, Threads, Timeout};
-use crate::error::Result;
+use crate::error::{Error, Result};
 use crate::net::Identity;
 use crate::progress::Progress;
 use crate::records::ReadOptions;
@@ -37,6 +37,7 @@ pub struct Party {
     settings: RunSettings,
     transport: Transport,
     read_options: ReadOptions,
+    wants_match_ids: bool,
 }
 
 impl Party {
@@ -61,6 +62,7 @@ impl Party {
             },
             transport,
             read_options: config.read_options,
+            wants_match_ids: false,
         })
     }
 
@@ -82,6 +84,7 @@ impl Party {
             settings: RunSettings::new(name, terms.for_key_columns(1)),
             transport: Transport::over([Box::new(predecessor), Box::new(successor)], None),
             read_options: ReadOptions::default(),
+            wants_match_ids: false,
         }
     }
 
@@ -177,6 +180,14 @@ impl Party {
         self
     }
 
+    /// Whether [`Party::intersect`] also gives [match ids](Intersection::match_ids). The party then holds
+    /// the keys' texts until the run ends. It cannot be had with a count, or with [`Terms::at_least`].
+    #[must_use]
+    pub fn match_id(mut self, match_id: bool) -> Self {
+        self.wants_match_ids = match_id;
+        self
+    }
+
     /// Calls `observer` at each phase and step. It runs on the run's own task, so it must be quick.
     #[must_use]
     pub fn on_progress(mut self, observer: impl Fn(Progress) + Send + Sync + 'static) -> Self {
@@ -187,7 +198,8 @@ impl Party {
     /// Finds which of `keys` all parties hold, or whatever else the [`Terms`] ask for.
     ///
     /// Keys are normalised by the ring's rules, just as a file's are, so the other parties may be
-    /// `ringpsi run` processes. A key with an empty part never matches.
+    /// `ringpsi run` processes. A key with an empty part never matches. If the terms have
+    /// [named keys](Terms::key), each of `keys` is a row of fields, and matches if any of its keys does.
     ///
     /// # Errors
     /// [`Error::kind`](crate::Error::kind) tells a fault in this party's terms or keys from a failure of the ring.
@@ -243,7 +255,9 @@ impl Party {
 
     async fn run_in_memory(mut self, rows: GivenRows) -> Result<Intersection> {
         let runner = Runner::new(self.settings)?;
-        let loading = MemoryDataset::load(&runner, rows, self.read_options);
+        let wants_ids = self.wants_match_ids;
+        (runner.terms().check_match_id(wants_ids)).map_err(Error::config)?;
+        let loading = MemoryDataset::load(&runner, rows, self.read_options, wants_ids);
         let running = Box::pin(run_party(&runner, &mut self.transport, loading));
         runner.within_deadline(running).await.map(Intersection::of)
     }
@@ -267,7 +281,7 @@ impl Party {
     pub fn key_hasher(&self) -> KeyHasher {
         KeyHasher {
             options: self.read_options.clone(),
-            rules: self.settings.terms.normalize.clone(),
+            rules: self.settings.terms.key_rules(),
             salt: self.settings.terms.salt(),
         }
     }

@@ -15,9 +15,15 @@ pub struct Intersection {
     /// at a party that does not learn them. A key matches if all parties hold it, or
     /// [as many as the terms ask for](crate::Terms::at_least).
     pub matches: Option<Vec<usize>>,
-    /// For each of the `matches`, how many parties hold that key, this one included. `None` unless
-    /// the terms [ask for that](crate::Terms::holders).
+    /// For each of the `matches`, the first [key of the terms](crate::Terms::key) by which it matches,
+    /// counted from 0. `None` unless the terms have several.
+    pub matched_on: Option<Vec<usize>>,
+    /// For each of the `matches`, how many parties hold that key, this one included: the most, if
+    /// it matches by several. `None` unless the terms [ask for that](crate::Terms::holders).
     pub holders: Option<Vec<u16>>,
+    /// For each of the `matches`, the rank from 1 of that key among all that match, which is the same
+    /// at every party. `None` unless this party [asks for that](crate::Party::match_id).
+    pub match_ids: Option<Vec<u64>>,
     /// How many distinct keys match. `None` at a party that does not learn it, and below the floor.
     pub common_keys: Option<u64>,
     /// The [sums](crate::Terms::sum), in the order of the terms. `None` if there are none, at an
@@ -75,14 +81,13 @@ pub struct RunInfo {
 
 impl Intersection {
     pub(super) fn of(mut run: CompletedRun<MemoryDataset>) -> Self {
-        let matches = run.result.as_mut().and_then(|result| result.matches.take());
-        let (matches, holders) = matches
-            .map(|found| (found.positions, found.holders))
-            .unzip();
+        let mut found = run.result.as_mut().and_then(|result| result.matches.take());
         let totals = ShardedIntersection::of(run);
         Self {
-            matches,
-            holders: holders.flatten(),
+            matched_on: found.as_mut().and_then(|found| found.matched_on.take()),
+            holders: found.as_mut().and_then(|found| found.holders.take()),
+            match_ids: found.as_mut().and_then(|found| found.match_ids.take()),
+            matches: found.map(|found| found.positions),
             common_keys: totals.common_keys,
             sums: totals.sums,
             below_min_count: totals.below_min_count,

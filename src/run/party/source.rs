@@ -6,7 +6,7 @@ use super::key::Key;
 use crate::crypto::hash::hash_keys;
 use crate::error::{Error, Result};
 use crate::protocol::{Salt, Shard, pick};
-use crate::records::{ReadOptions, Rule, hashes_in_memory};
+use crate::records::{KeyRules, ReadOptions, hashes_in_memory};
 
 /// Why a [`KeySource`] failed. Its text stays with this party.
 pub type SourceError = Box<dyn std::error::Error + Send + Sync>;
@@ -30,7 +30,7 @@ impl KeyHash {
 #[derive(Clone)]
 pub struct KeyHasher {
     pub(super) options: ReadOptions,
-    pub(super) rules: Vec<Rule>,
+    pub(super) rules: KeyRules,
     pub(super) salt: Salt,
 }
 
@@ -39,12 +39,41 @@ impl KeyHasher {
     ///
     /// # Errors
     /// [`Input`](crate::ErrorKind::Input), for a key that is too long or has the wrong number of parts.
+    /// [`Config`](crate::ErrorKind::Config), if the terms have several keys.
     pub fn hash<K: Into<Key>>(
         &self,
         keys: impl IntoIterator<Item = K>,
     ) -> Result<Vec<Option<KeyHash>>> {
-        let rows = Vec::from_iter(keys.into_iter().map(|key| key.into().0));
-        let hashes = hashes_in_memory(&rows, &self.options, &self.rules, (hash_keys, self.salt));
+        if self.rules.kinds() > 1 {
+            let fault = Error::config("the terms have several keys, so a row has several hashes");
+            return Err(fault.with_hint("call KeyHasher::hash_rows"));
+        }
+        self.hash_in_sequence(keys)
+    }
+
+    /// As [`KeyHasher::hash`], for terms with any number of [keys](crate::Terms::key). Each row gets a
+    /// list with an entry for each of them. A [`KeySource`] gives all those hashes as one set.
+    ///
+    /// # Errors
+    /// [`Input`](crate::ErrorKind::Input), for a key that is too long or has the wrong number of parts.
+    pub fn hash_rows<K: Into<Key>>(
+        &self,
+        rows: impl IntoIterator<Item = K>,
+    ) -> Result<Vec<Vec<Option<KeyHash>>>> {
+        let hashes = self.hash_in_sequence(rows)?;
+        Ok(hashes
+            .chunks(self.rules.kinds())
+            .map(<[_]>::to_vec)
+            .collect())
+    }
+
+    fn hash_in_sequence<K: Into<Key>>(
+        &self,
+        rows: impl IntoIterator<Item = K>,
+    ) -> Result<Vec<Option<KeyHash>>> {
+        let rows = Vec::from_iter(rows.into_iter().map(|key| key.into().0));
+        let rules = self.rules.clone();
+        let hashes = hashes_in_memory(&rows, &self.options, rules, (hash_keys, self.salt));
         let hashes = hashes.map_err(Error::input)?.into_iter();
         Ok(hashes.map(|hash| hash.map(KeyHash)).collect())
     }

@@ -19,7 +19,7 @@ use crate::crypto::backend::Backend;
 use crate::error::{Error, Result};
 use crate::net::Traffic;
 use crate::protocol::{Agreed, ReportedParameters, Role};
-use crate::records::{Destination, Summary, bare_name};
+use crate::records::{Destination, KindSummary, Summary, bare_name};
 
 /// What `--report` writes for one party.
 #[derive(Debug, Serialize, Deserialize)]
@@ -33,6 +33,10 @@ pub struct Report {
     pub skipped_rows: u64,
     pub unreadable_rows: u64,
     pub repeated_rows: u64,
+    /// One for each named key of the terms.
+    pub keys: Vec<KeyReport>,
+    /// The rows of a result that has only the matching ones, if this party knows their number.
+    pub matched_rows: Option<u64>,
     pub sizes: Vec<usize>,
     pub bytes_sent: u64,
     pub bytes_sent_to_successor: u64,
@@ -45,6 +49,17 @@ pub struct Report {
     pub backend: String,
 }
 
+/// What a party has of one named key.
+#[derive(Debug, Serialize, Deserialize)]
+pub struct KeyReport {
+    pub key: String,
+    /// The rows that have such a key.
+    pub rows: u64,
+    pub items: u64,
+    /// How many of those distinct keys match, if this party learns it.
+    pub intersection: Option<u64>,
+}
+
 impl Report {
     pub(super) fn new(runner: &Runner, agreed: &Agreed, input: &Summary, traffic: Traffic) -> Self {
         let plan = runner.plan();
@@ -53,8 +68,20 @@ impl Report {
         let phases: BTreeMap<_, _> = durations
             .map(|(phase, time)| (phase.to_string(), time.as_secs_f64()))
             .collect();
+        let facts = runner.record().close(RunStatus::Complete);
+        let counts = facts.match_counts.as_ref();
+        let key = |(place, kind): (usize, &KindSummary)| KeyReport {
+            key: kind.name.clone(),
+            rows: kind.rows,
+            items: kind.keys,
+            // Without counts there is one key, or no result.
+            intersection: (counts.map(|counts| counts.keys[place]))
+                .or(facts.intersection.map(|keys| keys as u64)),
+        };
         Self {
-            facts: runner.record().close(RunStatus::Complete),
+            keys: input.kinds.iter().enumerate().map(key).collect(),
+            matched_rows: counts.map(|counts| counts.rows),
+            facts,
             role: if plan.role() == Role::Leader {
                 "leader"
             } else {

@@ -49,7 +49,7 @@ fn resolve_one(wanted: &str, header: &[String]) -> Result<usize> {
     }
     match positions_of(wanted, header)[..] {
         [position] => Ok(position),
-        [] => Err(missing(wanted, header)),
+        [] => Err(missing(wanted, header).wanting_column(wanted)),
         [first, second, ..] => Err(DataError::new(
             format!(
                 "columns {} and {} are both named {}",
@@ -58,7 +58,8 @@ fn resolve_one(wanted: &str, header: &[String]) -> Result<usize> {
                 quoted(wanted)
             ),
             "Give --column the number of the one you mean",
-        )),
+        )
+        .wanting_column(wanted)),
     }
 }
 

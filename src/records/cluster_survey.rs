@@ -6,7 +6,7 @@ use arrow_schema::SchemaRef;
 use super::base::wording::counted;
 use super::base::{DataError, Duplicates, Magnitudes, Origin, Result, Summary};
 use super::keyed::KeyedTable;
-use super::keys::{Findings, FrequentKeys};
+use super::keys::KeyCensus;
 use super::partition::{PartitionSummary, Recipe};
 
 /// The sum of what a cluster's partitions report about their rows.
@@ -14,10 +14,7 @@ pub struct ClusterSurvey {
     pub recipe: Recipe,
     /// The table without its rows.
     empty_table: KeyedTable,
-    rows: u64,
-    pub keyed_rows: u64,
-    findings: Findings,
-    frequent: FrequentKeys,
+    census: KeyCensus,
 }
 
 impl ClusterSurvey {
@@ -25,15 +22,17 @@ impl ClusterSurvey {
         let empty_table = recipe.open(RecordBatch::new_empty(schema));
         Ok(Self {
             empty_table: empty_table.map_err(|error| error.within(&recipe.origin()))?,
+            census: KeyCensus::new(recipe.rules.kinds()),
             recipe,
-            rows: 0,
-            keyed_rows: 0,
-            findings: Findings::default(),
-            frequent: FrequentKeys::default(),
         })
     }
 
-    /// Those of the key, and then those of any values.
+    /// The number of keys in all rows, with their repeats.
+    pub fn keys_in_rows(&self) -> u64 {
+        self.census.keys()
+    }
+
+    /// Those of the keys, and then those of any values.
     pub fn columns_to_read(&self) -> Vec<usize> {
         self.empty_table.first_pass_columns()
     }
@@ -51,7 +50,7 @@ impl ClusterSurvey {
 
     /// Fails with the first partition's fault, if most keys are unreadable, or if a sum could overflow.
     pub fn add_up(&mut self, partitions: Vec<PartitionSummary>) -> Result<(), String> {
-        let mut leaders = Vec::new();
+        let mut censuses = Vec::new();
         let mut magnitudes = Magnitudes::new(self.recipe.value_columns());
         for partition in partitions {
             partition.fault.map_or(Ok(()), Err)?;
@@ -59,37 +58,24 @@ impl ClusterSurvey {
                 let overflow = self.empty_table.value_columns.overflow(column);
                 overflow.within(&self.empty_table.origin).to_string()
             })?;
-            self.rows += partition.rows;
-            self.keyed_rows += partition.keyed_rows;
             let part = Origin::named(&format!("partition {}", partition.number));
-            self.findings.absorb(partition.findings, Some(&part), 0);
-            leaders.push(partition.frequent);
+            censuses.push((part, partition.census));
         }
-        self.frequent = FrequentKeys::sum(leaders);
+        self.census.add_partitions(censuses.into_iter());
         let KeyedTable {
             encoder, origin, ..
         } = &self.empty_table;
-        let readable = self
-            .findings
-            .require_readable(self.keyed_rows, encoder, origin);
+        let readable = self.census.require_readable(encoder, origin);
         readable.map_err(|error| error.to_string())
     }
 
-    /// Logs how the table was read, given the number of its distinct `keys`.
-    pub fn conclude(self, keys: u64, duplicates: Duplicates) -> Result<Summary> {
+    /// Logs how the table was read, given the number of its distinct `keys` of each kind.
+    pub fn conclude(self, keys: &[u64], duplicates: Duplicates) -> Result<Summary> {
         let KeyedTable {
             encoder, origin, ..
         } = &self.empty_table;
         let mut summary = self.empty_table.describe();
-        summary.rows = self.rows;
-        summary.keys = keys;
-        self.findings.summarize(
-            &mut summary,
-            self.keyed_rows,
-            &self.frequent,
-            encoder,
-            origin,
-        );
+        self.census.summarize(&mut summary, keys, encoder, origin);
         if duplicates == Duplicates::Error && summary.repeated > 0 {
             let rows = counted(summary.repeated, "row");
             let error = DataError::repeated_key(format!(
