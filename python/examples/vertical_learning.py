@@ -1,7 +1,8 @@
 """Aligns three organisations' frames for vertical federated learning.
 
-Each holds other features of overlapping customers. Afterwards, row i is the same customer in all
-three. Here one process plays them all; in earnest, each calls `ringpsi.intersect` on its own frame.
+Each holds other features of overlapping customers. Afterwards, a customer has the same `match_id`
+in all three. Here one process plays them all; in earnest, each calls `ringpsi.intersect` on its own
+frame.
 """
 
 import pandas as pd
@@ -29,12 +30,13 @@ retail = pd.DataFrame(
 
 results = ringpsi.local(
     {"bank": bank, "telco": telco, "retail": retail},
-    on="email",
-    normalize="email",
+    keys="email",
     protocol="vole",
-    reveal="all",  # every party gets its own rows, in one order
-    duplicates="first",  # one row for each customer, so that they line up
+    reveal="all",  # every party gets its own rows
+    duplicates="first",  # one row for each customer
+    match_id=True,
 )
 
-for result in results:
-    print(result.report["name"], result.rows.drop(columns="email").to_dict("list"))
+# A result keeps its frame's index, by which pandas would pair different customers.
+features = [result.rows.set_index("match_id").drop(columns="email") for result in results]
+print(pd.concat(features, axis=1).to_dict("list"))

@@ -27,7 +27,7 @@ class PandasFrame(Frame):
             super().__init__(len(data), labels, [tuple(on)] if is_one_label else on)
         else:
             super().__init__(len(data), self._frame.columns, [])
-            self.take_all_columns(on)
+            self.take_all_columns(on, has_names=has_named_parts)
 
     def column(self, at: int) -> Column:
         if (level := at - len(self._frame.columns)) >= 0:
@@ -42,9 +42,14 @@ class PandasFrame(Frame):
         added: dict[str, Any] = {}
         if (flags := found.flags()) is not None:
             added["matched"] = np.frombuffer(flags, bool).copy()
+        if (names := found.matched_on()) is not None:
+            added["matched_on"] = pd.array(names, dtype="string")
         if (holders := found.holders()) is not None:
             counts = np.frombuffer(holders, np.int32).copy()
             added["holders"] = pd.arrays.IntegerArray(counts, mask=counts == 0)
+        if (ids := found.match_ids()) is not None:
+            ranks = np.frombuffer(ids, np.int64).copy()
+            added["match_id"] = pd.arrays.IntegerArray(ranks, mask=ranks == 0)
         if not added:
             return self._data.take(numbers)
         rows = self._frame.take(numbers)

@@ -22,7 +22,13 @@ class Keys(Frame):
         self._parts = self._part_count(names)
         super().__init__(len(self._keys), names or self._stand_in_names(on), on)
         if not (names and on):
-            self.take_all_columns(on)
+            self.take_all_columns(on, has_names=bool(names))
+
+    def take_fields(self, fields: Sequence[str]) -> None:
+        if self._first is None and not self._parts:
+            self._labels = self._stand_in_names(list(fields))
+            self.take_all_columns([])
+        super().take_fields(fields)
 
     def _part_names(self) -> Sequence[Any]:
         """Those of a dict, a structured array or a named tuple."""
@@ -61,8 +67,12 @@ class Keys(Frame):
         added: list[list[Any]] = []
         if (flags := found.flags()) is not None:
             added.append([bool(flag) for flag in flags])
+        if (names := found.matched_on()) is not None:
+            added.append(names)
         if (holders := found.holders()) is not None:
             added.append([count or None for count in memoryview(holders).cast("i")])
+        if (ids := found.match_ids()) is not None:
+            added.append([rank or None for rank in memoryview(ids).cast("q")])
         if added:
             return list(zip(keys, *added, strict=True))
         return keys if self._is_array else self._kind(keys)

@@ -8,12 +8,18 @@ from typing import Any
 from ringpsi._frames import ArrowFrame, PandasFrame, PolarsFrame
 from ringpsi._keys import Keys
 from ringpsi._options import On
-from ringpsi._source import Source
+from ringpsi._source import Source, of_fields
 from ringpsi._streams import File, Stream
 
 
 def source_of(data: Any, on: On) -> Source:
-    columns = listed(on)
+    source = _source_with(data, listed(on))
+    if isinstance(on, Mapping) and not source.is_bare:
+        source.key_columns = of_fields(on, source.key_columns)
+    return source
+
+
+def _source_with(data: Any, columns: list[Any]) -> Source:
     if data is None or isinstance(data, str | os.PathLike):
         return File(data, columns)
     if type(data).__module__.startswith("pyspark."):
@@ -36,8 +42,11 @@ def source_of(data: Any, on: On) -> Source:
 
 
 def listed(on: On) -> list[Any]:
+    """The columns that `on` names."""
     if on is None:
         return []
+    if isinstance(on, Mapping):
+        return list(on.values())
     return [on] if isinstance(on, str) or not isinstance(on, Iterable) else list(on)
 
 

@@ -30,6 +30,7 @@ def stream_threads() -> list[int]:
 class Call:
     def __new__(cls, arguments: Sequence[str], description: str | None) -> Self: ...
     def needed_columns(self, number: int, names: Sequence[str]) -> list[int]: ...
+    def fields(self) -> list[str]: ...
     def start(self, data: Sequence[Data], keep_rows: bool) -> Running: ...
 
 @final
@@ -68,7 +69,7 @@ class Column:
 
 @final
 class Table:
-    """Whole rows, or for a frame the columns `number` and perhaps `matched` and `holders`."""
+    """Whole rows, or for a frame the column `number` and those that the result gains."""
 
     def __arrow_c_stream__(self, requested_schema: object | None = None) -> object: ...
     def __len__(self) -> int: ...
@@ -80,8 +81,11 @@ class Table:
         """The column `number`, as integers of 64 bits."""
     def flags(self) -> bytes | None:
         """The column `matched`, as a byte a row."""
+    def matched_on(self) -> list[str | None] | None: ...
     def holders(self) -> bytes | None:
         """The column `holders`, as integers of 32 bits, with 0 for a row that does not match."""
+    def match_ids(self) -> bytes | None:
+        """The column `match_id`, as integers of 64 bits, with 0 for a row that does not match."""
 
 @final
 class Driver:
@@ -95,7 +99,7 @@ class Driver:
 class Partition:
     def __new__(cls, recipe: str, number: int) -> Self: ...
     def read(self, batch: object, with_keys: bool) -> Table:
-        """The columns `hash`, `entry` and perhaps `key`, which are null for a row without a key."""
+        """The columns `hash`, `entry` and perhaps `key`, with a cell for each key of each row."""
     def tally(self) -> str: ...
     def fingerprint(self) -> str: ...
 
@@ -107,6 +111,10 @@ class Entries:
     @property
     def size(self) -> int:
         """The bytes in an entry."""
+    @property
+    def key_names(self) -> list[str]:
+        """Those of the terms' named keys."""
+    def count_by_key(self, entries: bytes) -> list[int]: ...
     def distinct(self, pieces: Sequence[bytes]) -> bytes:
         """The entries in all pieces, ascending, and with one for each key."""
     def in_shard(self, ascending: bytes, index: int, count: int) -> bytes: ...

@@ -10,24 +10,30 @@ from typing import Any, Literal, TypeAlias, TypedDict
 
 Path: TypeAlias = str | os.PathLike[str]
 Config: TypeAlias = Path | Mapping[str, object]
-On: TypeAlias = Hashable | Sequence[Hashable]
+On: TypeAlias = Hashable | Sequence[Hashable] | Mapping[str, Hashable]
+# Only `local` takes one: a value for each party, given by its name, its path or its number from 1.
+ByParty: TypeAlias = Mapping[Any, object]
 Seconds: TypeAlias = float | timedelta
 
 
-class InputOptions(TypedDict, total=False):
-    no_header: bool
-    delimiter: str | None
-    escape: Literal["backslash", "none"] | None
-    encoding: str | None
-    format: str | None
-    sheet: str | int | None
-    comment: str | None
-    duplicates: Literal["keep", "first", "error"] | None
-    date_format: str | None
-    dates_in_past: bool
-    phone_region: str | None
-    null: str | Sequence[str] | None
+class ReadOptions(TypedDict, total=False):
+    no_header: bool | ByParty
+    delimiter: str | ByParty | None
+    escape: Literal["backslash", "none"] | ByParty | None
+    encoding: str | ByParty | None
+    format: str | ByParty | None
+    sheet: str | int | ByParty | None
+    comment: str | ByParty | None
+    duplicates: Literal["keep", "first", "error"] | ByParty | None
+    date_format: str | ByParty | None
+    dates_in_past: bool | ByParty
+    phone_region: str | ByParty | None
+    null: str | Sequence[str] | ByParty | None
+
+
+class InputOptions(ReadOptions, total=False):
     rows: Literal["matched", "unmatched", "all"] | None
+    match_id: bool
 
 
 class LimitOptions(TypedDict, total=False):
@@ -51,6 +57,8 @@ class OutputOptions(TypedDict, total=False):
 class TermOptions(TypedDict, total=False):
     protocol: Literal["soprf", "okvs", "vole"] | None
     reveal: Literal["leader", "all", "count"] | None
+    keys: str | Sequence[str] | None
+    key: str | Sequence[str] | None
     normalize: str | Sequence[str] | None
     pad_to: int | None
     at_least: int | None
@@ -72,8 +80,7 @@ class LocalOptions(InputOptions, LimitOptions, OutputOptions, TermOptions, total
     output_dir: Path | None
 
 
-class CheckOptions(InputOptions, LimitOptions, total=False):
-    label: str | None
+class CheckOptions(InputOptions, LimitOptions, TermOptions, total=False):
     connect: bool
     show: int | None
 
@@ -86,7 +93,16 @@ _KEYWORDS = {
     keyword: keyword
     for options in (RunOptions, LocalOptions, CheckOptions, InitOptions)
     for keyword in options.__annotations__
-} | {"column": "on", "column_of": "column_of", "input": "data", "dir": "dir", "sum": "sums"}
+} | {
+    "column": "on",
+    "column_of": "column_of",
+    "config": "config",
+    "input": "data",
+    "dir": "dir",
+    "key": "keys",
+    "sum": "sums",
+}
+_REPEATED_FLAGS = {"keys": "--key", "sums": "--sum"}
 
 
 def flags(options: Mapping[str, object], allowed: Any = None) -> list[str]:
@@ -96,7 +112,9 @@ def flags(options: Mapping[str, object], allowed: Any = None) -> list[str]:
             raise TypeError(f"unexpected keyword {keyword!r}; {_advice(keyword, allowed)}")
     found = []
     for keyword, given in options.items():
-        flag = "--sum" if keyword == "sums" else "--" + keyword.replace("_", "-")
+        if isinstance(given, Mapping):
+            raise TypeError(f"`{keyword}` takes no dict; only reading options do, in `local`")
+        flag = _REPEATED_FLAGS.get(keyword) or "--" + keyword.replace("_", "-")
         for value in given if isinstance(given, list | tuple | set) else [given]:
             if value is True:
                 found.append(flag)
@@ -113,11 +131,13 @@ def _advice(keyword: str, allowed: Any) -> str:
     return f"the options are {', '.join(sorted(allowed.__annotations__))}"
 
 
-def node(config: Config) -> tuple[str, str | None]:
+def node(config: Config | None) -> tuple[list[str], str | None]:
     """The flag for a party's node file, and the JSON that stands in for that file, if any."""
+    if config is None:
+        return [], None
     if isinstance(config, Mapping):
-        return "--config=config", json.dumps(_plain("", config), default=str)
-    return f"--config={os.fspath(config)}", None
+        return ["--config=config"], json.dumps(_plain("", config), default=str)
+    return [f"--config={os.fspath(config)}"], None
 
 
 def _plain(key: str, value: object) -> object:
@@ -134,7 +154,11 @@ def with_keywords(message: str) -> str:
     """Puts keywords in place of the flags in a message, but for those in quotes."""
 
     def keyword(match: re.Match[str]) -> str:
-        name = _KEYWORDS.get((match[1] or "").replace("-", "_"))
+        if match["field"]:
+            return f'`on={{"{match["field"]}": COLUMN}}`'
+        name = _KEYWORDS.get((match["flag"] or "").replace("-", "_"))
         return f"`{name}`" if name else match[0]
 
-    return re.sub(r'"[^"]*"|`[^`]*`|(?<![\w/.-])--([a-z][a-z-]*)(?: <\w+>)?', keyword, message)
+    column_of_field = r"--column (?P<field>\w[\w .-]*)=COLUMN"
+    flag = r"(?<![\w/.-])--(?P<flag>[a-z][a-z-]*)(?: <\w+>)?"
+    return re.sub(f'"[^"]*"|`[^`]*`|{column_of_field}|{flag}', keyword, message)

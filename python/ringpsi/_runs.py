@@ -2,18 +2,20 @@
 
 from __future__ import annotations
 
+import contextlib
 import json
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from decimal import Decimal
 from typing import TYPE_CHECKING, Any
 
+from ringpsi._errors import Error
 from ringpsi._job import Job
 from ringpsi._kinds import source_of
 from ringpsi._listener import Watcher
 from ringpsi._native import Call, Outcome
-from ringpsi._options import Config, LocalOptions, On, RunOptions, flags, node
+from ringpsi._options import ByParty, Config, LocalOptions, On, ReadOptions, RunOptions, flags, node
 from ringpsi._source import Source
 from ringpsi._streams import File
 
@@ -63,7 +65,8 @@ def intersect(
     Args:
         data: A pandas or polars frame, a pyarrow table, anything with `__arrow_c_stream__`, a
             sequence or array of keys, or a path. By default, the input that `config` names.
-        on: The key's column or index level, or a list of them.
+        on: The key's column or index level, or a list of them. If the ring has named `keys`, a dict
+            that gives the column of each field which is not read from the column of its name.
         config: The party's node file, or a dict with the same sections.
         progress: `True` for a bar, or a function that this thread calls with each `Progress`.
         keep_rows: `False` leaves the rows out of the result, as when they go to an `output` file.
@@ -106,36 +109,68 @@ def local(
     Args:
         data: Each party's data, as for `intersect`, with the leader's first. A dict names the
             parties; a path names its party after the file.
-        on: The key's column or index level, or a list of them.
+        on: As for `intersect`.
         column_of: In place of `on` for some parties, each given by its name, its path, or its
             number from 1.
         progress: As for `intersect`. It follows the leader.
         keep_rows: As for `intersect`.
         **options: The flags of `ringpsi local`, such as `protocol="vole"` or `reveal="all"`.
+            A reading option may be a dict by party, as in `phone_region={"bank": "GB"}`.
 
     Raises:
         Error: The run failed at some party.
     """
     if not isinstance(data, Mapping | list | tuple):
         raise TypeError("data must be a list or a dict, with an entry for each party")
+    by_party: dict[str, ByParty] = {"column_of": column_of or {}}
+    for keyword, given in options.items():
+        if isinstance(given, Mapping) and keyword in ReadOptions.__annotations__:
+            by_party[keyword] = given
+    shared = {keyword: given for keyword, given in options.items() if keyword not in by_party}
+    arguments = flags(shared, LocalOptions)
     names = list(data) if isinstance(data, Mapping) else [None] * len(data)
-    tables = data.values() if isinstance(data, Mapping) else data
-    own_columns = {_spelt(party): columns for party, columns in (column_of or {}).items()}
-    unused, sources, arguments = set(own_columns), [], flags(options, LocalOptions)
-    for number, (name, table) in enumerate(zip(names, tables, strict=True), 1):
-        aliases = [alias for alias in map(_spelt, [name, table, number]) if alias in own_columns]
-        unused -= set(aliases)
-        source = source_of(table, own_columns[aliases[0]] if aliases else on)
-        if not isinstance(source, File):
-            source.name = f"party-{number}" if name is None else str(name)
-        arguments += [f"--column-of={number}={column}" for column in source.key_columns]
-        sources.append(source)
-    if unused:
-        raise ValueError(f"column_of names no party: {unused.pop()!r}")
+    tables = list(data.values() if isinstance(data, Mapping) else data)
+    named_tables = enumerate(zip(names, tables, strict=True), 1)
+    parties = [_Party(number, name, table) for number, (name, table) in named_tables]
+    for keyword, values in by_party.items():
+        _share_out(keyword, values, parties)
 
-    call = Call(["local", *arguments, "--", *(source.name for source in sources)], None)
-    outcomes = Job(call, sources, keep_rows, progress).run()
+    sources = []
+    for party in parties:
+        source = source_of(party.table, party.options.pop("column_of", on))
+        if not isinstance(source, File):
+            source.name = f"party-{party.number}" if party.name is None else str(party.name)
+        arguments += [f"--flag-of={party.number}={flag}" for flag in flags(party.options)]
+        sources.append(source)
+
+    def call_with(columns: Sequence[Sequence[str]]) -> Call:
+        chosen = [f"--column-of={at}={one}" for at, own in enumerate(columns, 1) for one in own]
+        return Call(["local", *arguments, *chosen, "--", *(one.name for one in sources)], None)
+
+    outcomes = Job(_call_for(sources, call_with), sources, keep_rows, progress).run()
     return [_result(*party) for party in zip(sources, outcomes, strict=True)]
+
+
+@dataclass
+class _Party:
+    """One party of `local`, and the options that only it has."""
+
+    number: int
+    name: object
+    table: object
+    options: dict[str, Any] = field(default_factory=dict)
+
+
+def _share_out(keyword: str, values: ByParty, parties: Sequence[_Party]) -> None:
+    by_alias = {_spelt(party): value for party, value in values.items()}
+    unused = set(by_alias)
+    for party in parties:
+        spellings = map(_spelt, [party.name, party.table, party.number])
+        if aliases := [alias for alias in spellings if alias is not None and alias in by_alias]:
+            party.options[keyword] = by_alias[aliases[0]]
+            unused -= set(aliases)
+    if unused:
+        raise ValueError(f"{keyword} names no party: {unused.pop()!r}")
 
 
 def _spelt(party: object) -> str | int | None:
@@ -144,10 +179,28 @@ def _spelt(party: object) -> str | int | None:
     return party if isinstance(party, int) else None
 
 
-def party_call(command: str, source: Source, config: Config, options: list[str]) -> Call:
+def party_call(command: str, source: Source, config: Config | None, options: list[str]) -> Call:
     node_file, description = node(config)
-    reading = flags({"input": source.name or None, "column": source.key_columns})
-    return Call([command, node_file, *reading, *options], description)
+
+    def call_with(columns: Sequence[Sequence[str]]) -> Call:
+        reading = flags({"input": source.name or None, "column": columns[0]})
+        return Call([command, *node_file, *reading, *options], description)
+
+    return _call_for([source], call_with)
+
+
+def _call_for(
+    sources: Sequence[Source], call_with: Callable[[Sequence[Sequence[str]]], Call]
+) -> Call:
+    """The call that reads each source's key columns. Those of bare keys depend on the terms."""
+    if bare := [source for source in sources if source.is_bare]:
+        fields: list[str] = []
+        # Named keys need no columns. If the terms have none, the real call shows any fault.
+        with contextlib.suppress(Error):
+            fields = call_with([[] if one.is_bare else one.key_columns for one in sources]).fields()
+        for source in bare if fields else []:
+            source.take_fields(fields)
+    return call_with([source.key_columns for source in sources])
 
 
 def _result(source: Source, outcome: Outcome) -> Result:

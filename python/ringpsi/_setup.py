@@ -45,13 +45,17 @@ def init(
 
 
 def check(
-    data: object = None, *, on: On = None, config: Config, **options: Unpack[CheckOptions]
+    data: object = None,
+    *,
+    on: On = None,
+    config: Config | None = None,
+    **options: Unpack[CheckOptions],
 ) -> str:
     """Checks a party's node file, key and data. Gives the text that `ringpsi check` prints.
 
     The arguments are those of `intersect`. `show=5` adds the first five keys, as they were read and
     as they will be matched. With `connect=True`, which all parties must give, it also links up with
-    the ring.
+    the ring. Without `config` it checks only the data, and takes terms such as `keys` as keywords.
     """
     source = source_of(data, on)
     call = party_call("check", source, config, flags(options, CheckOptions))

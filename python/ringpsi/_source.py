@@ -2,7 +2,7 @@
 
 import json
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 from ringpsi._errors import error_of
@@ -12,6 +12,11 @@ from ringpsi._native import Call, Column, Data, Table
 def by_label(labels: Sequence[Any], on: Sequence[Any]) -> list[str]:
     """The key's columns as flags. A label comes first, even if it looks like a column's number."""
     return [str(labels.index(one) + 1 if labels.count(one) == 1 else one) for one in on]
+
+
+def of_fields(fields: Iterable[object], columns: Sequence[str]) -> list[str]:
+    """The flags that read each field from its column."""
+    return [f"{field}={column}" for field, column in zip(fields, columns, strict=True)]
 
 
 def free_name(name: str, labels: Sequence[Any]) -> str:
@@ -24,6 +29,11 @@ def free_name(name: str, labels: Sequence[Any]) -> str:
 class Source(ABC):
     name: str
     key_columns: list[str]
+    # Whether it holds only keys, so that which columns it has depends on the ring's fields.
+    is_bare = False
+
+    def take_fields(self, fields: Sequence[str]) -> None:  # noqa: B027
+        """Tells bare keys that the ring has named keys, with these fields."""
 
     @abstractmethod
     def announce(self, call: Call, number: int) -> Data:
@@ -46,7 +56,7 @@ class Frame(Source):
         self._length, self._labels = length, list(labels)
         self.key_columns = by_label(self._labels, on)
 
-    def take_all_columns(self, on: Sequence[Any]) -> None:
+    def take_all_columns(self, on: Sequence[Any], has_names: bool = False) -> None:
         """For bare keys, which have no columns to choose from. `on` is then other parties'."""
         parts = len(self._labels)
         has_numbers = parts > 1 and any(isinstance(column, int) for column in on)
@@ -54,6 +64,19 @@ class Frame(Source):
             fault = f"these keys have {parts} part(s) and no columns, so `on` cannot be {list(on)}"
             raise error_of("config", f"{fault}; give a data frame, or only the key's parts")
         self.key_columns = [str(number) for number in range(1, parts + 1)]
+        self.is_bare = True
+        self._has_names = has_names
+
+    def take_fields(self, fields: Sequence[str]) -> None:
+        if self._has_names:
+            self.key_columns = []
+            return
+        if len(fields) != len(self._labels):
+            fault = (
+                f"these keys have {len(self._labels)} part(s), and the ring's fields are {fields}"
+            )
+            raise error_of("config", f"{fault}; give a part for each, in that order")
+        self.key_columns = of_fields(fields, self.key_columns)
 
     def announce(self, call: Call, number: int) -> Data:
         self._names = [str(label) for label in self._labels]

@@ -30,6 +30,10 @@ impl Call {
         self.0.as_ref().map(needed).unwrap_or_default()
     }
 
+    fn fields(&self) -> Vec<String> {
+        self.0.as_ref().map(embed::Call::fields).unwrap_or_default()
+    }
+
     fn start(&mut self, py: Python, data: Vec<PyRef<Data>>, keep_rows: bool) -> PyResult<Running> {
         let call = self
             .0

@@ -9,7 +9,7 @@ use arrow_schema::SchemaRef;
 use pyo3::prelude::*;
 use pyo3::types::PyBytes;
 use ringpsi::Shard;
-use ringpsi::embed::{self, Cluster, Selection};
+use ringpsi::embed::{self, Cluster, MatchCounts, Selection};
 
 use crate::data::Data;
 use crate::import::import;
@@ -88,6 +88,10 @@ impl Cluster for ClusterProxy {
         true
     }
 
+    fn supports_alternative_keys(&self) -> bool {
+        true
+    }
+
     fn schema(&mut self) -> Result<SchemaRef, String> {
         self.ask(|cluster| Ok(import(&cluster.call_method0("outline")?)?.schema()))
     }
@@ -104,6 +108,10 @@ impl Cluster for ClusterProxy {
 
     fn deal(&mut self, buckets: usize) -> Result<Vec<(usize, [u8; 32])>, String> {
         self.ask(move |cluster| cluster.call_method1("deal", (buckets,))?.extract())
+    }
+
+    fn count_keys(&mut self) -> Result<Vec<u64>, String> {
+        self.ask(|cluster| cluster.call_method0("count_keys")?.extract())
     }
 
     fn load(
@@ -162,7 +170,15 @@ impl Cluster for ClusterProxy {
             selection.unmatched,
             selection.only_first,
             selection.holders,
+            selection.match_id,
         );
         self.ask(move |cluster| cluster.call_method1("select", arguments)?.extract())
+    }
+
+    fn count_matches(&mut self) -> Result<MatchCounts, String> {
+        let counted = self.ask(|cluster| cluster.call_method0("count_matches")?.extract());
+        let mut counts = MatchCounts::none(0);
+        (counts.keys, counts.rows, counts.has_repeated_keys) = counted?;
+        Ok(counts)
     }
 }

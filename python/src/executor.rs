@@ -59,24 +59,34 @@ impl Partition {
 
 /// The form of the entries that a recipe makes. Lists of them come and go as bytes.
 #[pyclass(frozen, module = "ringpsi._native")]
-pub struct Entries(embed::EntryFormat);
+pub struct Entries {
+    format: embed::EntryFormat,
+    #[pyo3(get)]
+    key_names: Vec<String>,
+}
 
 #[pymethods]
 impl Entries {
     #[new]
     fn new(py: Python, recipe: &str) -> PyResult<Self> {
-        let format = embed::entry_format(recipe);
-        format.map(Self).map_err(|error| failure(py, error))
+        Ok(Self {
+            format: embed::entry_format(recipe).map_err(|error| failure(py, error))?,
+            key_names: embed::key_names(recipe).map_err(|error| failure(py, error))?,
+        })
     }
 
     #[getter]
     fn size(&self) -> usize {
-        self.0.bytes()
+        self.format.bytes()
+    }
+
+    fn count_by_key(&self, entries: &[u8]) -> Vec<u64> {
+        self.format.count_by_key(entries)
     }
 
     fn distinct<'py>(&self, py: Python<'py>, pieces: Vec<PyBackedBytes>) -> Bound<'py, PyBytes> {
         let lists = Vec::from_iter(pieces.iter().map(|piece| &piece[..]));
-        PyBytes::new(py, &self.0.distinct(&lists))
+        PyBytes::new(py, &self.format.distinct(&lists))
     }
 
     fn in_shard<'py>(
@@ -86,18 +96,18 @@ impl Entries {
         index: usize,
         count: usize,
     ) -> Bound<'py, PyBytes> {
-        PyBytes::new(py, self.0.in_shard(ascending, index, count))
+        PyBytes::new(py, self.format.in_shard(ascending, index, count))
     }
 
     fn hashes<'py>(&self, entries: Bound<'py, PyBytes>) -> Bound<'py, PyBytes> {
-        if !self.0.has_values() {
+        if self.format.is_bare() {
             return entries;
         }
-        joined(entries.py(), self.0.hashes(entries.as_bytes()))
+        joined(entries.py(), self.format.hashes(entries.as_bytes()))
     }
 
     fn values<'py>(&self, py: Python<'py>, entries: &[u8]) -> Bound<'py, PyBytes> {
-        joined(py, self.0.values(entries))
+        joined(py, self.format.values(entries))
     }
 }
 

@@ -4,15 +4,15 @@ use std::sync::Arc;
 
 use arrow_array::cast::AsArray;
 use arrow_array::ffi_stream::FFI_ArrowArrayStream;
-use arrow_array::types::{Int32Type, UInt64Type};
+use arrow_array::types::{Int32Type, Int64Type, UInt64Type};
 use arrow_array::{
-    ArrayRef, BooleanArray, Int32Array, RecordBatch, RecordBatchIterator, RecordBatchReader,
+    ArrayRef, BooleanArray, Int32Array, Int64Array, StringArray, RecordBatch, RecordBatchIterator, RecordBatchReader,
     UInt64Array,
 };
 use arrow_schema::{ArrowError, SchemaRef};
 use arrow_select::interleave::interleave_record_batch;
 use pyo3::prelude::*;
-use pyo3::types::{PyBytes, PyCapsule};
+use pyo3::types::{PyBytes, PyCapsule, PyString};
 use ringpsi::embed::{Batches, Places};
 
 use crate::errors::{contained, value_error};
@@ -21,7 +21,7 @@ use crate::import::import;
 /// Few enough for their strings to fit one array.
 const PICKED_ROWS: usize = 1 << 14;
 
-/// Whole rows, or else the columns `number` and perhaps `matched` and `holders` for the rows of a frame.
+/// Whole rows, or else for the rows of a frame the column `number` and those that the result gains.
 #[pyclass(frozen, module = "ringpsi._native")]
 pub struct Table {
     declared: SchemaRef,
@@ -44,7 +44,10 @@ impl From<Places> for Table {
         Places {
             numbers,
             matched,
+            matched_on,
+            key_names,
             holders,
+            match_ids,
             ..
         }: Places,
     ) -> Self {
@@ -53,9 +56,18 @@ impl From<Places> for Table {
         if let Some(flags) = matched {
             columns.push(("matched", Arc::new(BooleanArray::from(flags))));
         }
+        if let Some(places) = matched_on {
+            let name = |place: Option<u8>| place.map(|place| &key_names[usize::from(place)]);
+            let cells = StringArray::from_iter(places.into_iter().map(name));
+            columns.push(("matched_on", Arc::new(cells)));
+        }
         if let Some(holders) = holders {
             let cells = holders.into_iter().map(|holders| holders.map(i32::from));
             columns.push(("holders", Arc::new(Int32Array::from_iter(cells))));
+        }
+        if let Some(ids) = match_ids {
+            let cells = ids.into_iter().map(|id| id.map(|id| id as i64));
+            columns.push(("match_id", Arc::new(Int64Array::from_iter(cells))));
         }
         Self::of(RecordBatch::try_from_iter(columns).expect("the columns are equally long"))
     }
@@ -137,6 +149,19 @@ impl Table {
             py,
             &Vec::from_iter(flags.values().iter().map(u8::from)),
         ))
+    }
+
+    fn matched_on<'py>(&self, py: Python<'py>) -> Option<Vec<Option<Bound<'py, PyString>>>> {
+        let column = self.batches[0].column_by_name("matched_on")?;
+        let names = column.as_string_opt::<i32>()?.iter();
+        Some(names.map(|name| Some(PyString::intern(py, name?))).collect())
+    }
+
+    fn match_ids<'py>(&self, py: Python<'py>) -> Option<Bound<'py, PyBytes>> {
+        let column = self.batches[0].column_by_name("match_id")?;
+        let cells = column.as_primitive_opt::<Int64Type>()?.iter();
+        let bytes = cells.flat_map(|id| id.unwrap_or(0).to_ne_bytes());
+        Some(PyBytes::new(py, &Vec::from_iter(bytes)))
     }
 
     fn holders<'py>(&self, py: Python<'py>) -> Option<Bound<'py, PyBytes>> {

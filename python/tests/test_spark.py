@@ -3,6 +3,7 @@
 import datetime
 import decimal
 import os
+import random
 import signal
 import subprocess
 import sys
@@ -12,6 +13,7 @@ import warnings
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
+import pyarrow.parquet
 import pyspark
 import pytest
 from conftest import PATIENCE, command, wait_until
@@ -473,3 +475,41 @@ def test_what_cannot_work_is_refused_at_once(spark, ring):
         ringpsi.spark.intersect(frame, config=config, output="out.csv")
     with pytest.raises(TypeError, match=r"ringpsi\.spark\.intersect"):
         ringpsi.intersect(frame, config=config)
+
+
+@pytest.mark.filterwarnings("ignore::ringpsi.DataWarning")
+@pytest.mark.parametrize(
+    ("terms", "options"),
+    [
+        ({}, {"match_id": True}),
+        ({}, {"match_id": True, "rows": "all", "duplicates": "first"}),
+        ({"protocol": "vole", "at_least": 2, "holders": True}, {"duplicates": "first"}),
+    ],
+)
+def test_alternative_keys_give_the_same_from_a_file_a_frame_and_spark(
+    spark, ring, tmp_path, terms, options
+):
+    draw = random.Random(28)
+    data = [(at, draw.randrange(40) or None, draw.randrange(25) or None) for at in range(60)]
+    frame = spark.createDataFrame([*data, (60, None, None)], "n long, mail long, b long")
+    others = [(key, key) for key in range(1, 40, 3)]
+    terms = {"keys": ["a", "b"], "protocol": "okvs", **terms}
+    options = {"on": {"a": "mail"}, **options}
+    table, path = frame.toArrow(), tmp_path / "table.parquet"
+    pyarrow.parquet.write_table(table, path)
+    of_file, of_frame = (
+        ringpsi.local([own, others], **terms, **options | {"column_of": {2: None}})[0]
+        for own in [path, table]
+    )
+    lines = ["a,b", *(f"{a},{b}" for a, b in others)]
+    # Small partitions stay apart, so that ids are counted across them.
+    spark.conf.set("spark.sql.adaptive.coalescePartitions.enabled", "false")
+    try:
+        with lead(ring, frame, lines, terms, **options) as result:
+            rows = result.rows.toArrow().to_pylist()
+    finally:
+        spark.conf.unset("spark.sql.adaptive.coalescePartitions.enabled")
+    assert rows == of_file.rows.to_pylist() == of_frame.rows.to_pylist()
+    assert {"a", "b"} <= {row["matched_on"] for row in rows}
+    for fact in ["items", "keys", "matched_rows", "skipped_rows", "repeated_rows"]:
+        assert result.report[fact] == of_file.report[fact] == of_frame.report[fact]

@@ -8,9 +8,17 @@ import pyarrow as pa
 from pyspark import RDD, Broadcast, StorageLevel
 from pyspark.sql import DataFrame
 
+from ringpsi._native import Entries
 from ringpsi.spark._input import outline, pinned
 from ringpsi.spark._remote import cause_of, remote
-from ringpsi.spark._selection import choose, labelled_schema
+from ringpsi.spark._selection import (
+    Selection,
+    choose,
+    count_matches,
+    labelled_schema,
+    ranked,
+    sorted_keys,
+)
 
 # A lost executor then takes nothing with it that a query might compute otherwise.
 _TWO_COPIES = StorageLevel.DISK_ONLY_2
@@ -64,6 +72,10 @@ class Cluster:
         self._cached.append(self._buckets.persist(StorageLevel.DISK_ONLY))
         return self._buckets.mapPartitions(remote("measure", self._recipe)).collect()
 
+    def count_keys(self) -> list[int]:
+        by_bucket = self._buckets.mapPartitions(remote("count_by_key", self._recipe)).collect()
+        return [sum(counts) for counts in zip(*by_bucket, strict=True)]
+
     def load(self, buckets: list[int], shard: int, shards: int) -> list[bytes]:
         cutting = remote("cut_hashes", self._recipe, shard, shards)
         return self.context.runJob(self._buckets, cutting, buckets)
@@ -86,21 +98,35 @@ class Cluster:
             self._matches.append(self.context.broadcast(self._pending))
             self._pending = []
 
-    def select(self, matched: bool, unmatched: bool, only_first: bool, holders: bool) -> int:
+    def select(
+        self, matched: bool, unmatched: bool, only_first: bool, holders: bool, match_id: bool
+    ) -> int:
         assert self._input is not None
+        self._selection = Selection(matched, unmatched, only_first, Entries(self._recipe).key_names)
         picking = remote("pick", self._recipe, self._matches, self._group_size, holders)
         pieces = self._frame.sparkSession.createDataFrame(
             self._buckets.mapPartitions(picking), "hashes binary, other_holders binary"
         )
         schema = "hash binary, holders int" if holders else "hash binary"
-        common = pieces.mapInArrow(remote("spread", holders), schema)
-        labelling = remote("label", self._reading, not unmatched)
-        labelled = self._input.mapInArrow(labelling, labelled_schema(self._input.schema))
-        rows = choose(labelled, common, self._names, (matched, unmatched), only_first)
+        common = self._common = pieces.mapInArrow(remote("spread", holders), schema)
+        if match_id:
+            # Pinned, so that computing it again gives the same partitions, and so the same ids.
+            ascending = pinned(sorted_keys(self._labelled(self._keys, True), common))
+            self._cached.append(ascending.persist(StorageLevel.DISK_ONLY))
+            common = ranked(ascending)
+        labelled = self._labelled(self._input, not unmatched)
+        rows = choose(labelled, common, self._names, self._selection)
         self._cached.append(rows.persist(StorageLevel.DISK_ONLY))
         count = rows.count()
         self.rows = rows
         return count
+
+    def count_matches(self) -> tuple[list[int], int, bool]:
+        return count_matches(self._labelled(self._keys, False), self._common, self._selection)
+
+    def _labelled(self, rows: DataFrame, with_keys: bool) -> DataFrame:
+        labelling = remote("label", self._reading, with_keys)
+        return rows.mapInArrow(labelling, labelled_schema(rows.schema))
 
     def explain(self, failure: Exception) -> str:
         self.failure = failure

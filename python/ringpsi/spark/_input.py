@@ -1,5 +1,6 @@
 """The user's frame: whether it can be read, and a plan of it that stays the same."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import pyarrow as pa
@@ -9,7 +10,7 @@ from pyspark.sql.types import VariantType
 from ringpsi._errors import error_of
 from ringpsi._kinds import listed
 from ringpsi._options import On
-from ringpsi._source import by_label
+from ringpsi._source import by_label, of_fields
 from ringpsi.spark._support import NO_SPARK_CONNECT
 
 
@@ -33,7 +34,8 @@ def key_columns(frame: DataFrame, on: On) -> list[str]:
         if field.name in tops and isinstance(field.dataType, VariantType):
             fault = f'the variant "{field.name}" cannot be a key'
             raise error_of("input", f"{fault}; select its value with `variant_get`")
-    return by_label(frame.columns, wanted)
+    columns = by_label(frame.columns, wanted)
+    return of_fields(on, columns) if isinstance(on, Mapping) else columns
 
 
 def outline(frame: DataFrame, names: list[str]) -> pa.Table:

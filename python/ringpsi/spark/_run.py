@@ -60,7 +60,8 @@ def intersect(
 
     Args:
         frame: The party's table. Its rows stay on the executors.
-        on: The key's column, or a list of them. `user.email` names a field of a struct.
+        on: The key's column, or a list of them. `user.email` names a field of a struct. If the
+            ring has named `keys`, a dict that gives the column of some fields.
         config: The party's node file, or a dict with the same sections.
         progress: As for `ringpsi.intersect`.
         **options: The flags of `ringpsi run`. `memory` bounds the driver's Python process.

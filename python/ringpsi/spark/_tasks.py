@@ -88,6 +88,10 @@ def measure(buckets: Iterable[bytes], recipe: str) -> Iterator[tuple[int, bytes]
         yield len(bucket) // form.size, digest.digest()
 
 
+def count_by_key(buckets: Iterable[bytes], recipe: str) -> Iterator[list[int]]:
+    return map(Entries(recipe).count_by_key, buckets)
+
+
 def cut_hashes(buckets: Iterable[bytes], recipe: str, shard: int, shards: int) -> Iterator[bytes]:
     form = Entries(recipe)
     return (form.hashes(form.in_shard(bucket, shard, shards)) for bucket in buckets)
@@ -132,14 +136,25 @@ def spread(batches: Batches, with_holders: bool) -> Batches:
 
 
 def label(batches: Batches, reading: dict[str, Any], with_keys: bool) -> Batches:
+    """Each row with its labels, once for each key of the terms."""
     reader = _Reader(reading)
+    kinds = max(len(Entries(reading["recipe"]).key_names), 1)
     position = reader.number << _POSITION_BITS
     for batch in filter(len, batches):
-        labels, end = reader.read(batch, with_keys), position + len(batch)
-        keys = labels.column("key") if with_keys else pa.nulls(len(batch), pa.binary())
-        batch = batch.append_column("hash", labels.column("hash")).append_column("key", keys)
-        yield batch.append_column("position", pa.array(np.arange(position, end, dtype=np.int64)))
-        position = end
+        labels = reader.read(batch, with_keys)
+        keys = labels.column("key") if with_keys else pa.nulls(len(labels), pa.binary())
+        for kind in range(kinds):
+            slots = pa.array(np.arange(kind, len(labels), kinds))
+            labelled = batch
+            for name, column in {
+                "hash": labels.column("hash").take(slots),
+                "key": keys.take(slots),
+                "kind": pa.array(np.full(len(batch), kind, np.int8)),
+                "position": pa.array(np.arange(position, position + len(batch), dtype=np.int64)),
+            }.items():
+                labelled = labelled.append_column(name, column)
+            yield labelled
+        position += len(batch)
     reader.require_unchanged()
 
 
