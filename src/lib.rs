@@ -39,6 +39,7 @@ mod error;
 #[cfg(feature = "internals")]
 #[doc(hidden)]
 pub mod internals;
+mod joining;
 mod net;
 mod options;
 mod progress;

@@ -4,7 +4,7 @@ use std::fs;
 use std::path::{Path, PathBuf};
 
 /// From the bottom up. A module may import only those before it.
-const LAYERS: [&str; 14] = [
+const LAYERS: [&str; 15] = [
     "progress",
     "error",
     "options",
@@ -15,6 +15,7 @@ const LAYERS: [&str; 14] = [
     "store",
     "records",
     "config",
+    "joining",
     "run",
     "cli",
     "embed",

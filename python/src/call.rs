@@ -83,6 +83,17 @@ impl Running {
                     listener.call_method1("on_log", line)?;
                 }
                 Event::Printed(text) => drop(listener.call_method1("on_print", (text,))?),
+                Event::Consent(request) => {
+                    let answer = listener.call_method1("on_consent", (request.terms(),))?;
+                    if answer.extract()? {
+                        request.agree();
+                    }
+                }
+                Event::Formed {
+                    node_file,
+                    ring_code,
+                    ..
+                } => drop(listener.call_method1("on_formed", (node_file, ring_code))?),
                 Event::Ended(ending) => {
                     let outcomes = ending.map_err(|error| failure(py, error))?.into_iter();
                     return contained(py, || outcomes.map(|one| Outcome::new(py, one)).collect())

@@ -3,7 +3,7 @@
 use clap::Subcommand;
 
 use super::failure::Failure;
-use super::{check, init, keygen, local, run};
+use super::{check, init, invite, join, keygen, local, run};
 use crate::crypto::backend::{BACKEND_VARIABLE, Backend};
 use crate::error::{Error, Result};
 
@@ -20,6 +20,14 @@ pub enum Command {
         after_help = "Example:\n  ringpsi run --config bank.toml --input customers.csv --column email --output matches.csv"
     )]
     Run(run::RunFlags),
+    /// Form a ring through a relay: print a code for each guest, and wait for them
+    #[command(
+        after_help = "Example:\n  ringpsi invite --relay relay.example:4001 --key email bank telco retail"
+    )]
+    Invite(invite::InviteFlags),
+    /// Join a ring with a code from its organiser
+    #[command(after_help = "Example:\n  ringpsi join - < code.txt")]
+    Join(join::JoinFlags),
     /// Make a party's key, and print its fingerprint
     #[command(after_help = "Example:\n  ringpsi keygen --out bank.key")]
     Keygen(keygen::KeygenFlags),

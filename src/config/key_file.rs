@@ -4,6 +4,8 @@ use std::fs::File;
 use std::io::{self, Read, Write};
 use std::path::Path;
 
+use base64::prelude::{BASE64_STANDARD, Engine};
+use tempfile::NamedTempFile;
 use zeroize::Zeroizing;
 
 use crate::error::{Error, Result};
@@ -12,35 +14,61 @@ use crate::sys::files;
 
 const LARGEST_FILE: usize = 16 << 10;
 
+/// What stands before an Ed25519 seed in PKCS #8 (RFC 8410).
+const PKCS8_PREFIX: &[u8] = b"\x30\x2e\x02\x01\x00\x30\x05\x06\x03\x2b\x65\x70\x04\x22\x04\x20";
+
 pub fn create(path: &Path) -> Result<Identity> {
     let (identity, pem) = Identity::generate_with_pem();
     write_new(path, pem.as_bytes(), 0o600)?;
     Ok(identity)
 }
 
+/// The key that a secret `seed` stands for. It is stored nowhere.
+pub fn from_seed(seed: &[u8; 32]) -> Identity {
+    Identity::from_pem(pem_of_seed(seed)).expect("any 32 bytes are a key")
+}
+
+pub fn pem_of_seed(seed: &[u8; 32]) -> String {
+    let base64 = BASE64_STANDARD.encode([PKCS8_PREFIX, seed].concat());
+    format!("-----BEGIN PRIVATE KEY-----\n{base64}\n-----END PRIVATE KEY-----\n")
+}
+
 /// Writes a file that must not exist yet. It appears whole or not at all.
 pub fn write_new(path: &Path, content: &[u8], mode: u32) -> Result<()> {
-    let write = || {
-        let folder = path
-            .parent()
-            .filter(|folder| !folder.as_os_str().is_empty())
-            .unwrap_or(Path::new("."));
-        // Listing the folder first keeps the temporary file's name out of the commonest error.
-        folder.metadata()?;
-        let mut file = tempfile::Builder::new()
-            .permissions(files::permissions(mode))
-            .tempfile_in(folder)?;
-        file.write_all(content)?;
-        file.as_file().sync_all()?;
-        file.persist_noclobber(path)
-            .map(drop)
-            .map_err(io::Error::from)
-    };
-    write().map_err(|error: io::Error| match error.kind() {
-        io::ErrorKind::AlreadyExists => already_exists(path),
-        _ => Error::output(format!("{}: cannot be written: {error}", path.display()))
-            .with_hint("choose a path in an existing folder that you may write to"),
-    })
+    let written =
+        write_beside(path, content, mode).and_then(|file| Ok(file.persist_noclobber(path)?));
+    match written {
+        Ok(_) => Ok(()),
+        Err(error) if error.kind() == io::ErrorKind::AlreadyExists => Err(already_exists(path)),
+        Err(error) => Err(unwritable(path, &error)),
+    }
+}
+
+/// Gives a file new content, all at once.
+pub fn replace(path: &Path, content: &[u8], mode: u32) -> Result<()> {
+    let written = write_beside(path, content, mode).and_then(|file| Ok(file.persist(path)?));
+    written.map(drop).map_err(|error| unwritable(path, &error))
+}
+
+/// Writes a temporary file in the folder of `path`.
+fn write_beside(path: &Path, content: &[u8], mode: u32) -> io::Result<NamedTempFile> {
+    let folder = path
+        .parent()
+        .filter(|folder| !folder.as_os_str().is_empty())
+        .unwrap_or(Path::new("."));
+    // Listing the folder first keeps the temporary file's name out of the commonest error.
+    folder.metadata()?;
+    let mut file = tempfile::Builder::new()
+        .permissions(files::permissions(mode))
+        .tempfile_in(folder)?;
+    file.write_all(content)?;
+    file.as_file().sync_all()?;
+    Ok(file)
+}
+
+fn unwritable(path: &Path, error: &io::Error) -> Error {
+    Error::output(format!("{}: cannot be written: {error}", path.display()))
+        .with_hint("choose a path in an existing folder that you may write to")
 }
 
 pub fn already_exists(path: &Path) -> Error {

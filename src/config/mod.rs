@@ -7,6 +7,7 @@ mod key_terms;
 mod limits;
 mod links;
 mod node_file;
+mod plain_words;
 mod ring_code;
 mod section;
 mod tally_terms;

@@ -10,9 +10,12 @@ use super::local;
 use super::running::{Running, Stop};
 use crate::cli::check::Subject;
 use crate::cli::local::LocalRing;
-use crate::cli::{Command, Failure, block_on, check, check_backend, init, keygen, run};
+use crate::cli::{
+    Command, Failure, block_on, check, check_backend, init, invite, join, keygen, run,
+};
 use crate::config::{NodeConfig, Terms};
 use crate::error::{Error, Result};
+use crate::joining::Code;
 use crate::records::{ReadOptions, columns_named};
 use crate::run::Data;
 
@@ -38,6 +41,8 @@ enum CheckedCommand {
     Check(Box<check::CheckFlags>, Subject),
     Keygen(keygen::KeygenFlags),
     Init(init::InitFlags),
+    Invite(invite::InviteFlags),
+    Join(join::JoinFlags, Code),
 }
 
 impl Call {
@@ -63,6 +68,11 @@ impl Call {
             }
             Command::Keygen(flags) => CheckedCommand::Keygen(flags),
             Command::Init(flags) => CheckedCommand::Init(flags),
+            Command::Invite(flags) => CheckedCommand::Invite(flags),
+            Command::Join(flags) => {
+                let code = flags.code(|| Err(Error::config("give the code itself, not \"-\"")))?;
+                CheckedCommand::Join(flags, code)
+            }
         };
         Ok(Self(Box::new(checked)))
     }
@@ -156,6 +166,19 @@ impl CheckedCommand {
             }
             Self::Keygen(flags) => keygen::run(flags, host)?,
             Self::Init(flags) => init::run(flags)?,
+            Self::Invite(flags) => {
+                host.formed(block_on(invite::run(flags, host, stop.requested()))?);
+            }
+            Self::Join(flags, code) => {
+                let ask = async |terms| Ok(host.ask_consent(terms).await);
+                host.formed(block_on(join::run(
+                    flags,
+                    code,
+                    host,
+                    ask,
+                    stop.requested(),
+                ))?);
+            }
         }
         Ok(Vec::new())
     }

@@ -1,15 +1,18 @@
 //! What a call tells its caller.
 
+use std::path::PathBuf;
 use std::sync::mpsc::Sender;
 use std::sync::{Arc, Mutex, OnceLock};
 use std::time::{Duration, Instant};
 
+use tokio::sync::oneshot;
 use tracing::{Dispatch, Level, Subscriber};
 use tracing_subscriber::filter::Targets;
 use tracing_subscriber::layer::{Context, Layer, SubscriberExt};
 
 use crate::cli::{Host, is_about_records, message_of};
 use crate::error::{Error, Result};
+use crate::joining::Membership;
 use crate::progress::{Observer, Phase, Progress};
 use crate::run::{Finished, Found};
 use crate::sys::threads::lock;
@@ -36,10 +39,39 @@ pub enum Event {
     },
     /// What the command would print.
     Printed(String),
+    /// `join` without `--yes` waits for an answer to this.
+    Consent(ConsentRequest),
+    /// `invite` or `join` has formed the ring.
+    #[non_exhaustive]
+    Formed {
+        /// This party's node file.
+        node_file: PathBuf,
+        /// What it must compare with every other party.
+        ring_code: String,
+    },
     /// The last event: the outcome of each party that took part in a run, or why the call failed.
     Ended(Result<Vec<Outcome>, Error>),
     /// The last event after a panic, with its message.
     Crashed(String),
+}
+
+/// Asks whether to join a ring. Dropping it declines.
+pub struct ConsentRequest {
+    terms: String,
+    consent: oneshot::Sender<()>,
+}
+
+impl ConsentRequest {
+    /// The ring's terms, in plain words.
+    pub fn terms(&self) -> &str {
+        &self.terms
+    }
+
+    /// Joins the ring on these terms.
+    pub fn agree(self) {
+        // A call that has been stopped needs no answer.
+        let _ = self.consent.send(());
+    }
 }
 
 /// How a run ended for one party.
@@ -78,6 +110,19 @@ impl Reporter {
     pub fn send(&self, event: Event) {
         // A caller that has gone has also stopped the run.
         let _ = self.events.send(event);
+    }
+
+    pub async fn ask_consent(&self, terms: String) -> bool {
+        let (consent, answer) = oneshot::channel();
+        self.send(Event::Consent(ConsentRequest { terms, consent }));
+        answer.await.is_ok()
+    }
+
+    pub fn formed(&self, membership: Membership) {
+        self.send(Event::Formed {
+            node_file: membership.node_file,
+            ring_code: membership.ring_code,
+        });
     }
 
     pub fn log(&self) -> Dispatch {

@@ -40,7 +40,7 @@ use std::ffi::OsString;
 /// The version of Arrow that tables come and go in.
 pub use arrow_array;
 pub use call::Call;
-pub use events::{Event, Outcome};
+pub use events::{ConsentRequest, Event, Outcome};
 pub use executor::{Partition, distinct, entry_format, in_shard, key_names};
 pub use running::Running;
 

@@ -33,6 +33,7 @@ mod commands;
 mod consent;
 mod counts;
 mod damaged_links;
+mod invitations;
 mod joining;
 mod large_runs;
 mod local;

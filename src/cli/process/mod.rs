@@ -3,6 +3,7 @@
 mod console;
 mod local;
 mod progress_bar;
+mod prompt;
 mod signals;
 
 use std::ffi::OsString;
@@ -12,7 +13,9 @@ use std::sync::LazyLock;
 use clap::{CommandFactory, Parser, Subcommand};
 
 use crate::cli::local::LocalRing;
-use crate::cli::{Command, Failure, Host, block_on, check, check_backend, init, keygen, run};
+use crate::cli::{
+    Command, Failure, Host, block_on, check, check_backend, init, invite, join, keygen, run,
+};
 use crate::crypto::backend::Backend;
 use crate::net::WIRE_VERSION;
 use crate::run::Data;
@@ -107,6 +110,20 @@ fn dispatch(action: Action, invocation: &Invocation, console: &Console) -> Resul
             let config = flags.resolve(None)?;
             check::run(flags, config, Data::default(), console, signals.received()).await
         }),
+        Command::Invite(flags) => block_on(async {
+            let mut signals = Signals::catch()?;
+            let formed = invite::run(flags, console, signals.received());
+            formed.await.map(drop)
+        }),
+        Command::Join(flags) => {
+            let code = flags.code(prompt::read_code)?;
+            block_on(async {
+                let mut signals = Signals::catch()?;
+                let ask = async |terms: String| prompt::ask_consent(&terms).await;
+                let joined = join::run(flags, code, console, ask, signals.received());
+                joined.await.map(drop)
+            })
+        }
         Command::Keygen(flags) => Ok(keygen::run(flags, console)?),
         Command::Init(flags) => Ok(init::run(flags)?),
     }

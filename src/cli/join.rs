@@ -1,0 +1,50 @@
+//! `ringpsi join`
+
+use clap::Args;
+
+use super::joining_flags::{JoiningFlags, conclude};
+use super::{Failure, Host};
+use crate::error::{Error, Result};
+use crate::joining::{Code, Guest, Membership};
+
+/// The flags of `join`.
+#[derive(Args)]
+pub struct JoinFlags {
+    /// The code from the organiser, or - to read it from standard input
+    // Text, because clap would repeat a faulty code.
+    code: String,
+    /// Agree to the terms without being asked
+    #[arg(long)]
+    yes: bool,
+    #[command(flatten)]
+    own: JoiningFlags,
+}
+
+impl JoinFlags {
+    pub fn code(&self, read_input: impl FnOnce() -> Result<String>) -> Result<Code> {
+        match self.code.as_str() {
+            "-" => read_input()?.parse(),
+            code => code.parse(),
+        }
+    }
+}
+
+/// `ask` gets the terms after they have been printed, and says whether the operator agrees.
+pub async fn run(
+    flags: JoinFlags,
+    code: Code,
+    host: &dyn Host,
+    ask: impl AsyncFnOnce(String) -> Result<bool>,
+    stop: impl Future<Output = Failure>,
+) -> Result<Membership, Failure> {
+    let guest = Guest::new(code, flags.own.resolve()?);
+    let agree = async |terms: String| {
+        host.print(&terms)?;
+        if flags.yes || ask(terms).await? {
+            return Ok(());
+        }
+        Err(Error::config("the terms were declined")
+            .with_hint("the code still holds, if you change your mind"))
+    };
+    conclude(guest.join(agree), host, stop).await
+}
