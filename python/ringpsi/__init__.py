@@ -1,7 +1,7 @@
 """Multi-party private set intersection: find the keys that all parties hold, and nothing else.
 
-`intersect` runs one party of a ring, and `local` tries a whole ring in this process. Their keywords
-are the flags of the `ringpsi` command, with underscores.
+`intersect` runs one party of a ring, and `local` tries a whole ring in this process. `invite` and
+`join` form a ring. Their keywords are the flags of the `ringpsi` command, with underscores.
 """
 
 from ringpsi._errors import (
@@ -13,6 +13,7 @@ from ringpsi._errors import (
     OutputError,
     RingError,
 )
+from ringpsi._joining import Membership, invite, join
 from ringpsi._listener import Progress
 from ringpsi._native import VERSION
 from ringpsi._runs import Result, intersect, intersect_async, local
@@ -26,6 +27,7 @@ __all__ = [
     "Error",
     "InputError",
     "InternalError",
+    "Membership",
     "OutputError",
     "Progress",
     "Result",
@@ -34,6 +36,8 @@ __all__ = [
     "init",
     "intersect",
     "intersect_async",
+    "invite",
+    "join",
     "keygen",
     "local",
 ]
