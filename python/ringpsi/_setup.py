@@ -25,23 +25,30 @@ def keygen(out: Path | None = None, *, show: Path | None = None) -> str:
 
 
 def init(
-    parties: Mapping[str, str | tuple[str, str]], *, dir: Path, **options: Unpack[InitOptions]
+    parties: Mapping[str, str | tuple[str | None, str] | None],
+    *,
+    dir: Path,
+    **options: Unpack[InitOptions],
 ) -> dict[str, pathlib.Path]:
     """Writes a node file for each party of a ring, and gives their paths by name.
 
     Args:
         parties: In ring order, leader first: each one's `"HOST:PORT"`, or a pair of that and its
-            fingerprint. A party without a fingerprint gets a key that suits trials only.
+            fingerprint. A party without a fingerprint gets a key that suits trials only. The
+            address is `None` with `relay`, and for a party that is `dial_only`.
         dir: The folder for the files. Existing ones are never overwritten.
         **options: The flags of `ringpsi init`, such as `protocol="vole"`.
     """
-    entries = [
-        f"{name}={entry if isinstance(entry, str) else ','.join(entry)}"
-        for name, entry in parties.items()
-    ]
+    entries = [_party_argument(name, entry) for name, entry in parties.items()]
     arguments = ["init", *flags({"dir": dir}), *flags(options, InitOptions), "--", *entries]
     Job(Call(arguments, None)).run()
     return {name: pathlib.Path(dir, f"{name}.toml") for name in parties}
+
+
+def _party_argument(name: str, entry: str | tuple[str | None, str] | None) -> str:
+    address, fingerprint = (entry, None) if entry is None or isinstance(entry, str) else entry
+    party = name if address is None else f"{name}={address}"
+    return party if fingerprint is None else f"{party},{fingerprint}"
 
 
 def check(

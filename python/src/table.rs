@@ -6,8 +6,8 @@ use arrow_array::cast::AsArray;
 use arrow_array::ffi_stream::FFI_ArrowArrayStream;
 use arrow_array::types::{Int32Type, Int64Type, UInt64Type};
 use arrow_array::{
-    ArrayRef, BooleanArray, Int32Array, Int64Array, StringArray, RecordBatch, RecordBatchIterator, RecordBatchReader,
-    UInt64Array,
+    ArrayRef, BooleanArray, Int32Array, Int64Array, RecordBatch, RecordBatchIterator,
+    RecordBatchReader, StringArray, UInt64Array,
 };
 use arrow_schema::{ArrowError, SchemaRef};
 use arrow_select::interleave::interleave_record_batch;
@@ -154,7 +154,11 @@ impl Table {
     fn matched_on<'py>(&self, py: Python<'py>) -> Option<Vec<Option<Bound<'py, PyString>>>> {
         let column = self.batches[0].column_by_name("matched_on")?;
         let names = column.as_string_opt::<i32>()?.iter();
-        Some(names.map(|name| Some(PyString::intern(py, name?))).collect())
+        Some(
+            names
+                .map(|name| Some(PyString::intern(py, name?)))
+                .collect(),
+        )
     }
 
     fn match_ids<'py>(&self, py: Python<'py>) -> Option<Bound<'py, PyBytes>> {

@@ -101,7 +101,7 @@ pub fn run(flags: InitFlags) -> Result<()> {
     flags.write_node_files(&terms, &roster)?;
     let terms = terms.fingerprints(roster);
     if let Some(code) = terms.ring_code() {
-        tracing::info!("ring code: {code}; `ringpsi check` shows it too");
+        tracing::info!("ring code: {code}");
         tracing::info!("{RING_CODE_ADVICE}");
     }
     if let Some(reason) = terms.case_for_vole() {
@@ -110,7 +110,7 @@ pub fn run(flags: InitFlags) -> Result<()> {
     if !keyless.is_empty() {
         let names: Vec<&str> = keyless.iter().map(|party| party.name.as_str()).collect();
         tracing::warn!(
-            "made keys for {}, which suits trials only. For real data, each party runs `ringpsi keygen` \
+            "made keys for {}, which suits trials only. For real data, each party runs `ringpsi keygen --out NAME.key` \
              itself and shares only the fingerprint",
             names.join(", ")
         );

@@ -43,6 +43,6 @@ pub async fn run(
     let codes = organiser.codes().into_iter();
     let lines = Vec::from_iter(codes.map(|(guest, code)| format!("{guest} {code}")));
     host.print(&lines.join("\n"))?;
-    tracing::info!("send each guest its own code, privately, to use with `ringpsi join`");
+    tracing::info!("send each guest its own code, privately, to use with `ringpsi join CODE`");
     conclude(organiser.serve(), host, stop).await
 }

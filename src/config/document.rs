@@ -26,7 +26,7 @@ impl<'a> Document<'a> {
             .and_then(|file| file.take(LARGEST_FILE + 1).read_to_end(&mut bytes))
             .map_err(|error| {
                 refuse(format!("cannot read the node file: {error}"))
-                    .with_hint("`ringpsi init` writes one")
+                    .with_hint("to write one, see `ringpsi init --help`")
             })?;
         if bytes.len() as u64 > LARGEST_FILE {
             return Err(refuse("a node file may be at most 1 MiB".to_owned())
@@ -148,7 +148,7 @@ fn fix_for(message: &str, line: &str) -> Option<String> {
         return Some(format!("did you mean `{nearest}`?"));
     }
     let fix = if message.starts_with("missing field") {
-        "add it; `ringpsi init` writes a complete file"
+        "add it; to write a complete file, see `ringpsi init --help`"
     } else if line.trim_start().starts_with("```") {
         "remove the lines of backticks, which are not part of the file"
     } else if line.contains(['“', '”', '‘', '’']) {
@@ -162,7 +162,7 @@ fn fix_for(message: &str, line: &str) -> Option<String> {
     } else if message.contains("duplicate") {
         "remove one of the two"
     } else if message.contains("expected `=`") {
-        "a node file has lines like name = \"bank\"; check that this is one, as `ringpsi init` writes"
+        "a node file has lines like name = \"bank\"; check that this is one"
     } else {
         return None;
     };

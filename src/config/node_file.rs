@@ -126,6 +126,7 @@ impl NodeConfig {
         let terms = read_terms(&ring)?;
         let result_options: ResultOptions = output.read()?;
         output.at_key("rows", terms.check_rows(result_options.rows))?;
+        output.at_key("match_id", terms.check_match_id(result_options.match_id))?;
         let position = node.at_key("name", terms.position_of(&own.name))?;
         node.at_key("role", own.check_role(&terms))?;
         let relay = root.has("relay").then_some(&relay);
@@ -202,7 +203,7 @@ fn read_terms(ring: &Section) -> Result<Terms> {
     ring.at_key("fingerprints", terms.check_roster())?;
     if terms.protocol == Protocol::Vole && terms.roster.is_none() {
         let fault = "vole needs every party's fingerprint; add fingerprints = [\"sha256:…\", …] \
-                     to [ring], in ring order, or write the node files again with `ringpsi init`";
+                     to [ring], in ring order, or see `ringpsi init --help` to write new node files";
         return ring.at_key("protocol", Err(fault.to_owned()));
     }
     Ok(terms)

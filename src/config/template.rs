@@ -111,7 +111,7 @@ parties = {parties}
 # Every party's key, in the same order. Confirm each with its owner.
 fingerprints = [
 {roster}]
-# "soprf", "okvs", or "vole" to stay private whoever colludes
+# "soprf", "okvs", or "vole", under which colluders learn at most which of the leader's keys all the others hold
 {protocol}
 # "leader", "all" to give every party its own matching rows, or "count" for only a number, under "okvs" or "vole"
 {reveal}

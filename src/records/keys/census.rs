@@ -4,6 +4,7 @@ use std::mem::take;
 
 use serde::{Deserialize, Serialize};
 
+use super::encoder::KeyEncoder;
 use super::findings::Findings;
 use super::frequent::{FrequentKeys, KeyCounter};
 use super::row_encoder::RowEncoder;
@@ -29,6 +30,15 @@ struct KindCensus {
     keyed_rows: u64,
     findings: Findings,
     frequent: FrequentKeys,
+}
+
+impl KindCensus {
+    fn warnings(&self, distinct: u64, encoder: &KeyEncoder, origin: &Origin) -> Vec<String> {
+        (self.findings)
+            .warnings_for(self.keyed_rows, origin.unit, encoder)
+            .chain(self.frequent.warnings(self.keyed_rows, distinct, encoder))
+            .collect()
+    }
 }
 
 impl KeyCensus {
@@ -105,38 +115,24 @@ impl KeyCensus {
         summary.rows = self.rows;
         summary.keys = distinct.iter().sum();
         summary.repeated = self.keys() - summary.keys;
-        let summarize = |findings: &Findings, keyed_rows, frequent, keys, place: usize| {
-            let mut part = Summary {
-                keys,
-                ..Summary::default()
-            };
-            let encoder = &encoder.kinds[place].encoder;
-            findings.summarize(&mut part, keyed_rows, frequent, encoder, origin);
-            if keys == 0 {
-                part.warnings.pop();
-            }
-            part
-        };
-        let none = FrequentKeys::default();
-        let of_rows = summarize(&self.findings, 0, &none, 0, 0);
-        summary.warnings.extend(of_rows.warnings);
-        summary.skipped = of_rows.skipped;
+        summary.skipped = self.findings.empty_keys();
         summary.unreadable = self.unreadable_rows;
-        for (place, (kind, &keys)) in self.kinds.iter().zip(distinct).enumerate() {
-            let part = summarize(&kind.findings, kind.keyed_rows, &kind.frequent, keys, place);
-            if self.kinds.len() == 1 {
-                summary.warnings.extend(part.warnings);
-                summary.skipped = part.skipped;
-                summary.unreadable = part.unreadable;
-                continue;
+        let of_rows = (self.findings).warnings_for(0, origin.unit, &encoder.kinds[0].encoder);
+        summary.warnings.extend(of_rows);
+        if let [only] = &self.kinds[..] {
+            summary.skipped = only.findings.empty_keys();
+            summary.unreadable = only.findings.unreadable_keys();
+            let warnings = only.warnings(summary.keys, &encoder.kinds[0].encoder, origin);
+            summary.warnings.extend(warnings);
+        } else {
+            for (place, (kind, &keys)) in self.kinds.iter().zip(distinct).enumerate() {
+                let mut warnings = kind.warnings(keys, &encoder.kinds[place].encoder, origin);
+                if keys == 0 {
+                    warnings.push("no row has such a key, so none can match by it.".into());
+                }
+                let named = |warning| format!("{}: {warning}", encoder.names[place]);
+                summary.warnings.extend(warnings.into_iter().map(named));
             }
-            let none =
-                (keys == 0).then(|| "no row has such a key, so none can match by it.".into());
-            let name = &encoder.names[place];
-            let named = |warning| format!("{name}: {warning}");
-            summary
-                .warnings
-                .extend(part.warnings.into_iter().chain(none).map(named));
         }
         if summary.keys == 0 {
             let warning = "no keys were found, so the set and the intersection are empty.";

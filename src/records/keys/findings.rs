@@ -5,11 +5,10 @@ use serde::{Deserialize, Serialize};
 use super::advice::{NullTexts, RuleChecks, consider_rule, use_rule};
 use super::encoder::{KeyEncoder, unguard};
 use super::finding::Finding;
-use super::frequent::FrequentKeys;
 use super::resemblance::likely_rule;
 use crate::records::base::unicode::trim;
 use crate::records::base::wording::{counted, quoted};
-use crate::records::base::{DataError, Origin, Result, Rule, Summary};
+use crate::records::base::{DataError, Origin, Result, Rule};
 
 const EXAMPLES: usize = 5;
 
@@ -110,31 +109,7 @@ impl Findings {
         }
     }
 
-    /// Completes a summary that has its rows and its keys.
-    pub fn summarize(
-        &self,
-        summary: &mut Summary,
-        keyed_rows: u64,
-        frequent: &FrequentKeys,
-        encoder: &KeyEncoder,
-        origin: &Origin,
-    ) {
-        summary.skipped = self.empty_keys();
-        summary.unreadable = self.unreadable_keys();
-        summary.repeated = keyed_rows - summary.keys;
-        summary
-            .warnings
-            .extend(self.warnings_for(keyed_rows, origin.unit, encoder));
-        summary
-            .warnings
-            .extend(frequent.warnings(keyed_rows, summary.keys, encoder));
-        if summary.keys == 0 {
-            let warning = "no keys were found, so the set and the intersection are empty.";
-            summary.warnings.push(warning.into());
-        }
-    }
-
-    fn empty_keys(&self) -> u64 {
+    pub(super) fn empty_keys(&self) -> u64 {
         let empty = self
             .counts
             .iter()
@@ -154,7 +129,7 @@ impl Findings {
             .filter(move |found| is_unreadable(found.finding))
     }
 
-    fn unreadable_keys(&self) -> u64 {
+    pub(super) fn unreadable_keys(&self) -> u64 {
         self.unreadable_counts().map(|found| found.count).sum()
     }
 
@@ -180,7 +155,7 @@ impl Findings {
         self.warnings_for(0, unit, encoder)
     }
 
-    fn warnings_for(
+    pub(super) fn warnings_for(
         &self,
         keyed_rows: u64,
         unit: &str,
