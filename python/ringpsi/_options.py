@@ -87,6 +87,7 @@ class CheckOptions(InputOptions, LimitOptions, TermOptions, total=False):
 
 class InitOptions(TermOptions, total=False):
     dial_only: str | Sequence[str] | None
+    relay: str | None
 
 
 _KEYWORDS = {

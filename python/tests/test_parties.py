@@ -142,6 +142,9 @@ def test_keygen_init_and_check(ring, tmp_path):
     parties = {"a": ("127.0.0.1:7001", fingerprint), "b": "127.0.0.1:7002"}
     files = ringpsi.init(parties, dir=tmp_path / "pinned", dial_only="b")
     assert tomllib.loads(files["b"].read_text())["ring"]["fingerprints"][0] == fingerprint
+    parties = {"a": (None, fingerprint), "b": None}
+    files = ringpsi.init(parties, dir=tmp_path / "relayed", relay="relay.example:4001")
+    assert tomllib.loads(files["b"].read_text())["relay"]["address"] == "relay.example:4001"
 
     files = ring.init("bank", "telco", normalize="email")
     text = ringpsi.check(FRAME, on="email", config=files["bank"], show=1)
