@@ -5,6 +5,7 @@ use std::fmt;
 use serde::{Deserialize, Serialize};
 
 use crate::progress::Phase;
+use crate::text::{Excerpts, escape_controls};
 
 /// A result whose error is [`Error`] by default.
 pub type Result<T, E = Error> = std::result::Result<T, E>;
@@ -58,6 +59,7 @@ pub struct Error(Box<ErrorDetails>);
 #[derive(Clone, Debug)]
 struct ErrorDetails {
     kind: ErrorKind,
+    /// With the marks of its excerpts.
     message: String,
     party: Option<String>,
     witness: Option<Witness>,
@@ -65,8 +67,31 @@ struct ErrorDetails {
     relays: Option<Vec<String>>,
     /// May hold addresses and paths, so it never leaves this party.
     hint: Option<String>,
-    /// Whether the ring may hear the message of a fault that is this party's own.
-    is_public: bool,
+    disclosure: Disclosure,
+}
+
+/// Who may hear what of a fault that is this party's own.
+#[derive(Clone, Copy, Debug, PartialEq)]
+enum Disclosure {
+    /// The ring hears only the kind. So does the audit log, of a fault in the input or the output.
+    Kind,
+    /// The ring hears that the work folder has failed.
+    WorkFolder,
+    /// The audit log gets the message, which holds no data.
+    OnRecord,
+    /// The ring hears the message, which holds no paths and no data.
+    Public,
+}
+
+/// What the error of an input or an output is made from. `Display` would drop the marks of excerpts.
+pub(crate) trait Fault {
+    fn into_error(self, kind: ErrorKind) -> Error;
+}
+
+impl<T: AsRef<str>> Fault for T {
+    fn into_error(self, kind: ErrorKind) -> Error {
+        Error::new(kind, self.as_ref())
+    }
 }
 
 /// Who noticed a failure, and when, unless the fault is its own.
@@ -106,7 +131,7 @@ impl Error {
             witness: None,
             relays: None,
             hint: None,
-            is_public: false,
+            disclosure: Disclosure::Kind,
         }))
     }
 
@@ -114,12 +139,18 @@ impl Error {
         Self::new(ErrorKind::Config, message)
     }
 
-    pub(crate) fn input(message: impl fmt::Display) -> Self {
-        Self::new(ErrorKind::Input, message)
+    pub(crate) fn input(fault: impl Fault) -> Self {
+        fault.into_error(ErrorKind::Input)
     }
 
-    pub(crate) fn output(message: impl fmt::Display) -> Self {
-        Self::new(ErrorKind::Output, message)
+    pub(crate) fn output(fault: impl Fault) -> Self {
+        fault.into_error(ErrorKind::Output)
+    }
+
+    pub(crate) fn work_folder(message: impl fmt::Display) -> Self {
+        let mut error = Self::config(message);
+        error.0.disclosure = Disclosure::WorkFolder;
+        error
     }
 
     pub(crate) fn no_thread(cause: std::io::Error) -> Self {
@@ -176,7 +207,28 @@ impl Error {
 
     /// Lets the ring hear the message, which must hold no paths and no data.
     pub(crate) fn public(mut self) -> Self {
-        self.0.is_public = true;
+        self.0.disclosure = Disclosure::Public;
+        self
+    }
+
+    /// Lets the audit log have the message, which must hold no data.
+    pub(crate) fn on_record(mut self) -> Self {
+        self.0.disclosure = Disclosure::OnRecord;
+        self
+    }
+
+    /// What the audit log gets in place of a message that may quote this party's data.
+    pub(crate) fn stand_in(&self) -> Option<&'static str> {
+        match (self.kind(), self.0.disclosure) {
+            (_, Disclosure::OnRecord) => None,
+            (ErrorKind::Input, _) => Some("a fault in this party's own input"),
+            (ErrorKind::Output, _) => Some("a fault in this party's own output"),
+            _ => None,
+        }
+    }
+
+    pub(crate) fn with_excerpts(mut self, excerpts: Excerpts) -> Self {
+        self.0.message = excerpts.apply(&self.0.message);
         self
     }
 
@@ -198,7 +250,7 @@ impl Error {
             message,
             party,
             witness,
-            is_public,
+            disclosure,
             ..
         } = (*self.0).clone();
         let witness = witness.unwrap_or_else(|| Witness {
@@ -206,6 +258,7 @@ impl Error {
             phase: None,
         });
         let faulty = match kind {
+            _ if disclosure == Disclosure::WorkFolder => "work folder, which may be full",
             ErrorKind::Config => "settings",
             ErrorKind::Input => "input",
             ErrorKind::Output => "output",
@@ -218,7 +271,7 @@ impl Error {
                 };
             }
         };
-        let message = if is_public {
+        let message = if disclosure == Disclosure::Public {
             format!("{own_name} stopped: {message}")
         } else {
             format!("{own_name} stopped on a fault in its own {faulty}")
@@ -278,9 +331,10 @@ impl fmt::Display for Witness {
 
 impl fmt::Display for ErrorDetails {
     fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let message = escape_controls(&Excerpts::Shown.apply(&self.message));
         match (&self.witness, self.relays.as_deref()) {
-            (None, _) => formatter.write_str(&self.message)?,
-            (Some(witness), None) => write!(formatter, "{} ({witness})", self.message)?,
+            (None, _) => formatter.write_str(&message)?,
+            (Some(witness), None) => write!(formatter, "{message} ({witness})")?,
             // The source comes first, where a peer's text cannot imitate it.
             (Some(witness), Some(relays)) => {
                 let relayed = match relays {
@@ -291,12 +345,12 @@ impl fmt::Display for ErrorDetails {
                     ),
                     few => format!(", relayed by {}", few.join(", then ")),
                 };
-                write!(formatter, "{witness}{relayed}: {}", self.message)?;
+                write!(formatter, "{witness}{relayed}: {message}")?;
             }
         }
         self.hint
             .iter()
-            .try_for_each(|hint| write!(formatter, "; {hint}"))
+            .try_for_each(|hint| write!(formatter, "; {}", escape_controls(hint)))
     }
 }
 

@@ -50,6 +50,7 @@ mod store;
 mod sys;
 #[cfg(test)]
 mod testing;
+mod text;
 
 /// The body of the `ringpsi` binary. It is not part of the library's API.
 #[doc(hidden)]

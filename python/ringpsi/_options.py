@@ -13,7 +13,8 @@ Config: TypeAlias = Path | Mapping[str, object]
 On: TypeAlias = Hashable | Sequence[Hashable] | Mapping[str, Hashable]
 # Only `local` takes one: a value for each party, given by its name, its path or its number from 1.
 ByParty: TypeAlias = Mapping[Any, object]
-Seconds: TypeAlias = float | timedelta
+# A text such as "2h" too.
+Seconds: TypeAlias = float | timedelta | str
 
 
 class ReadOptions(TypedDict, total=False):
@@ -46,12 +47,16 @@ class LimitOptions(TypedDict, total=False):
     max_shards: int | None
     memory: str | float | None
     work_dir: Path | None
+    expect_keys: int | None
+    strict: bool
+    redact: bool
 
 
 class OutputOptions(TypedDict, total=False):
     output: Path | None
     report: Path | None
     audit_log: Path | None
+    once: bool
 
 
 class TermOptions(TypedDict, total=False):
@@ -83,6 +88,7 @@ class LocalOptions(InputOptions, LimitOptions, OutputOptions, TermOptions, total
 class CheckOptions(InputOptions, LimitOptions, TermOptions, total=False):
     connect: bool
     show: int | None
+    json: bool
 
 
 class InitOptions(TermOptions, total=False):

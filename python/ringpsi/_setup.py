@@ -63,6 +63,7 @@ def check(
     The arguments are those of `intersect`. `show=5` adds the first five keys, as they were read and
     as they will be matched. With `connect=True`, which all parties must give, it also links up with
     the ring. Without `config` it checks only the data, and takes terms such as `keys` as keywords.
+    With `json=True`, the text is one object of JSON.
     """
     source = source_of(data, on)
     call = party_call("check", source, config, flags(options, CheckOptions))

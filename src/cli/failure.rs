@@ -40,11 +40,6 @@ impl Failure {
 
 impl From<Error> for Failure {
     fn from(error: Error) -> Self {
-        let faulty = match error.kind() {
-            ErrorKind::Input => Some("input"),
-            ErrorKind::Output => Some("output"),
-            _ => None,
-        };
         Self {
             status: if error.kind().is_local() {
                 Self::OWN_FAULT
@@ -52,7 +47,7 @@ impl From<Error> for Failure {
                 Self::RING_FAILED
             },
             message: error.to_string(),
-            redacted: faulty.map(|part| format!("a fault in this party's own {part}")),
+            redacted: error.stand_in().map(String::from),
             error: Some(error),
         }
     }

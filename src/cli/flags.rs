@@ -4,7 +4,7 @@ use std::path::{Path, PathBuf};
 
 use clap::Args;
 
-use crate::config::{InputPath, Limits, NodeConfig, ResultOptions, RunLabel, TermOptions, Terms};
+use crate::config::{InputPath, Limits, NodeConfig, ResultOptions, RunLabel, Safeguards, TermOptions, Terms};
 use crate::error::{Error, Result};
 use crate::options::Overlay;
 use crate::records::ReadOptions;
@@ -25,6 +25,8 @@ pub struct NodeFlags {
     read_options: ReadOptions,
     #[command(flatten)]
     limits: Limits,
+    #[command(flatten)]
+    safeguards: Safeguards,
 }
 
 /// An input that is looked at without a node file.
@@ -34,6 +36,7 @@ pub struct LoneInput {
     /// Those of a ring that stands in for the real one, and that this input leads.
     pub terms: Terms,
     pub limits: Limits,
+    pub safeguards: Safeguards,
 }
 
 impl NodeFlags {
@@ -56,6 +59,7 @@ impl NodeFlags {
             read_options: self.read_options,
             terms,
             limits: self.limits,
+            safeguards: self.safeguards,
         })
     }
 
@@ -78,6 +82,7 @@ impl NodeFlags {
             result_options,
             terms,
             limits: self.limits.over(file.limits),
+            safeguards: self.safeguards.over(file.safeguards),
             ..file
         })
     }

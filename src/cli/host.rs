@@ -7,6 +7,7 @@ use tracing::{Event, Metadata};
 
 use crate::error::Result;
 use crate::progress::Observer;
+use crate::text::escape_controls;
 
 /// Whoever shows a party's run to its user.
 pub trait Host {
@@ -38,7 +39,7 @@ pub fn message_of(event: &Event) -> String {
             name => write!(message, " {name}={value:?}"),
         };
     });
-    message
+    escape_controls(&message)
 }
 
 /// Whether a line of the log is about the user's own rows.

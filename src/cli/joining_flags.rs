@@ -27,7 +27,7 @@ pub struct JoiningFlags {
     #[arg(long, value_name = "URL")]
     proxy: Option<String>,
     /// How long to wait for the other parties [default: a week]
-    #[arg(long, value_name = "SECONDS")]
+    #[arg(long, value_name = "TIME")]
     connect_timeout: Option<Timeout>,
 }
 

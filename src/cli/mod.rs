@@ -6,8 +6,6 @@
 mod audit;
 pub mod check;
 mod command;
-mod describe;
-mod estimate;
 mod failure;
 mod flags;
 mod host;

@@ -8,7 +8,7 @@ use super::{Failure, Host, audit, stop, summary};
 use crate::config::{NodeConfig, OutputPaths, Recovery};
 use crate::error::{Error, Result};
 use crate::options::Overlay;
-use crate::run::{Data, Delivery, Finished, InputRequest, Transport, run_on_data};
+use crate::run::{Data, Delivery, Finished, InputRequest, Transport, require_first_run, run_on_data};
 
 /// The flags of `run`.
 #[derive(Args)]
@@ -40,7 +40,8 @@ pub async fn run(
 ) -> Result<Finished, Failure> {
     let keeps_result = data.is_cluster() && config.terms.result_has_rows();
     let unwritten = config.outputs.result.take_if(|_| keeps_result);
-    let setup = Setup::new(config, &data, host)?;
+    let records_hashes = config.outputs.keeps_record();
+    let setup = Setup::new(config, &data, host, records_hashes)?;
     if let Some(path) = unwritten.filter(|_| setup.runner.plan().learns_result()) {
         tracing::warn!(
             "the result stays on the cluster, so {} will not be written",
@@ -67,6 +68,7 @@ async fn take_part(
         let hint = "give --input FILE, or a path under [input]";
         return Err(Error::config(fault).with_hint(hint).into());
     };
+    require_first_run(runner, setup.audit_log.as_ref()).await?;
     let mut transport = Transport::of(config)?;
     let (destination, report_file) = setup.check_outputs()?;
 
@@ -78,7 +80,6 @@ async fn take_part(
     let request = InputRequest {
         path: input,
         options: &config.read_options,
-        records_hash: report_file.is_some() || setup.audit_log.is_some(),
     };
     let work = run_on_data(runner, &mut transport, data, request, delivery);
     let finished = stop::unless(stopped, runner, work).await?;

@@ -19,11 +19,13 @@ pub struct Setup {
 }
 
 impl Setup {
-    pub fn new(config: NodeConfig, data: &Data, host: &dyn Host) -> Result<Self> {
+    pub fn new(config: NodeConfig, data: &Data, host: &dyn Host, records_hashes: bool) -> Result<Self> {
         host.set_party(&config.name);
         let runner = Runner::new(RunSettings {
             limits: config.limits.clone(),
             recovery: config.recovery.clone(),
+            safeguards: config.safeguards.clone(),
+            records_hashes,
             least_shards: host.least_shards(),
             observer: host.observer(),
             ..RunSettings::new(&config.name, config.terms.clone())

@@ -10,7 +10,7 @@ pub async fn unless<T>(
     runner: &Runner,
     work: impl Future<Output = Result<T>>,
 ) -> Result<T, Failure> {
-    let mut work = std::pin::pin!(runner.within_deadline(work));
+    let mut work = std::pin::pin!(runner.supervise(work));
     let failure = tokio::select! {
         biased;
         failure = stop => failure,

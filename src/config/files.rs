@@ -54,3 +54,10 @@ option_group!(
         pub audit_log: Option<PathBuf>,
     }
 );
+
+impl OutputPaths {
+    /// Whether the run's facts are written anywhere.
+    pub fn keeps_record(&self) -> bool {
+        self.report.is_some() || self.audit_log.is_some()
+    }
+}

@@ -62,7 +62,7 @@ fn write_beside(path: &Path, content: &[u8], mode: u32) -> io::Result<NamedTempF
         .permissions(files::permissions(mode))
         .tempfile_in(folder)?;
     file.write_all(content)?;
-    file.as_file().sync_all()?;
+    files::sync(file.as_file())?;
     Ok(file)
 }
 

@@ -14,14 +14,14 @@ option_group!(
         /// Threads to compute on [default: all cores]
         #[arg(long, value_name = "N")]
         pub threads: Option<Threads>,
-        /// How long to wait for the ring to form [default: 600]
-        #[arg(long, value_name = "SECONDS")]
+        /// How long to wait for the ring to form, in seconds or as in 30m or 2h [default: 600]
+        #[arg(long, value_name = "TIME")]
         pub connect_timeout: Option<Timeout>,
         /// How long a neighbour may be silent; a busy one still sends heartbeats [default: 60]
-        #[arg(long, value_name = "SECONDS")]
+        #[arg(long, value_name = "TIME")]
         pub idle_timeout: Option<Timeout>,
         /// How long the whole run may take, reading and waiting included [default: no bound]
-        #[arg(long, value_name = "SECONDS")]
+        #[arg(long, value_name = "TIME")]
         pub deadline: Option<Timeout>,
         /// Refuse a run in which another party announces fewer keys than this
         #[arg(long, value_name = "N")]

@@ -8,6 +8,7 @@ use super::document::{self, Document};
 use super::files::{InputPath, OutputPaths, ResultOptions};
 use super::limits::{Limits, Recovery};
 use super::links::{NeighbourKeys, RelayKeys, listening_address, read_neighbours};
+use super::safeguards::Safeguards;
 use super::section::{Section, keys_of};
 use super::term_options::{RunLabel, TermOptions};
 use super::terms::Terms;
@@ -41,6 +42,7 @@ pub struct NodeConfig {
     pub terms: Terms,
     pub limits: Limits,
     pub recovery: Recovery,
+    pub safeguards: Safeguards,
     pub input: InputPath,
     pub read_options: ReadOptions,
     pub result_options: ResultOptions,
@@ -103,6 +105,7 @@ impl NodeConfig {
                 keys_of::<NodeKeys>(),
                 keys_of::<Limits>(),
                 keys_of::<Recovery>(),
+                keys_of::<Safeguards>(),
             ],
         )?;
         let predecessor = root.required("predecessor", &[keys_of::<NeighbourKeys>()])?;
@@ -140,6 +143,7 @@ impl NodeConfig {
             terms,
             limits: node.read()?,
             recovery: node.read()?,
+            safeguards: node.read()?,
             input: input.read()?,
             read_options: read_input_options(&input)?,
             result_options,

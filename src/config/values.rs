@@ -12,9 +12,8 @@ const SHORTEST_TIMEOUT: Duration = Duration::from_millis(200);
 const LONGEST_TIMEOUT: Duration = Duration::from_secs(365 * 24 * 60 * 60);
 const MOST_THREADS: usize = 1024;
 
-/// A timeout or a deadline, written in seconds.
-#[derive(Clone, Copy, Debug, Deserialize)]
-#[serde(try_from = "f64")]
+/// A timeout or a deadline, written in seconds, or as in `90s`, `30m`, `2h` or `7d`.
+#[derive(Clone, Copy, Debug)]
 pub struct Timeout(pub Duration);
 
 impl TryFrom<f64> for Timeout {
@@ -32,10 +31,28 @@ impl FromStr for Timeout {
     type Err = &'static str;
 
     fn from_str(text: &str) -> Result<Self, Self::Err> {
-        let seconds: f64 = text
-            .parse()
-            .map_err(|_| "give a number of seconds, such as 60")?;
-        seconds.try_into()
+        const ADVICE: &str = "give a number of seconds, or a time such as 90s, 30m or 2h";
+        let number = text.trim_end_matches(char::is_alphabetic);
+        let unit_seconds = match &text[number.len()..] {
+            "" | "s" => 1,
+            "m" => 60,
+            "h" => 60 * 60,
+            "d" => 24 * 60 * 60,
+            _ => return Err(ADVICE),
+        };
+        let count: f64 = number.trim_end().parse().map_err(|_| ADVICE)?;
+        (count * f64::from(unit_seconds)).try_into()
+    }
+}
+
+impl<'de> Deserialize<'de> for Timeout {
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        let time = match toml::Value::deserialize(deserializer)? {
+            toml::Value::Integer(seconds) => (seconds as f64).try_into(),
+            toml::Value::Float(seconds) => seconds.try_into(),
+            other => other.as_str().unwrap_or_default().parse(),
+        };
+        time.map_err(D::Error::custom)
     }
 }
 
@@ -113,6 +130,16 @@ pub fn file_path<'de, D: Deserializer<'de>, T: From<PathBuf>>(value: D) -> Resul
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[test]
+    fn a_time_is_in_seconds_unless_it_has_a_unit() {
+        let seconds = |text: &str| text.parse().map(|Timeout(time)| time.as_secs_f64());
+        let times = ["90", "0.5", "1e3", "90s", "30m", "1.5 h", "7d"].map(seconds);
+        assert_eq!(times, [90.0, 0.5, 1e3, 90.0, 1800.0, 5400.0, 604_800.0].map(Ok));
+        for text in ["", "h", "2w", "500ms", "1M", "1h30m", "-1h", "366d", "inf", "NaN s"] {
+            assert!(seconds(text).is_err(), "{text}");
+        }
+    }
 
     #[test]
     fn a_size_needs_a_number_and_a_unit() {

@@ -4,57 +4,81 @@ use std::collections::VecDeque;
 use std::io;
 use std::net::SocketAddr;
 use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::time::Duration;
 
 use tokio::net::{TcpListener, TcpStream};
-use tokio::task::{AbortHandle, JoinSet};
+use tokio::task::{AbortHandle, JoinSet, yield_now};
 use tokio::time::{sleep, timeout};
 
 use super::greeting::PeerGreeting;
 use super::joiner::{Arrival, HANDSHAKE_TIMEOUT, Joiner};
 use super::tls::{self, KeyFault};
 use super::{Fingerprint, Side, is_hang_up};
+use crate::sys::process::{is_out_of_descriptors, open_file_limit};
 
-/// The limit on concurrent handshakes. The oldest is dropped to make room, so that idle connections
+/// The limit on concurrent handshakes. One is dropped to make room, so that idle connections
 /// cannot lock a neighbour out.
 const MAX_HANDSHAKES: usize = 128;
 
 /// How the PROXY protocol's two versions start.
 const PROXY_HEADERS: [&[u8; 6]; 2] = [b"PROXY ", b"\r\n\r\n\0\r"];
 
+/// A caller whose handshake is under way.
+struct Caller {
+    address: SocketAddr,
+    handshake: AbortHandle,
+    has_spoken: Arc<AtomicBool>,
+}
+
 pub async fn accept(joiner: Arc<Joiner>, listener: TcpListener) {
+    // The rest of the descriptors are for the input, the work folder and the links.
+    let most_callers = (open_file_limit() / 4).clamp(2, MAX_HANDSHAKES);
     let mut handshakes = JoinSet::new();
-    let mut callers: VecDeque<(AbortHandle, SocketAddr)> = VecDeque::new();
+    let mut callers: VecDeque<Caller> = VecDeque::new();
     loop {
-        let (socket, caller) = match listener.accept().await {
+        let accepted = listener.accept().await;
+        while handshakes.try_join_next().is_some() {}
+        callers.retain(|caller| !caller.handshake.is_finished());
+        if callers.len() == most_callers || accepted.as_ref().is_err_and(is_out_of_descriptors) {
+            make_room(&joiner, &mut callers);
+        }
+        let (socket, address) = match accepted {
             // A port that takes both IP versions would show an IPv4 caller in IPv6 form.
-            Ok((socket, caller)) => (socket, (caller.ip().to_canonical(), caller.port()).into()),
+            Ok((socket, from)) => (socket, (from.ip().to_canonical(), from.port()).into()),
             Err(error) => {
-                tracing::debug!("cannot accept a connection: {error}");
+                tracing::trace!("cannot accept a connection: {error}");
                 sleep(Duration::from_millis(20)).await;
                 continue;
             }
         };
-        while handshakes.try_join_next().is_some() {}
-        callers.retain(|(handshake, _)| !handshake.is_finished());
-        if callers.len() == MAX_HANDSHAKES
-            && let Some((oldest, caller)) = callers.pop_front()
-        {
-            oldest.abort();
-            log_dropped(caller, "too many callers are waiting");
-        }
-        callers.push_back((
-            handshakes.spawn(answer(joiner.clone(), socket, caller)),
-            caller,
-        ));
+        let has_spoken = Arc::<AtomicBool>::default();
+        let handshake = answer(joiner.clone(), socket, address, has_spoken.clone());
+        callers.push_back(Caller {
+            address,
+            handshake: handshakes.spawn(handshake),
+            has_spoken,
+        });
+        // A handshake that was dropped closes its socket only once it gets a turn.
+        yield_now().await;
     }
 }
 
-async fn answer(joiner: Arc<Joiner>, socket: TcpStream, caller: SocketAddr) {
+/// Drops the oldest caller that is still silent, or else the oldest of all.
+fn make_room(joiner: &Joiner, callers: &mut VecDeque<Caller>) {
+    let silent = (callers.iter()).position(|caller| !caller.has_spoken.load(Relaxed));
+    if let Some(caller) = callers.remove(silent.unwrap_or(0)) {
+        caller.handshake.abort();
+        (joiner.strangers).note(caller.address, "too many callers are waiting");
+    }
+}
+
+async fn answer(joiner: Arc<Joiner>, socket: TcpStream, caller: SocketAddr, has_spoken: Arc<AtomicBool>) {
     let mut first_bytes = [0; 6];
     let handshake = async {
         socket.set_nodelay(true)?;
         socket.peek(&mut first_bytes).await?;
+        has_spoken.store(true, Relaxed);
         greet(&joiner, socket).await
     };
     let Err(error) = timeout(HANDSHAKE_TIMEOUT, handshake)
@@ -77,16 +101,12 @@ async fn answer(joiner: Arc<Joiner>, socket: TcpStream, caller: SocketAddr) {
         (None, _) if tls::is_other_protocol(&error) => "it does not speak TLS".to_owned(),
         (None, _) => error.to_string(),
     };
-    log_dropped(caller, &reason);
+    joiner.strangers.note(caller, &reason);
     if has_proxy_header || KeyFault::behind(&error).is_some() {
         for side in Side::BOTH.into_iter().filter(|side| !joiner.dials(*side)) {
             joiner.note_error(side, format!("{caller} called, but {reason}"));
         }
     }
-}
-
-fn log_dropped(caller: SocketAddr, reason: &str) {
-    tracing::warn!("dropped a connection from {caller}: {reason}");
 }
 
 async fn greet(joiner: &Joiner, socket: TcpStream) -> io::Result<()> {

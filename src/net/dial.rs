@@ -81,7 +81,7 @@ async fn dial_relay(joiner: &Joiner, side: Side, relay: &Relay) -> Result<Arriva
                     // As at a listening port, a caller with a wrong key cannot end the wait.
                     (Some(fault), RelaySide::Server) => {
                         let reason = fault.describe_caller(&joiner.identity);
-                        tracing::warn!("dropped a connection from {relay}: {reason}");
+                        joiner.strangers.note(relay, &reason);
                         reason
                     }
                     (None, _) if error.kind() == io::ErrorKind::TimedOut => {

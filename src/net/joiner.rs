@@ -9,7 +9,7 @@ use tokio::sync::mpsc;
 
 use super::greeting::{Greeting, PeerGreeting};
 use super::tls::Connection;
-use super::{Address, Alarm, Endpoint, Fingerprint, Identity, Introduction, Relay, Side};
+use super::{Address, Alarm, Endpoint, Fingerprint, Identity, Introduction, Relay, Side, Strangers};
 use crate::error::{Error, ErrorKind, Result};
 use crate::sys::threads::lock;
 
@@ -84,6 +84,7 @@ pub struct Joiner {
     pub identity: Identity,
     pub introduction: Introduction,
     pub alarm: Alarm,
+    pub strangers: Strangers,
     neighbours: [Neighbour; 2],
     listening_on: Option<SocketAddr>,
     attempts: Mutex<[LinkAttempts; 2]>,
@@ -114,6 +115,7 @@ impl Joiner {
             identity,
             introduction,
             alarm,
+            strangers: Strangers::default(),
             neighbours,
             listening_on,
             attempts: Mutex::default(),

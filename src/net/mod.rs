@@ -23,6 +23,7 @@ mod network;
 mod proxy;
 mod relay;
 mod status;
+mod strangers;
 #[cfg(test)]
 mod tests;
 pub mod tls;
@@ -50,6 +51,7 @@ pub use proxy::Proxy;
 pub use relay::{
     Relay, RelayError, RelaySecret, RelaySide, RelayToken, RelayedStream, meet_at_relay,
 };
+pub use strangers::Strangers;
 pub use wait::DISTANT_LINK_GRACE;
 
 pub use crate::crypto::signature::Fingerprint;

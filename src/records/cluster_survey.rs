@@ -56,7 +56,7 @@ impl ClusterSurvey {
             partition.fault.map_or(Ok(()), Err)?;
             magnitudes.absorb(&partition.magnitudes).map_err(|column| {
                 let overflow = self.empty_table.value_columns.overflow(column);
-                overflow.within(&self.empty_table.origin).to_string()
+                overflow.within(&self.empty_table.origin).marked()
             })?;
             let part = Origin::named(&format!("partition {}", partition.number));
             censuses.push((part, partition.census));
@@ -66,10 +66,10 @@ impl ClusterSurvey {
             encoder, origin, ..
         } = &self.empty_table;
         let readable = self.census.require_readable(encoder, origin);
-        readable.map_err(|error| error.to_string())
+        readable.map_err(|error| error.marked())
     }
 
-    /// Logs how the table was read, given the number of its distinct `keys` of each kind.
+    /// How the table was read, given the number of its distinct `keys` of each kind.
     pub fn conclude(self, keys: &[u64], duplicates: Duplicates) -> Result<Summary> {
         let KeyedTable {
             encoder, origin, ..
@@ -83,7 +83,6 @@ impl ClusterSurvey {
             ));
             return Err(error.within(origin));
         }
-        summary.log(origin);
         Ok(summary)
     }
 }

@@ -168,7 +168,7 @@ pub fn gather(
         let value_type = match arrays[0].data_type() {
             DataType::Dictionary(_, value_type) => value_type,
             DataType::Utf8 => return gather_strings(&arrays, &rows),
-            _ => return interleave(&arrays, &rows).map_err(DataError::unwritable),
+            _ => return interleave(&arrays, &rows).map_err(DataError::encoding_failed),
         };
         let null = new_null_array(value_type, 1);
         let values: Vec<_> = arrays
@@ -180,7 +180,7 @@ pub fn gather(
             dictionary_key(arrays[batch], row).map_or((arrays.len(), 0), |key| (batch, key))
         };
         interleave(&values, &rows.iter().map(look_up).collect::<Vec<_>>())
-            .map_err(DataError::unwritable)
+            .map_err(DataError::encoding_failed)
     };
     contain_panic(
         || {
@@ -188,7 +188,7 @@ pub fn gather(
                 .map(|column| gather_column(column).map(own_views))
                 .collect()
         },
-        |cause| DataError::unwritable(cause),
+        |cause| DataError::encoding_failed(cause),
     )
 }
 

@@ -4,7 +4,6 @@ use std::path::Path;
 use std::sync::Arc;
 
 use arrow_array::RecordBatchReader;
-use serde::{Deserialize, Serialize};
 
 use super::base::{
     DataError, Duplicates, Format, Hasher, KeyRules, Origin, ReadOptions, Result, SumColumns,
@@ -22,6 +21,7 @@ use super::read::{
     Batch, InputFile, LongestBatches, ReadingMemory, Request, broken_stream, open_stream,
     warning_of_single_part,
 };
+use super::saved_input::{SavedInput, contents, editions};
 use super::selection::{InputShape, ResultRequest, RowSelector};
 use super::write::{Destination, parquet_memory, rehearse};
 use crate::store::{MatchBits, Store, Workspace};
@@ -46,21 +46,6 @@ pub struct Input {
     key_bytes: usize,
 }
 
-/// What another process needs to take up an input without reading its keys again.
-#[derive(Clone, Default, Serialize, Deserialize)]
-pub struct SavedInput {
-    options: ReadOptions,
-    doubts_utf8: bool,
-    /// False in what release 0.1.0 saved. See [`Request::reads_as_0_1`].
-    #[serde(default)]
-    skips_footers: bool,
-    editions: FileVersions,
-    summary: Summary,
-}
-
-/// Each file's path within the input, and what identifies its version.
-type FileVersions = Vec<(String, Option<[i64; 6]>)>;
-
 impl Input {
     /// Reads a file, a folder of parts, or standard input for `-`, and stores a hash for each distinct key, with its `values`.
     pub fn read(
@@ -84,7 +69,11 @@ impl Input {
                     ..SavedInput::default()
                 };
                 let keyed = open(path, source.as_ref(), &saved, rules, values, &memory)?;
-                saved.editions = editions(&keyed, path);
+                let files = &keyed.table.sources;
+                saved.editions = editions(files, path);
+                if space.progress_folder.is_some() {
+                    saved.contents = Some(contents(files, path)?);
+                }
                 saved.summary = keyed.describe();
                 Self::first_pass(keyed, saved, memory.clone(), (hasher, space))
             };
@@ -132,7 +121,7 @@ impl Input {
         path: &Path,
         options: &ReadOptions,
         rules: impl Into<KeyRules>,
-        saved: SavedInput,
+        mut saved: SavedInput,
     ) -> Result<Option<Self>> {
         if !options.is_equivalent_to(&saved.options) {
             return Ok(None);
@@ -145,10 +134,15 @@ impl Input {
         let keyed = source_at(path)
             .and_then(|source| open(path, source.as_ref(), &saved, rules, values, &memory))
             .map_err(|error| error.within(&Origin::of_input(path)))?;
-        if editions(&keyed, path) != saved.editions {
+        let is_same = saved.is_of(&keyed.table.sources, path);
+        if !is_same.map_err(|error| error.within(&keyed.origin))? {
             return Ok(None);
         }
-        saved.summary.log(&keyed.origin);
+        // Release 0.1.0 saved no key columns, and marked no excerpts.
+        let described = keyed.describe();
+        saved.summary.key = described.key;
+        saved.summary.key_columns = described.key_columns;
+        saved.summary.traits = described.traits;
         Ok(Some(Self {
             keyed: Arc::new(keyed),
             saved,
@@ -192,7 +186,6 @@ impl Input {
             &mut saved.summary,
             refuse_repeat,
         )?;
-        saved.summary.log(&keyed.origin);
         let key_bytes = memory.of_keys(saved.summary.rows as usize);
         let input = Self {
             keyed: Arc::new(keyed),
@@ -368,14 +361,6 @@ fn open(
     })?;
     table.warnings.extend(warning_of_single_part(path));
     KeyedTable::new(table, rules, options, values, &Origin::of_input(path))
-}
-
-fn editions(keyed: &KeyedTable, input: &Path) -> FileVersions {
-    let edition = |source: &Arc<InputFile>| {
-        let name = source.path().strip_prefix(input).unwrap_or(source.path());
-        (name.to_string_lossy().into_owned(), source.edition())
-    };
-    keyed.table.sources.iter().map(edition).collect()
 }
 
 /// The error for a slot that repeats a key, which takes a pass to find its key and its line.

@@ -2,10 +2,9 @@
 
 use arrow_array::ArrayRef;
 
-use super::base::wording::{counted, quoted};
+use super::base::wording::{counted, quoted_data};
 use super::base::{
-    Hasher, KeyRules, Origin, ReadOptions, Result, RowMask, Rule, Style, SumColumns, Summary, Texts,
-};
+    Hasher, KeyRules, Origin, ReadOptions, Result, RowMask, Rule, Style, SumColumns, Summary, Texts, KeyColumnSummary, Warning};
 use super::keys::{KindEncoder, RowEncoder, RowKeys};
 use super::pipeline;
 use super::read::{Batch, InputFile, KeyColumn, OpenTable};
@@ -21,6 +20,8 @@ pub struct KeyedTable {
     pub value_columns: SumColumns,
     /// Where the table has each of those.
     value_places: Vec<KeyColumn>,
+    /// The keys' columns, as the user gave them.
+    wanted_columns: Vec<String>,
 }
 
 /// The file and the line at which a batch starts.
@@ -68,6 +69,7 @@ impl KeyedTable {
             styles,
             value_columns: value_columns.clone(),
             value_places,
+            wanted_columns: rules.for_reader(options)?.columns,
         })
     }
 
@@ -76,20 +78,40 @@ impl KeyedTable {
         let table = &self.table;
         let mut summary = Summary {
             key: self.describe_keys(),
+            key_columns: self.summarize_key_columns(),
             values: self.describe_values(),
             traits: table.traits.clone(),
             warnings: table.warnings.clone(),
             ..Summary::default()
         };
         for (key, style) in table.layout.keys.iter().zip(&self.styles) {
-            let name = quoted(key.field.name());
+            let name = quoted_data(key.field.name());
             if style.bytes_as_hex {
-                summary.warnings.push(format!("column {name} holds bytes that are not text, so each of its values is read as lower-case hex."));
+                let text = format!("column {name} holds bytes that are not text, so each of its values is read as lower-case hex.");
+                summary.warnings.push(Warning::new("bytes_as_hex", text));
             } else if StyleQuestion::of(&key.field) == Some(StyleQuestion::Bytes) {
                 summary.traits.push(format!("the bytes of {name} as text"));
             }
         }
         summary
+    }
+
+    fn summarize_key_columns(&self) -> Vec<KeyColumnSummary> {
+        let layout = &self.table.layout;
+        let mut summaries = Vec::new();
+        for (place, kind) in self.encoder.kinds.iter().enumerate() {
+            // A table with no rows at all has no columns.
+            let columns = layout.keys.get(kind.parts.clone()).unwrap_or_default();
+            for (column, &rule) in columns.iter().zip(kind.encoder.rules()) {
+                summaries.push(KeyColumnSummary {
+                    key: self.encoder.names.get(place).cloned(),
+                    column: column.column + 1,
+                    name: layout.reported_name(column, &self.wanted_columns),
+                    rule,
+                });
+            }
+        }
+        summaries
     }
 
     fn describe_keys(&self) -> String {
@@ -101,8 +123,10 @@ impl KeyedTable {
             let parts = layout.keys[kind.parts.clone()]
                 .iter()
                 .zip(kind.encoder.rules());
-            let parts =
-                parts.map(|(key, rule)| format!("{}, as {rule}", layout.describe_column(key)));
+            let parts = parts.map(|(key, rule)| {
+                let column = layout.describe_column(key, &self.wanted_columns);
+                format!("{column}, as {rule}")
+            });
             Vec::from_iter(parts).join("; ")
         };
         let RowEncoder { kinds, names } = &self.encoder;
@@ -114,7 +138,7 @@ impl KeyedTable {
     }
 
     fn describe_values(&self) -> Option<String> {
-        let describe = |place| self.table.layout.describe_column(place);
+        let describe = |place| (self.table.layout).describe_column(place, &self.value_columns.names);
         let columns = Vec::from_iter(self.value_places.iter().map(describe)).join(" and ");
         let decimals = counted(self.value_columns.decimals.into(), "decimal");
         (!columns.is_empty()).then(|| format!("{columns}, to {decimals}"))

@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use arrow_array::{Array, ArrayRef, BinaryArray, BooleanArray, StringArray};
 
-use super::base::{DataError, Format, Origin, Result, Rows};
+use super::base::{DataError, Format, Origin, Result, Rows, Warning};
 use super::gather::{HeldBatch, SLICE_BYTES, gather, slices, widened};
 use super::keyed::KeyedTable;
 use super::match_ids::match_ids;
@@ -112,14 +112,15 @@ impl ResultRows {
         self.selection.has_repeated_keys()
     }
 
-    /// Writes the result in the format that the destination's name asks for.
-    pub fn write(&self, mut sink: Sink) -> Result<()> {
+    /// Writes the result in the format that the destination's name asks for. Gives any warning about its cells.
+    pub fn write(&self, mut sink: Sink) -> Result<Option<Warning>> {
         let origin = sink.origin().clone();
         let mut write = || {
             let format = sink.format()?;
             let outline = self.outline_for(format)?;
-            self.feed(open_writer(format, &outline, &mut sink)?, &origin)?;
-            sink.flush().map_err(DataError::unwritable)
+            let warning = self.feed(open_writer(format, &outline, &mut sink)?, &origin)?;
+            sink.flush().map_err(DataError::unwritable)?;
+            Ok(warning)
         };
         write().map_err(|error: DataError| error.within(&origin))
     }
@@ -131,7 +132,7 @@ impl ResultRows {
         Ok(batches)
     }
 
-    fn feed(&self, mut writer: Box<dyn Writer + '_>, origin: &Origin) -> Result<()> {
+    fn feed(&self, mut writer: Box<dyn Writer + '_>, origin: &Origin) -> Result<Option<Warning>> {
         let mut match_ids = self.match_ids.clone();
         let put = |columns: &[ArrayRef]| {
             let rows = columns.first().map_or(0, Array::len);
@@ -286,7 +287,7 @@ impl ResultRows {
         let keys = keyed.encoder.encode_matching(&parts, rows)?;
         if layout.is_list && keyed.encoder.kinds[0].encoder.unchanged(&parts).is_none() {
             let normalized =
-                StringArray::try_from_binary(keys[0].clone()).map_err(DataError::unreadable)?;
+                StringArray::try_from_binary(keys[0].clone()).map_err(DataError::decoding_failed)?;
             held.columns = vec![Arc::new(normalized)];
         }
         held.columns.drain(..layout.margin);

@@ -51,7 +51,6 @@ pub fn keys_in_memory(
     let store = keys.finish(&encoder, &origin, &mut summary, |_| {
         DataError::too_many_keys()
     })?;
-    summary.log_warnings(&origin);
     Ok((store, summary))
 }
 

@@ -28,6 +28,7 @@ mod preview;
 mod read;
 mod row_matches;
 mod row_values;
+mod saved_input;
 mod selection;
 mod sort;
 mod sorter;
@@ -42,8 +43,8 @@ mod tests;
 pub use base::Format;
 pub use base::wording::flag_with_value;
 pub use base::{
-    DataError, Duplicates, KeyRules, KindSummary, Magnitudes, NamedKey, ReadOptions, Rows, Rule,
-    SumColumns, Summary, spell_units,
+    DataError, Duplicates, KeyColumnSummary, KeyRules, KindSummary, Magnitudes, NamedKey, Origin, ReadOptions, Rows, Rule,
+    SumColumns, Summary, Warning, spell_units,
 };
 pub use cluster_survey::ClusterSurvey;
 pub use entries::{EntryFormat, sort_and_drop_repeats};
@@ -54,6 +55,7 @@ pub use partition::{Labels, PartitionReader, PartitionSummary, Recipe};
 pub use places::Places;
 pub use read::{bare_name, columns_named};
 pub use row_matches::MatchCounts;
+pub use saved_input::SavedInput;
 pub use selection::ResultRequest;
 pub use totals::{Count, Totals};
 pub use write::{Batches, Destination, Sink, Staged};

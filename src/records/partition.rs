@@ -88,7 +88,7 @@ pub struct PartitionSummary {
     pub(super) census: KeyCensus,
     pub(super) as_hex: Vec<bool>,
     pub(super) magnitudes: Magnitudes,
-    /// Why the rest was not read.
+    /// Why the rest was not read, with the marks of its excerpts.
     pub(super) fault: Option<String>,
 }
 
@@ -135,7 +135,7 @@ impl PartitionReader {
             let name = format!("{}, partition {}", self.recipe.name, self.summary.number);
             let error = (error.after_lines(self.summary.census.rows))
                 .within(&Origin::named(&name).counting_rows());
-            self.summary.fault = Some(error.to_string());
+            self.summary.fault = Some(error.marked());
             error
         })
     }

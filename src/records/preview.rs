@@ -4,6 +4,7 @@ use super::base::wording::quoted_whole;
 use super::base::{Result, Texts};
 use super::keyed::{BatchPosition, KeyedTable};
 use super::keys::{KindEncoder, RowEncoder};
+use crate::text::Excerpts;
 
 pub fn preview(keyed: &KeyedTable, count: usize) -> Result<Vec<String>> {
     let mut lines = Vec::new();
@@ -16,7 +17,7 @@ pub fn preview(keyed: &KeyedTable, count: usize) -> Result<Vec<String>> {
         let batch = (chunk.decode)().map_err(|error| error.within(&keyed.origin))?;
         let parts = keyed.key_texts(&batch.columns)?;
         for (row, line) in batch.lines.iter().enumerate().take(count - lines.len()) {
-            lines.push(format!(
+            let text = format!(
                 "{}{} {}: {}",
                 position
                     .part
@@ -24,7 +25,8 @@ pub fn preview(keyed: &KeyedTable, count: usize) -> Result<Vec<String>> {
                 keyed.origin.unit,
                 position.lines_before + line,
                 describe_row(&keyed.encoder, &parts, row),
-            ));
+            );
+            lines.push(Excerpts::Shown.apply(&text));
         }
         position.lines_before += batch.span;
     }

@@ -210,5 +210,5 @@ fn encode(columns: Vec<ArrayRef>) -> Result<Vec<u8>> {
         writer.write(&batch)?;
         writer.into_inner()
     };
-    encode().map_err(DataError::unwritable)
+    encode().map_err(DataError::encoding_failed)
 }

@@ -78,7 +78,7 @@ impl Totals {
         for (name, units) in &self.sums {
             let sum = Decimal128Array::from(vec![units.map(i128::from)])
                 .with_precision_and_scale(SUM_DIGITS, self.decimals as i8)
-                .map_err(DataError::unwritable)?;
+                .map_err(DataError::encoding_failed)?;
             let sum: ArrayRef = Arc::new(sum);
             fields.push(Field::new(name, sum.data_type().clone(), true));
             columns.push(sum);
@@ -86,7 +86,7 @@ impl Totals {
         let outline = outline_of(fields);
         let mut writer = open_writer(sink.format()?, &outline, sink)?;
         writer.write(&columns)?;
-        writer.finish()
+        writer.finish().map(drop)
     }
 }
 

@@ -105,7 +105,7 @@ pub(super) async fn stage<D: Dataset>(
         }
         AnswerContent::Totals(_) if D::WRITES_RESULT => {
             let totals = totals_of(answer.common_keys, sums.as_deref(), runner.terms());
-            let write = move |sink: Sink| totals.write(sink).map_err(Error::output);
+            let write = move |sink: Sink| totals.write(sink).map(|()| None).map_err(Error::output);
             let files = StagedFiles::stage(runner, dataset.destinations(), write).await?;
             StagedContent::Totals(Some(files))
         }

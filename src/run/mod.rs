@@ -33,7 +33,7 @@ pub use party::{
     ShardedIntersection, SourceError,
 };
 pub use record::{HashedContent, RunStatus};
-pub use report::{AuditLine, AuditLog, Report, ReportFile};
+pub use report::{AuditLine, AuditLog, Report, ReportFile, require_first_run};
 #[cfg(test)]
 pub use runner::Completed;
 pub use runner::{RunSettings, Runner, Transport};

@@ -6,10 +6,10 @@ use std::sync::Mutex;
 
 use serde::{Deserialize, Serialize};
 
-use crate::config::{Limits, Terms, word_for};
+use crate::config::{Limits, Safeguards, Terms, word_for};
 use crate::net::{Fingerprint, WIRE_VERSION};
 use crate::protocol::Agreed;
-use crate::records::MatchCounts;
+use crate::records::{KeyColumnSummary, MatchCounts, ReadOptions, Warning};
 use crate::sys::threads::lock;
 
 /// What the report and the audit log share.
@@ -25,10 +25,18 @@ pub struct RunFacts {
     pub attempts: Vec<Attempt>,
     pub parties: Vec<Participant>,
     pub terms: AgreedTerms,
+    /// `None` without a roster.
+    ring_code: Option<String>,
     min_keys: Option<u64>,
     max_keys: Option<u64>,
     max_shards: Option<usize>,
+    safeguards: Safeguards,
     pub input: Option<InputHash>,
+    pub reading: Option<ReadOptions>,
+    pub key_columns: Vec<KeyColumnSummary>,
+    /// For each kind of warning about this party's data, the rows or files that it is about.
+    pub warnings: BTreeMap<String, u64>,
+    pub output: Option<OutputHash>,
     pub learned: Learned,
     /// The number of common keys, once this party has counted them.
     pub intersection: Option<usize>,
@@ -94,6 +102,13 @@ pub struct InputHash {
     pub of: HashedContent,
 }
 
+/// The hash of a result that is in place.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct OutputHash {
+    pub path: String,
+    pub sha256: String,
+}
+
 /// What an [`InputHash`] is the hash of.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]
@@ -126,7 +141,7 @@ pub enum Learned {
 pub struct RunRecord(Mutex<RunFacts>);
 
 impl RunRecord {
-    pub fn new(name: &str, terms: &Terms, limits: &Limits) -> Self {
+    pub fn new(name: &str, terms: &Terms, limits: &Limits, safeguards: &Safeguards) -> Self {
         let participant = |(position, name): (usize, &String)| Participant {
             name: name.clone(),
             fingerprint: terms.roster.as_ref().map(|roster| roster[position]),
@@ -154,10 +169,16 @@ impl RunRecord {
                 decimals: (!terms.sums.is_empty()).then(|| terms.sum_decimals()),
                 min_count: terms.min_count,
             },
+            ring_code: terms.ring_code(),
             min_keys: limits.min_keys,
             max_keys: limits.max_keys,
             max_shards: limits.max_shards,
+            safeguards: safeguards.clone(),
             input: None,
+            reading: None,
+            key_columns: Vec::new(),
+            warnings: BTreeMap::new(),
+            output: None,
             learned: Learned::Nothing,
             intersection: None,
             sums: None,
@@ -191,6 +212,14 @@ impl RunRecord {
                 run_id,
                 first_shard,
             })
+        });
+    }
+
+    pub fn count_warnings(&self, warnings: &[Warning]) {
+        self.note(|facts| {
+            for warning in warnings {
+                *facts.warnings.entry(warning.kind.to_string()).or_default() += warning.count;
+            }
         });
     }
 

@@ -61,19 +61,24 @@ impl Checkpoint {
             },
             found: None,
         };
-        if let Some(folder) = &space.progress_folder
-            && let Some(text) = folder.read(CHECKPOINT_FILE)?
-        {
-            checkpoint.state = parse(&text).map_err(|fault| folder.unusable(&fault))?;
-            if checkpoint.state.salt != salt {
-                return Err(
-                    folder.unusable("is that of other terms, another roster or another label")
-                );
-            }
-            let reopen = |extent| Spool::reopen(folder, FOUND, extent);
-            checkpoint.found = checkpoint.state.found.map(reopen).transpose()?;
+        let Some(folder) = &space.progress_folder else {
+            return Ok(checkpoint);
+        };
+        let Some(text) = folder.read(CHECKPOINT_FILE)? else {
+            // Any other file is left over from a process that was killed.
+            return folder.clear_except(&[]).map(|()| checkpoint);
+        };
+        checkpoint.state = parse(&text).map_err(|fault| folder.unusable(&fault))?;
+        if checkpoint.state.salt != salt {
+            return Err(folder.unusable("is that of other terms, another roster or another label"));
         }
+        let reopen = |extent| Spool::reopen(folder, FOUND, extent);
+        checkpoint.found = checkpoint.state.found.map(reopen).transpose()?;
         Ok(checkpoint)
+    }
+
+    pub fn has_input(&self) -> bool {
+        self.state.input.is_some()
     }
 
     pub fn input<T: DeserializeOwned>(&self) -> Result<Option<T>> {
@@ -129,13 +134,32 @@ impl Checkpoint {
     /// Removes all that was kept, once the result is in place. Without a confirmation the others may
     /// still need this party, so it only sees to it that the result is not given a second time.
     pub fn discard(&mut self) -> Result<()> {
-        match &self.space.progress_folder {
-            Some(folder) if self.state.is_confirmed => folder.remove(CHECKPOINT_FILE),
-            _ => {
-                self.state.ready = None;
-                self.save()
-            }
+        if self.state.is_confirmed {
+            return self.remove();
         }
+        self.state.ready = None;
+        self.save()
+    }
+
+    /// Removes what was kept of an input that is refused, so that a mended one can take its place.
+    pub fn discard_unless_begun(&mut self) -> Result<()> {
+        if self.state.job.is_some() || self.is_ready() {
+            return Ok(());
+        }
+        self.remove()
+    }
+
+    /// The keys go first. A party that is killed meanwhile reads them again, and still finishes alone.
+    fn remove(&mut self) -> Result<()> {
+        let Some(folder) = self.space.progress_folder.clone() else {
+            return Ok(());
+        };
+        if self.state.spill.take().is_some() {
+            // On a full disk this fails, and the keys must go all the same.
+            let _ = self.save();
+        }
+        folder.clear_except(&[CHECKPOINT_FILE, FOUND])?;
+        folder.remove(CHECKPOINT_FILE)
     }
 
     /// The error for progress that cannot be taken up. The `fault` is a phrase such as "is damaged".

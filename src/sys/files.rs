@@ -10,6 +10,7 @@ use std::os::unix::fs::{
 use std::path::Path;
 
 use rustix::fs::{Access, AtFlags, CWD, OFlags};
+use rustix::io::Errno;
 
 /// What tells one file from another, and one version of it from the next.
 #[derive(Clone, Copy)]
@@ -95,6 +96,31 @@ pub fn read_exact_at(file: &File, buffer: &mut [u8], offset: u64) -> io::Result<
 
 pub fn write_all_at(file: &File, bytes: &[u8], offset: u64) -> io::Result<()> {
     file.write_all_at(bytes, offset)
+}
+
+/// Waits for the disk, unless the file system has no way to.
+pub fn sync(file: &File) -> io::Result<()> {
+    settle_for_less(file, file.sync_all())
+}
+
+/// As [`sync`], without the file's times.
+pub fn sync_data(file: &File) -> io::Result<()> {
+    settle_for_less(file, file.sync_data())
+}
+
+/// On macOS the standard library asks for a full flush, which an SMB share refuses. It may take a plain one.
+fn settle_for_less(file: &File, synced: io::Result<()>) -> io::Result<()> {
+    let refusals = [Errno::NOTSUP, Errno::OPNOTSUPP, Errno::NOSYS, Errno::INVAL, Errno::NOTTY];
+    let is_refusal = |errno: Errno| refusals.contains(&errno);
+    match synced {
+        Err(error) if Errno::from_io_error(&error).is_some_and(is_refusal) => {
+            match rustix::fs::fsync(file) {
+                Err(errno) if !is_refusal(errno) => Err(errno.into()),
+                _ => Ok(()),
+            }
+        }
+        synced => synced,
+    }
 }
 
 /// The space that this user can still fill on the file system of `folder`.

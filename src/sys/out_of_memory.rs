@@ -63,8 +63,10 @@ fn watch(memory: *mut u8) -> *mut u8 {
 }
 
 extern "C" fn give_up(_: libc::c_int) {
-    // SAFETY: `write` reads just the message's bytes, and `_exit` runs no code of ours.
+    // SAFETY: `write` reads just the message's bytes, and `alarm` and `_exit` run no code of ours.
     unsafe {
+        // This ends the process even if standard error is blocked.
+        libc::alarm(2);
         libc::write(libc::STDERR_FILENO, MESSAGE.as_ptr().cast(), MESSAGE.len());
         libc::_exit(2)
     }

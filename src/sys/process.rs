@@ -1,4 +1,4 @@
-//! The time and memory that this process has used.
+//! The time and memory that this process has used, and the files that it may open.
 #![allow(unsafe_code)]
 
 /// What this process has used so far.
@@ -20,6 +20,15 @@ pub fn usage() -> Usage {
         cpu_seconds: seconds(usage.ru_utime) + seconds(usage.ru_stime),
         peak_rss_bytes: own_peak_rss().unwrap_or(usage.ru_maxrss as u64 * rss_unit),
     }
+}
+
+pub fn open_file_limit() -> usize {
+    let limit = rustix::process::getrlimit(rustix::process::Resource::Nofile).current;
+    limit.map_or(usize::MAX, |files| files as usize)
+}
+
+pub fn is_out_of_descriptors(error: &std::io::Error) -> bool {
+    matches!(error.raw_os_error(), Some(libc::EMFILE | libc::ENFILE))
 }
 
 /// On Linux, `ru_maxrss` starts from the peak of whichever process spawned this one.

@@ -26,6 +26,7 @@ if TYPE_CHECKING:
     from typing_extensions import Self, Unpack
 
 _CANCEL_SECONDS = 0.2
+_REDACTED = "[redacted]"
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,7 +83,9 @@ def intersect(
         # Spark itself may be what has failed.
         with contextlib.suppress(Exception):
             cluster.release()
-        if isinstance(error, ringpsi.InputError | ringpsi.OutputError):
+        # What a redacted error leaves out must not come back as its cause.
+        is_own_fault = isinstance(error, ringpsi.InputError | ringpsi.OutputError)
+        if is_own_fault and _REDACTED not in str(error):
             error.__cause__ = cluster.failure
         raise
     if cluster.rows is None:

@@ -41,12 +41,17 @@ impl LocalRing {
         let audit_log = self.audit_log()?;
         let runner = Runner::new(RunSettings {
             limits: self.flags.limits.clone(),
+            safeguards: self.flags.safeguards.clone(),
+            records_hashes: self.flags.outputs.keeps_record(),
             least_shards: host.least_shards(),
             observer: host.observer().filter(|_| position == 0),
             announces_run: position == 0,
             ..RunSettings::new(name, self.terms.clone())
         })?;
-        let ending = self.take_part(&runner, data, coordinator).await;
+        let ending = match run::require_first_run(&runner, audit_log.as_ref()).await {
+            Ok(()) => self.take_part(&runner, data, coordinator).await,
+            Err(refusal) => Err(refusal.into()),
+        };
         host.clear_progress();
         audit::record(audit_log.as_ref(), &runner, ending)
     }
@@ -71,7 +76,6 @@ impl LocalRing {
         let request = InputRequest {
             path: &flags.files[position],
             options: &self.options[position],
-            records_hash: flags.outputs.report.is_some() || flags.outputs.audit_log.is_some(),
         };
         let reading = LoadedTable::read(runner, data, request);
         let table = stop::unless(coordinator.stopped(), runner, reading).await?;

@@ -12,10 +12,12 @@ use tracing_subscriber::layer::{Context, Layer, SubscriberExt};
 use tracing_subscriber::util::SubscriberInitExt;
 use tracing_subscriber::{EnvFilter, registry};
 
+use super::error_stream::ErrorStream;
 use super::progress_bar::TerminalBar;
 use crate::cli::{Host, is_about_records, message_of};
 use crate::error::{Error, Result};
 use crate::progress::Observer;
+use crate::text::escape_controls;
 
 /// The flags that shape the log.
 #[derive(Args)]
@@ -50,7 +52,7 @@ enum LogFormat {
 pub struct Console {
     format: LogFormat,
     is_terminal: bool,
-    bar: Option<TerminalBar>,
+    stream: ErrorStream,
     /// The party that this process runs, once that is known.
     party: Arc<OnceLock<String>>,
 }
@@ -71,7 +73,7 @@ impl Console {
         let console = Self {
             format: flags.log_format,
             is_terminal,
-            bar: draws.then(TerminalBar::new),
+            stream: ErrorStream::start(draws.then(TerminalBar::new)),
             party: Arc::default(),
         };
         let is_new = filter_fn(move |event| {
@@ -92,14 +94,27 @@ impl Console {
         self.write(Level::ERROR, message);
     }
 
+    /// Must come before the process ends.
+    pub fn flush(&self) {
+        self.stream.flush();
+    }
+
     fn write(&self, level: Level, message: &str) {
+        if let dropped @ 1.. = self.stream.take_dropped_lines() {
+            let notice = format!("standard error was blocked, so the log lacks {dropped} of its lines");
+            self.stream.write_line(self.line(Level::WARN, &notice));
+        }
+        self.stream.write_line(self.line(level, message));
+    }
+
+    fn line(&self, level: Level, message: &str) -> String {
         let mut time = String::new();
         let _ = SystemTime.format_time(&mut Writer::new(&mut time));
         let party = self
             .party
             .get()
             .map_or(String::new(), |name| format!("[{name}] "));
-        let line = match (self.format, self.is_terminal, level) {
+        match (self.format, self.is_terminal, level) {
             (LogFormat::Json, ..) => {
                 let level = level.as_str();
                 let party = self.party.get();
@@ -109,12 +124,6 @@ impl Console {
             (_, true, Level::ERROR) => format!("{party}error: {message}"),
             (_, true, Level::WARN) => format!("{party}warning: {message}"),
             (_, true, _) => format!("{party}{message}"),
-        };
-        // One write keeps the lines of `local`'s processes apart. Without a log, the run goes on.
-        let write = |prefix| drop(io::stderr().write_all(format!("{prefix}{line}\n").as_bytes()));
-        match &self.bar {
-            Some(bar) => bar.above(write),
-            None => write(""),
         }
     }
 }
@@ -125,17 +134,17 @@ impl Host for Console {
     }
 
     fn observer(&self) -> Option<Observer> {
-        let bar = self.bar.clone()?;
-        Some(Arc::new(move |progress| bar.show(progress)))
+        let stream = self.stream.has_bar().then(|| self.stream.clone())?;
+        Some(Arc::new(move |progress| stream.show_progress(progress)))
     }
 
     fn clear_progress(&self) {
-        self.bar.iter().for_each(TerminalBar::clear);
+        self.stream.clear_progress();
     }
 
     /// A closed pipe is no error.
     fn print(&self, text: &str) -> Result<()> {
-        match writeln!(io::stdout(), "{text}") {
+        match writeln!(io::stdout(), "{}", escape_controls(text)) {
             Err(error) if error.kind() != io::ErrorKind::BrokenPipe => Err(Error::output(format!(
                 "standard output cannot be written: {error}"
             ))),
@@ -164,6 +173,8 @@ impl Host for Console {
 
 impl<S: Subscriber> Layer<S> for Console {
     fn on_event(&self, event: &Event<'_>, _: Context<'_, S>) {
-        self.write(*event.metadata().level(), &message_of(event));
+        if self.stream.admits_line() {
+            self.write(*event.metadata().level(), &message_of(event));
+        }
     }
 }

@@ -1,6 +1,7 @@
 //! The `ringpsi` command as a process: logs, progress, signals and exit codes.
 
 mod console;
+mod error_stream;
 mod local;
 mod progress_bar;
 mod prompt;
@@ -19,6 +20,7 @@ use crate::cli::{
 use crate::crypto::backend::Backend;
 use crate::net::WIRE_VERSION;
 use crate::run::Data;
+use crate::text::escape_controls;
 use console::Console;
 use signals::Signals;
 
@@ -71,17 +73,33 @@ pub fn main() -> ExitCode {
 /// Runs the command, and returns its exit status.
 pub fn exit_status(invocation: &Invocation) -> u8 {
     crate::sys::memory::spare_address_space();
-    let Cli { action, log } = Cli::parse_from(&invocation.arguments);
+    let Cli { action, log } = parse(&invocation.arguments);
     let checks =
         matches!(&action, Action::Command(command) if matches!(**command, Command::Check(_)));
     let console = Console::install(&log, checks);
-    match dispatch(action, invocation, &console) {
+    let status = match dispatch(action, invocation, &console) {
         Ok(()) => 0,
         Err(failure) => {
             console.fail(&failure.message);
             failure.status
         }
-    }
+    };
+    console.flush();
+    status
+}
+
+/// Exits if the arguments are refused, or ask for help.
+fn parse(arguments: &[OsString]) -> Cli {
+    Cli::try_parse_from(arguments).unwrap_or_else(|error| {
+        // clap repeats a refused argument as it is.
+        let texts = arguments.iter().map(|argument| argument.to_string_lossy());
+        let arguments = String::from_iter(texts);
+        if error.use_stderr() && escape_controls(&arguments) != arguments {
+            let text = escape_controls(&error.render().to_string());
+            clap::Error::raw(error.kind(), text.trim_start_matches("error: ")).exit();
+        }
+        error.exit()
+    })
 }
 
 fn dispatch(action: Action, invocation: &Invocation, console: &Console) -> Result<(), Failure> {

@@ -1,6 +1,6 @@
 //! The progress bar on a terminal.
 
-use std::sync::{Arc, Mutex, MutexGuard};
+use std::sync::{Mutex, MutexGuard};
 use std::time::Duration;
 
 use indicatif::{HumanDuration, ProgressBar, ProgressStyle};
@@ -11,12 +11,11 @@ const TEMPLATE: &str = "{spinner} [{bar:30}] {percent:>3}%  {elapsed}  {wide_msg
 const LENGTH: u64 = 1000;
 
 /// One bar for the whole run, with the phase under way and the time that is left.
-#[derive(Clone)]
-pub struct TerminalBar(Arc<Mutex<Option<ProgressBar>>>);
+pub struct TerminalBar(Mutex<Option<ProgressBar>>);
 
 impl TerminalBar {
     pub fn new() -> Self {
-        Self(Arc::default())
+        Self(Mutex::default())
     }
 
     pub fn show(&self, progress: Progress) {

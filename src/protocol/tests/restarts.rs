@@ -120,7 +120,6 @@ impl Parties {
         let request = run::InputRequest {
             path: &input,
             options: &options,
-            records_hash: false,
         };
         let reading = LoadedTable::read(&runner, Default::default(), request);
         let delivery = run::Delivery {

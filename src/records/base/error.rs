@@ -2,12 +2,15 @@
 
 use std::cell::Cell;
 use std::fmt;
+use std::io;
 use std::panic::{self, AssertUnwindSafe};
 use std::path::Path;
 use std::sync::Once;
 
-use super::wording::printable;
-use crate::error::panic_message;
+use super::wording::{printable, shown_path};
+use crate::error::{Error, ErrorKind, Fault, panic_message};
+use crate::store::disk::DiskError;
+use crate::text::{Excerpts, excerpt, is_excerpt_mark};
 
 /// The outcome of a step that reads or writes a table.
 pub type Result<T, E = DataError> = std::result::Result<T, E>;
@@ -26,6 +29,8 @@ struct DataErrorDetails {
     /// Outranks the unit of an origin that is given later.
     counts_rows: bool,
     undecodable: bool,
+    /// Whether the work folder or the temporary one has failed, and not the file that is named.
+    is_of_work_folder: bool,
     /// The column that could not be told from the others, if that is the fault.
     wanted_column: Option<String>,
 }
@@ -46,7 +51,10 @@ impl Origin {
     }
 
     pub fn of_path(path: &Path) -> Self {
-        Self::named(&path.to_string_lossy())
+        Self {
+            name: shown_path(path),
+            unit: "line",
+        }
     }
 
     pub fn of_input(path: &Path) -> Self {
@@ -72,22 +80,41 @@ impl DataError {
         Self(Box::new(DataErrorDetails {
             origin: None,
             line: None,
-            cause: printable(&cause.to_string()),
+            cause: printable_around_marks(&cause.to_string()),
             fix: fix.into(),
             counts_rows: false,
             undecodable: false,
+            is_of_work_folder: false,
             wanted_column: None,
         }))
     }
 
-    pub fn unreadable(cause: impl fmt::Display) -> Self {
+    pub fn unreadable(cause: io::Error) -> Self {
+        Self::cannot_read(&cause)
+    }
+
+    /// As [`DataError::unreadable`], for a library's error, which may quote the data.
+    pub fn decoding_failed(cause: impl fmt::Display) -> Self {
+        Self::cannot_read(&excerpt(cause))
+    }
+
+    fn cannot_read(cause: &dyn fmt::Display) -> Self {
         Self::new(
             format!("cannot be read: {cause}"),
             "Check that the file is there, is complete and may be read",
         )
     }
 
-    pub fn unwritable(cause: impl fmt::Display) -> Self {
+    pub fn unwritable(cause: io::Error) -> Self {
+        Self::cannot_write(&cause)
+    }
+
+    /// As [`DataError::unwritable`], for a library's error, which may quote the data.
+    pub fn encoding_failed(cause: impl fmt::Display) -> Self {
+        Self::cannot_write(&excerpt(cause))
+    }
+
+    fn cannot_write(cause: &dyn fmt::Display) -> Self {
         Self::new(
             format!("cannot be written: {cause}"),
             "Choose a path in an existing directory that has space and that you may write to",
@@ -97,7 +124,7 @@ impl DataError {
     /// A file that its format's library cannot make sense of.
     pub fn damaged(what: &str, cause: impl fmt::Display) -> Self {
         Self::new(
-            format!("this is not a readable {what} ({cause})"),
+            format!("this is not a readable {what} ({})", excerpt(cause)),
             "Export it again, or name its real format with --format",
         )
     }
@@ -158,6 +185,11 @@ impl DataError {
         self.0.undecodable
     }
 
+    pub fn of_work_folder(mut self) -> Self {
+        self.0.is_of_work_folder = true;
+        self
+    }
+
     /// Marks the fault as one in finding the `wanted` column.
     pub fn wanting_column(mut self, wanted: &str) -> Self {
         self.0.wanted_column = Some(wanted.into());
@@ -213,10 +245,9 @@ impl DataError {
         }
         self
     }
-}
 
-impl fmt::Display for DataError {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+    /// The message, with the marks of its excerpts.
+    pub fn marked(&self) -> String {
         let DataErrorDetails {
             origin,
             line,
@@ -224,23 +255,45 @@ impl fmt::Display for DataError {
             fix,
             ..
         } = &*self.0;
-        match (origin, line) {
-            (Some(Origin { name, unit }), Some(line)) => write!(f, "{name}, {unit} {line}: ")?,
-            (Some(origin), None) => write!(f, "{}: ", origin.name)?,
-            (None, _) => {}
-        }
-        write!(f, "{cause}. {fix}.")
+        let place = match (origin, line) {
+            (Some(Origin { name, unit }), Some(line)) => format!("{name}, {unit} {line}: "),
+            (Some(origin), None) => format!("{}: ", origin.name),
+            (None, _) => String::new(),
+        };
+        format!("{place}{cause}. {fix}.")
+    }
+}
+
+fn printable_around_marks(message: &str) -> String {
+    let escape = |piece: &str| {
+        let text = piece.trim_end_matches(is_excerpt_mark);
+        printable(text) + &piece[text.len()..]
+    };
+    message.split_inclusive(is_excerpt_mark).map(escape).collect()
+}
+
+impl fmt::Display for DataError {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(&Excerpts::Shown.apply(&self.marked()))
     }
 }
 
 impl std::error::Error for DataError {}
 
-impl From<crate::store::disk::DiskError> for DataError {
-    fn from(
-        crate::store::disk::DiskError { cause, fix, .. }: crate::store::disk::DiskError,
-    ) -> Self {
+impl Fault for DataError {
+    fn into_error(self, kind: ErrorKind) -> Error {
+        if self.0.is_of_work_folder {
+            // The file at hand is not at fault, so it is not named.
+            return Error::work_folder(format!("{}. {}.", self.0.cause, self.0.fix));
+        }
+        Error::new(kind, self.marked())
+    }
+}
+
+impl From<DiskError> for DataError {
+    fn from(DiskError { cause, fix, .. }: DiskError) -> Self {
         let (first, rest) = fix.split_at(1);
-        Self::new(cause, first.to_uppercase() + rest)
+        Self::new(cause, first.to_uppercase() + rest).of_work_folder()
     }
 }
 

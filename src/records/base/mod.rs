@@ -20,6 +20,7 @@ pub mod spelling;
 pub mod strings;
 mod summary;
 pub mod unicode;
+mod warning;
 pub mod wording;
 
 pub use amount::{Magnitudes, SumColumns, spell_units};
@@ -32,7 +33,8 @@ pub use options::{Duplicates, Escape, ReadOptions, Rows};
 pub use row_mask::RowMask;
 pub use rule::Rule;
 pub use spelling::{Style, Texts};
-pub use summary::{KindSummary, Summary};
+pub use summary::{KeyColumnSummary, KindSummary, Summary};
+pub use warning::Warning;
 
 /// The hash of one encoded key.
 pub type HashBytes = [u8; 32];

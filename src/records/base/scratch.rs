@@ -20,4 +20,5 @@ pub fn scratch_failure(cause: impl std::fmt::Display) -> DataError {
         format!("a temporary file in {} failed: {cause}", folder.display()),
         "Set TMPDIR to a folder that exists, has space and that you may write to",
     )
+    .of_work_folder()
 }

@@ -19,7 +19,7 @@ use super::cell::{self, CellKind, push_json, put};
 use super::error::{DataError, Result};
 use super::marks::{Mark, value_type};
 use super::nesting::child_types;
-use super::wording::quoted;
+use super::wording::quoted_data;
 
 const EPOCH: DateTime = date(1970, 1, 1).at(0, 0, 0, 0);
 pub const SECONDS_PER_DAY: i64 = 86_400;
@@ -155,7 +155,7 @@ fn unsupported(field: &Field) -> DataError {
     DataError::new(
         format!(
             "column {} is of the type {}, which has no text",
-            quoted(field.name()),
+            quoted_data(field.name()),
             field.data_type()
         ),
         "Export the table without it, or choose an output name that ends in .arrow",
@@ -339,7 +339,7 @@ fn time_zone(name: &str) -> Result<TimeZone> {
     };
     fixed().or_else(|| TimeZone::get(name).ok()).ok_or_else(|| {
         DataError::new(
-            format!("the key's time zone {} is not known", quoted(name)),
+            format!("the key's time zone {} is not known", quoted_data(name)),
             "Export the column as dates",
         )
     })

@@ -50,6 +50,6 @@ impl StringColumn {
             self.bytes.into(),
             nulls,
         );
-        Ok(Arc::new(strings.map_err(DataError::unreadable)?))
+        Ok(Arc::new(strings.map_err(DataError::decoding_failed)?))
     }
 }

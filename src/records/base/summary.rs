@@ -1,14 +1,14 @@
 //! What the first pass found.
 
-use std::fmt;
-
 use serde::{Deserialize, Serialize};
-use tracing::{info, warn};
+use tracing::info;
 
-use super::error::Origin;
+use super::rule::Rule;
+use super::warning::Warning;
 use super::wording::counted;
+use crate::text::Excerpts;
 
-/// A record of how an input was read, and of what it holds.
+/// A record of how an input was read, and of what it holds. Its texts have the marks of their excerpts.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub struct Summary {
     /// Data rows, not counting the header, comments or blank rows.
@@ -24,8 +24,10 @@ pub struct Summary {
     /// One for each named key of the terms.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub kinds: Vec<KindSummary>,
-    /// The warnings that were logged.
-    pub warnings: Vec<String>,
+    /// One for each part of each key.
+    #[serde(default)]
+    pub key_columns: Vec<KeyColumnSummary>,
+    pub warnings: Vec<Warning>,
     /// The SHA-256 of the hashes of all rows' keys, and of any values, if it was asked for.
     pub keys_digest: Option<[u8; 32]>,
     /// What was detected, such as the format and the encoding.
@@ -47,6 +49,18 @@ pub struct KindSummary {
     pub keys: u64,
 }
 
+/// Where one part of a key was read, and under which rule.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct KeyColumnSummary {
+    /// The named key that it belongs to.
+    pub key: Option<String>,
+    /// From 1.
+    pub column: usize,
+    /// `None` if it has none, or if that may be a row's cell which was taken for the header.
+    pub name: Option<String>,
+    pub rule: Rule,
+}
+
 impl Summary {
     /// The number of keys that a row can have.
     pub fn keys_per_row(&self) -> usize {
@@ -65,53 +79,62 @@ impl Summary {
         }
     }
 
-    pub(in crate::records) fn log(&self, origin: &Origin) {
-        let values = self.values.as_ref();
-        let values = values.map_or(String::new(), |values| format!("; values: {values}"));
-        info!(
-            "{}: read as {}; key: {}{values}",
-            origin.name,
-            self.traits.join(", "),
-            self.key
-        );
-        for kind in self.describe_kinds() {
-            info!("{}: {kind}", origin.name);
-        }
-        self.log_warnings(origin);
+    pub fn read_as(&self, excerpts: Excerpts) -> String {
+        excerpts.apply(&self.traits.join(", "))
     }
 
-    pub(in crate::records) fn log_warnings(&self, origin: &Origin) {
+    pub fn key_columns(&self, excerpts: Excerpts) -> Vec<KeyColumnSummary> {
+        let apply = |column: &KeyColumnSummary| KeyColumnSummary {
+            name: column.name.as_deref().map(|name| excerpts.apply(name)),
+            ..column.clone()
+        };
+        self.key_columns.iter().map(apply).collect()
+    }
+
+    /// Logs how the input of this `name` was read, and the warnings.
+    pub fn log(&self, name: &str, excerpts: Excerpts) {
+        let say = |text: String| info!("{}", excerpts.apply(&format!("{name}: {text}")));
+        // Keys that a program passes have no format and no columns.
+        if !self.traits.is_empty() {
+            let values = self.values.as_ref();
+            let values = values.map_or(String::new(), |values| format!("; values: {values}"));
+            let read_as = self.read_as(excerpts);
+            say(format!("read as {read_as}; key: {}{values}", self.key));
+            self.describe_kinds().into_iter().for_each(say);
+        }
         for warning in &self.warnings {
-            warn!("{}: {warning}", origin.name);
+            warning.clone().about(name).log(excerpts);
         }
     }
-}
 
-impl fmt::Display for Summary {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        writeln!(f, "read as: {}", self.traits.join(", "))?;
-        writeln!(f, "key: {}", self.key)?;
-        if let Some(values) = &self.values {
-            writeln!(f, "values: {values}")?;
-        }
-        write!(
-            f,
-            "found: {}, {}",
+    /// All but the warnings, in several lines.
+    pub fn describe(&self, excerpts: Excerpts) -> String {
+        let mut lines = vec![
+            format!("read as: {}", self.read_as(excerpts)),
+            format!("key: {}", self.key),
+        ];
+        lines.extend(self.values.iter().map(|values| format!("values: {values}")));
+        lines.push(format!("found: {}", self.describe_counts()));
+        lines.extend(self.describe_kinds().iter().map(|kind| format!("  {kind}")));
+        excerpts.apply(&lines.join("\n"))
+    }
+
+    fn describe_counts(&self) -> String {
+        let mut counts = vec![
             counted(self.rows, "row"),
-            counted(self.keys, "distinct key")
-        )?;
-        let kinds = self.describe_kinds();
+            counted(self.keys, "distinct key"),
+        ];
         // With several kinds, their own lines show the repeats.
-        let repeated = if kinds.is_empty() { self.repeated } else { 0 };
+        let repeated = if self.kinds.len() > 1 { 0 } else { self.repeated };
         for (count, what) in [
             (repeated, "with a repeated key"),
             (self.skipped, "skipped for an empty key"),
             (self.unreadable, "skipped for an unreadable key"),
         ] {
             if count > 0 {
-                write!(f, ", {} {what}", counted(count, "row"))?;
+                counts.push(format!("{} {what}", counted(count, "row")));
             }
         }
-        kinds.iter().try_for_each(|kind| write!(f, "\n  {kind}"))
+        counts.join(", ")
     }
 }

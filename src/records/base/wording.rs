@@ -1,8 +1,10 @@
 //! Values, names and counts as messages show them.
 
 use std::fmt::Write;
+use std::path::Path;
 
 use super::unicode::is_invisible;
+use crate::text::excerpt;
 
 pub fn printable(text: &str) -> String {
     let mut shown = String::with_capacity(text.len());
@@ -16,7 +18,21 @@ pub fn printable(text: &str) -> String {
     shown
 }
 
-/// A value from a file as messages show it: quoted, escaped and cut short.
+/// Any text from the input, as messages show it unless they are redacted.
+pub fn quoted_data(value: &str) -> String {
+    excerpt(quoted(value))
+}
+
+/// A path as messages show it. The folder of a partition has a value of the data in its name.
+pub fn shown_path(path: &Path) -> String {
+    let show = |name: &str| match name.split_once('=') {
+        Some((column, value)) => format!("{column}={}", excerpt(value)),
+        None => name.to_owned(),
+    };
+    Vec::from_iter(printable(&path.to_string_lossy()).split('/').map(show)).join("/")
+}
+
+/// A text that the user gave, as messages show it: quoted, escaped and cut short.
 pub fn quoted(value: &str) -> String {
     const SHOWN_CHARS: usize = 60;
     match value.char_indices().nth(SHOWN_CHARS) {
@@ -29,7 +45,7 @@ pub fn quoted_whole(value: &str) -> String {
     format!("\"{}\"", printable(value))
 }
 
-/// Names from a file as messages list them.
+/// Names as messages list them.
 pub fn quoted_list(names: &[String]) -> String {
     const SHOWN_NAMES: usize = 50;
     let mut shown: Vec<_> = names

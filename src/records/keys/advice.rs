@@ -4,6 +4,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::records::base::Rule;
 use crate::records::base::unicode::trim;
+use crate::text::excerpt;
 use crate::records::base::wording::flag_with_value;
 
 /// For each rule that some warning would advise, the number of rows that are known to keep their key under it.
@@ -98,6 +99,6 @@ impl NullTexts {
         let flags: Vec<_> = texts
             .filter_map(|text| flag_with_value("--null", text))
             .collect();
-        (!self.0.is_empty()).then(|| flags.join(" "))
+        (!self.0.is_empty()).then(|| excerpt(flags.join(" ")))
     }
 }

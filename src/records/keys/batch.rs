@@ -10,7 +10,7 @@ use super::rejection::Rejection;
 use super::row_encoder::KindEncoder;
 use super::suspects::{has_suspect_ends, inspect};
 use crate::records::base::bytes::{any, append};
-use crate::records::base::wording::quoted;
+use crate::records::base::wording::{quoted_data};
 use crate::records::base::{
     CellKind, DataError, HashBytes, Hasher, MAX_KEY_BYTES, Result, Rule, SumColumns, Texts,
 };
@@ -204,13 +204,13 @@ impl<'a> KeyBatch<'a> {
             Rejection::TooLong => return Err(DataError::key_too_long()),
             Rejection::AmbiguousDate => {
                 return Err(DataError::new(
-                    format!("the date {} is ambiguous", quoted(value)),
+                    format!("the date {} is ambiguous", quoted_data(value)),
                     "Give the order of day, month and year with --date-format, such as %d/%m/%Y or %m/%d/%Y",
                 ));
             }
             Rejection::Nested => {
                 return Err(DataError::new(
-                    format!("the key {} is a list or an object", quoted(value)),
+                    format!("the key {} is a list or an object", quoted_data(value)),
                     "Give --column a column of plain values, or a field such as user.email",
                 ));
             }
@@ -261,7 +261,7 @@ impl<'a> KeyBatch<'a> {
     pub(super) fn quoted_key(&self, index: usize) -> String {
         let parts = self.key(index)[usize::from(self.place.is_some())..]
             .split(|&byte| byte == 0)
-            .map(|part| quoted(&String::from_utf8_lossy(part)));
+            .map(|part| quoted_data(&String::from_utf8_lossy(part)));
         Vec::from_iter(parts).join(", ")
     }
 

@@ -9,7 +9,7 @@ use super::findings::Findings;
 use super::frequent::{FrequentKeys, KeyCounter};
 use super::row_encoder::RowEncoder;
 use super::row_keys::RowKeys;
-use crate::records::base::{KindSummary, Origin, Result, Summary};
+use crate::records::base::{KindSummary, Origin, Result, Summary, Warning};
 
 /// What the first pass has seen of an input, or of one partition.
 #[derive(Serialize, Deserialize)]
@@ -33,7 +33,7 @@ struct KindCensus {
 }
 
 impl KindCensus {
-    fn warnings(&self, distinct: u64, encoder: &KeyEncoder, origin: &Origin) -> Vec<String> {
+    fn warnings(&self, distinct: u64, encoder: &KeyEncoder, origin: &Origin) -> Vec<Warning> {
         (self.findings)
             .warnings_for(self.keyed_rows, origin.unit, encoder)
             .chain(self.frequent.warnings(self.keyed_rows, distinct, encoder))
@@ -128,15 +128,16 @@ impl KeyCensus {
             for (place, (kind, &keys)) in self.kinds.iter().zip(distinct).enumerate() {
                 let mut warnings = kind.warnings(keys, &encoder.kinds[place].encoder, origin);
                 if keys == 0 {
-                    warnings.push("no row has such a key, so none can match by it.".into());
+                    let text = "no row has such a key, so none can match by it.";
+                    warnings.push(Warning::new("no_keys", text));
                 }
-                let named = |warning| format!("{}: {warning}", encoder.names[place]);
+                let named = |warning: Warning| warning.about(&encoder.names[place]);
                 summary.warnings.extend(warnings.into_iter().map(named));
             }
         }
         if summary.keys == 0 {
-            let warning = "no keys were found, so the set and the intersection are empty.";
-            summary.warnings.push(warning.into());
+            let text = "no keys were found, so the set and the intersection are empty.";
+            summary.warnings.push(Warning::new("no_keys", text));
         }
         let kinds = encoder.names.iter().zip(&self.kinds).zip(distinct);
         let kinds = kinds.map(|((name, kind), &keys)| KindSummary {

@@ -51,6 +51,46 @@ pub enum Finding {
 }
 
 impl Finding {
+    /// What reports count it under.
+    pub(super) fn kind(self) -> &'static str {
+        match self {
+            Self::EmptyKey => "empty_key",
+            Self::Unreadable(_) => "unreadable_key",
+            Self::Lost => "lost_digits",
+            Self::NoCountryCode => "no_country_code",
+            Self::ShortRow => "short_rows",
+            Self::Underline => "underline",
+            Self::RepeatedHeader => "repeated_header",
+            Self::SecondTable => "second_header",
+            Self::Footer => "footer",
+            Self::Totals => "totals",
+            #[cfg(feature = "xlsx")]
+            Self::Unsaved => "unsaved_formula",
+            #[cfg(feature = "xlsx")]
+            Self::ShownZeros => "shown_zeros",
+            Self::Rounded => "rounded_key",
+            Self::TrailingPoint => "trailing_point",
+            Self::PointOrThousands => "point_or_thousands",
+            Self::Placeholder => "placeholder",
+            Self::Guarded => "guarded_key",
+            Self::Quoted => "quoted_key",
+            Self::Invisible => "invisible_character",
+            Self::TurkishI => "turkish_i",
+            Self::UpperCaseEmail => "upper_case_email",
+            Self::UpperCaseHex => "upper_case_hex",
+            Self::PrefixedHex => "prefixed_hex",
+            Self::Timestamp => "timestamp",
+            Self::FutureDate => "future_date",
+            Self::UnassignedPhone => "invalid_phone",
+            Self::RoundedValue => "rounded_value",
+            Self::Defanged(_) => "defanged_key",
+            Self::Hashed => "hashed_key",
+            Self::Iban => "iban_as_text",
+            Self::WrongChecksum => "wrong_checksum",
+            Self::NoScheme => "no_scheme",
+        }
+    }
+
     /// The rule under which such keys would match, if there is one.
     pub(super) fn advised_rule(self) -> Option<Rule> {
         self.rule_advice().map(|(rule, _)| rule)

@@ -7,8 +7,8 @@ use super::encoder::{KeyEncoder, unguard};
 use super::finding::Finding;
 use super::resemblance::likely_rule;
 use crate::records::base::unicode::trim;
-use crate::records::base::wording::{counted, quoted};
-use crate::records::base::{DataError, Origin, Result, Rule};
+use crate::records::base::wording::{counted, quoted_data};
+use crate::records::base::{DataError, Origin, Result, Rule, Warning};
 
 const EXAMPLES: usize = 5;
 
@@ -60,7 +60,7 @@ impl Findings {
             let value = if value.is_empty() {
                 String::new()
             } else {
-                format!(" {}", quoted(value))
+                format!(" {}", quoted_data(value))
             };
             found.examples.push(FindingExample {
                 part: None,
@@ -151,7 +151,7 @@ impl Findings {
 
     /// The warnings for what a reader found, before any key is made.
     #[cfg(feature = "xlsx")]
-    pub fn warnings(&self, unit: &str, encoder: &KeyEncoder) -> impl Iterator<Item = String> {
+    pub fn warnings(&self, unit: &str, encoder: &KeyEncoder) -> impl Iterator<Item = Warning> {
         self.warnings_for(0, unit, encoder)
     }
 
@@ -160,12 +160,13 @@ impl Findings {
         keyed_rows: u64,
         unit: &str,
         encoder: &KeyEncoder,
-    ) -> impl Iterator<Item = String> {
+    ) -> impl Iterator<Item = Warning> {
         self.counts.iter().map(move |found| {
             let (what, general_fix) = found.explain(encoder);
             let fix = self.specific_fix(found.finding, keyed_rows, encoder);
             let fix = fix.unwrap_or(general_fix);
-            format!("{what} ({}). {fix}.", found.describe(unit))
+            let text = format!("{what} ({}). {fix}.", found.describe(unit));
+            Warning::new(found.finding.kind(), text).counting(found.count)
         })
     }
 

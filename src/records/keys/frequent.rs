@@ -12,6 +12,7 @@ use serde::{Deserialize, Serialize};
 use super::advice::NullTexts;
 use super::batch::KeyBatch;
 use super::encoder::KeyEncoder;
+use crate::records::base::Warning;
 use super::placeholders::is_placeholder;
 
 const SLOTS: usize = 4096;
@@ -151,7 +152,7 @@ impl FrequentKeys {
     }
 
     /// A warning for each of the first keys that fill a large share of the `rows`, which have `keys` distinct ones.
-    pub(super) fn warnings(&self, rows: u64, keys: u64, encoder: &KeyEncoder) -> Vec<String> {
+    pub(super) fn warnings(&self, rows: u64, keys: u64, encoder: &KeyEncoder) -> Vec<Warning> {
         const SHOWN: usize = 3;
         // A fifth of the rows is large in any table. A hundredth is, if other keys have far fewer.
         let is_frequent = |key: &&FrequentKey| {
@@ -164,10 +165,11 @@ impl FrequentKeys {
                 Some(flags) => format!("give {flags}"),
                 None => "empty it in those rows".into(),
             };
-            format!(
+            let text = format!(
                 "the key {} fills at least {} of {rows} rows. If it stands for a missing value, {fix}.",
                 key.shown, key.rows
-            )
+            );
+            Warning::new("frequent_key", text).counting(key.rows)
         };
         let unknown = self.0.iter().filter(|key| !key.is_placeholder);
         unknown

@@ -8,7 +8,7 @@ use super::finding::Finding;
 use super::number::may_be_grouped;
 use super::units::{self, BadNumber};
 use crate::records::base::unicode::trim;
-use crate::records::base::wording::quoted;
+use crate::records::base::wording::{quoted, quoted_data};
 use crate::records::base::{
     CellKind, DataError, Magnitudes, Result, Style, SumColumns, Texts, spell_units,
 };
@@ -96,7 +96,7 @@ fn unsaved(column: &str) -> DataError {
 #[cold]
 fn refusal(fault: BadNumber, text: &str, columns: &SumColumns, position: usize) -> DataError {
     let name = quoted(&columns.names[position]);
-    let value = format!("the value {} in column {name}", quoted(text));
+    let value = format!("the value {} in column {name}", quoted_data(text));
     match fault {
         BadNumber::Unreadable if may_be_grouped(&text.replacen(',', ".", 1)) => DataError::new(
             format!("{value} cannot be read, since its comma may mark decimals or thousands"),

@@ -18,7 +18,8 @@ use super::source::InputFile;
 use super::text::{Charset, LineBlocks};
 use crate::records::base::marks::mixed_field;
 use crate::records::base::unicode::trim;
-use crate::records::base::wording::{counted, quoted};
+use crate::records::base::wording::{counted, quoted_data};
+use crate::text::excerpt;
 use crate::records::base::{DataError, Result, RowMask};
 
 /// Beyond this many, the names are data and not columns.
@@ -62,7 +63,7 @@ pub fn open(source: &Arc<InputFile>, request: &Request) -> Result<OpenTable> {
                 if std::mem::replace(&mut last_line_of[column], lines_before + line)
                     == lines_before + line
                 {
-                    let cause = format!("the object has the name {} twice", quoted(&name));
+                    let cause = format!("the object has the name {} twice", quoted_data(&name));
                     return Err(DataError::new(cause, "Mend the line"));
                 }
             }
@@ -205,7 +206,7 @@ fn without_python_numbers(line: &str) -> String {
 fn malformed(error: serde_json::Error) -> DataError {
     let fault = error.to_string().replace(" line 1 column ", " character ");
     DataError::new(
-        format!("the line is not a JSON object ({fault})"),
+        format!("the line is not a JSON object ({})", excerpt(fault)),
         "Write one whole object on each line, as `jq -c` does",
     )
 }

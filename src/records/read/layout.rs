@@ -8,7 +8,8 @@ use arrow_schema::{DataType, Field, FieldRef, Schema};
 use super::json_cell::json_member;
 use super::table::{positions_of, resolve};
 use crate::records::base::marks::{Mark, value_type};
-use crate::records::base::wording::{counted, quoted};
+use crate::records::base::wording::{counted, quoted, quoted_data};
+use crate::text::excerpt;
 use crate::records::base::{DataError, Result, SumColumns};
 
 /// A table's schema and key columns.
@@ -147,15 +148,35 @@ impl Layout {
         Some(key)
     }
 
-    pub fn describe_column(&self, column: &KeyColumn) -> String {
-        let mut name = vec![self.schema.field(column.column).name().as_str()];
-        name.extend(column.path.iter().map(String::as_str));
-        match column.column + 1 {
+    /// A name that is not among the `wanted` ones is an excerpt: the header may really be a row.
+    pub fn describe_column(&self, column: &KeyColumn, wanted: &[String]) -> String {
+        let number = column.column + 1;
+        match self.name_of(column) {
             _ if self.is_list => "each line".into(),
-            number if self.has_header => format!("column {number} {}", quoted(&name.join("."))),
-            number => format!("column {number}"),
+            Some(name) if is_among(&name, wanted) => format!("column {number} {}", quoted(&name)),
+            Some(name) => format!("column {number} {}", quoted_data(&name)),
+            None => format!("column {number}"),
         }
     }
+
+    /// The name for a report, which must hold no key.
+    pub fn reported_name(&self, column: &KeyColumn, wanted: &[String]) -> Option<String> {
+        let name = self.name_of(column)?;
+        if is_among(&name, wanted) {
+            return Some(name);
+        }
+        self.is_typed.then(|| excerpt(name))
+    }
+
+    fn name_of(&self, column: &KeyColumn) -> Option<String> {
+        let mut name = vec![self.schema.field(column.column).name().as_str()];
+        name.extend(column.path.iter().map(String::as_str));
+        (self.has_header && !self.is_list).then(|| name.join("."))
+    }
+}
+
+fn is_among(name: &str, wanted: &[String]) -> bool {
+    !positions_of(name, wanted).is_empty()
 }
 
 impl KeyColumn {
@@ -172,7 +193,7 @@ impl KeyColumn {
         // Its values count months, days or hours since 1970, so unlike periods would match.
         if self.field.extension_type_name() == Some("pandas.period") {
             return Err(DataError::new(
-                format!("column {} holds periods of pandas", quoted(name)),
+                format!("column {} holds periods of pandas", quoted_data(name)),
                 "Export them as text, with astype(str)",
             ));
         }
@@ -181,7 +202,7 @@ impl KeyColumn {
                 let example = format!("{name}.{}", fields[0].name());
                 format!(
                     "Give --column plain values, such as the field {}",
-                    quoted(&example)
+                    quoted_data(&example)
                 )
             }
             // Each of its cells has a type of its own.
@@ -196,7 +217,7 @@ impl KeyColumn {
             _ => return Ok(()),
         };
         Err(DataError::new(
-            format!("column {} holds lists, maps or structs", quoted(name)),
+            format!("column {} holds lists, maps or structs", quoted_data(name)),
             fix,
         ))
     }
@@ -215,7 +236,7 @@ impl KeyColumn {
             }
             let nulls = NullBuffer::union(structs.nulls(), inner.nulls());
             let data = inner.to_data().into_builder().nulls(nulls).build();
-            data.map(make_array).map_err(DataError::unreadable)
+            data.map(make_array).map_err(DataError::decoding_failed)
         })
     }
 }

@@ -9,6 +9,7 @@ use flate2::read::{DeflateDecoder, MultiGzDecoder};
 use zip::{CompressionMethod, ZipArchive};
 
 use crate::records::base::wording::{counted, quoted_list};
+use crate::text::excerpt;
 use crate::records::base::{DataError, Result};
 
 /// The compression of a whole file.
@@ -106,7 +107,7 @@ fn only_entry(file: File) -> Result<Option<ZipEntry>> {
             format!(
                 "the zip archive holds {}: {}",
                 counted(names.len() as u64, "file"),
-                quoted_list(&names)
+                excerpt(quoted_list(&names))
             ),
             "Unpack it, and name one file or a folder of parts",
         ));

@@ -12,7 +12,7 @@ use super::source::InputFile;
 use crate::records::base::error::contain_panic;
 use crate::records::base::row_mask::next_chosen;
 use crate::records::base::size::{ARRAY_BYTES, size_of_rows};
-use crate::records::base::{DataError, MAX_ROW_BYTES, Origin, Result, RowMask};
+use crate::records::base::{DataError, MAX_ROW_BYTES, Origin, Result, RowMask, Warning};
 use crate::records::keys::Findings;
 
 /// Few enough for a batch, its keys and their hashes to stay in a core's cache.
@@ -32,7 +32,7 @@ pub struct OpenTable {
     pub sources: Vec<Arc<InputFile>>,
     /// What was detected, in words.
     pub traits: Vec<String>,
-    pub warnings: Vec<String>,
+    pub warnings: Vec<Warning>,
 }
 
 impl OpenTable {
@@ -130,7 +130,7 @@ impl Batch {
                     fitting.unwrap_or_else(|| new_null_array(column.data_type(), filter.count()));
                 empty.insert(fitting).clone()
             } else {
-                filter.filter(column).map_err(DataError::unreadable)?
+                filter.filter(column).map_err(DataError::decoding_failed)?
             };
         }
         Ok(self)

@@ -25,7 +25,7 @@ pub struct InputFile {
     packing: Option<Packing>,
     /// A temporary copy of packed content, for formats that are read out of order.
     unpacked: Mutex<Option<File>>,
-    checksum: OnceLock<u32>,
+    checksum: OnceLock<(u64, u32)>,
 }
 
 /// The facts about a regular file that change when it is written to or replaced.
@@ -144,7 +144,7 @@ impl InputFile {
     /// size and time.
     pub fn pin_content(&self) -> Result<()> {
         if self.stamp.is_some() && self.checksum.get().is_none() {
-            let checksum = self.current_checksum()?;
+            let checksum = self.length_and_checksum()?;
             self.checksum.get_or_init(|| checksum);
         }
         Ok(())
@@ -152,7 +152,7 @@ impl InputFile {
 
     pub fn verify_content(&self) -> Result<()> {
         match self.checksum.get() {
-            Some(&pinned) if self.current_checksum()? != pinned => Err(DataError::changed()),
+            Some(&pinned) if self.length_and_checksum()? != pinned => Err(DataError::changed()),
             _ => Ok(()),
         }
     }
@@ -194,13 +194,16 @@ impl InputFile {
         &self.path
     }
 
-    fn current_checksum(&self) -> Result<u32> {
+    /// Of the bytes as they are stored now.
+    pub fn length_and_checksum(&self) -> Result<(u64, u32)> {
+        let mut length = 0;
         let mut checksum = crc32fast::Hasher::new();
         drain(self.raw(0)?, |bytes| {
+            length += bytes.len() as u64;
             checksum.update(bytes);
             Ok(())
         })?;
-        Ok(checksum.finalize())
+        Ok((length, checksum.finalize()))
     }
 
     fn file(&self) -> io::Result<File> {

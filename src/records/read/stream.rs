@@ -11,6 +11,7 @@ use super::request::Request;
 use crate::records::base::nesting::check_nesting;
 use crate::records::base::{DataError, Result, RowMask};
 use crate::store::disk::WorkDir;
+use crate::text::excerpt;
 use crate::sys::threads::stop_if_cancelled;
 
 /// The reader of a stream that has been drained into a [`Recording`].
@@ -46,7 +47,7 @@ pub fn open_stream(
 
 pub fn broken_stream(cause: impl Display) -> DataError {
     DataError::new(
-        cause,
+        excerpt(cause),
         "Mend the data, or the query or program that gives it",
     )
 }

@@ -1,13 +1,12 @@
 //! Writes a list, CSV or TSV.
 
 use arrow_array::ArrayRef;
-use tracing::warn;
 
 use super::writer::{FLUSH_BYTES, Out, Outline, Writer};
 use crate::records::base::bytes::{Lanes, any, append};
 use crate::records::base::cell::SPREADSHEET_DIGITS;
-use crate::records::base::wording::quoted;
-use crate::records::base::{CellKind, DataError, Result};
+use crate::records::base::wording::quoted_data;
+use crate::records::base::{CellKind, DataError, Result, Warning};
 
 /// The writer of a list, CSV or TSV.
 struct DelimitedWriter<'a> {
@@ -89,16 +88,16 @@ impl Writer for DelimitedWriter<'_> {
         Ok(())
     }
 
-    fn finish(mut self: Box<Self>) -> Result<()> {
+    fn finish(mut self: Box<Self>) -> Result<Option<Warning>> {
         self.flush()?;
-        if let Some(text) = &self.fragile {
-            warn!(
+        Ok(self.fragile.map(|cell| {
+            let text = format!(
                 "the result has cells like {}, which a spreadsheet would run as a formula, round, or strip of \
                  leading zeros. To open it in one, choose an output name that ends in .xlsx.",
-                quoted(text),
+                quoted_data(&cell),
             );
-        }
-        Ok(())
+            Warning::new("spreadsheet_cells", text)
+        }))
     }
 }
 
@@ -135,11 +134,19 @@ fn push_cell(text: &[u8], delimiter: u8, buffer: &mut Vec<u8>) {
 fn spreadsheets_alter(text: &[u8], kind: CellKind) -> bool {
     let is_digits = || !any(text, |lanes| !lanes.within(b'0'..=b'9'));
     match text {
+        [b'=' | b'+' | b'@' | b'-' | ..=b' ', ..] => is_formula(text, kind),
+        [first, _, ..] => ((text.len() > SPREADSHEET_DIGITS) | (*first == b'0')) && is_digits(),
+        _ => false,
+    }
+}
+
+/// A spreadsheet may drop tabs, line breaks and spaces before it looks for a formula.
+fn is_formula(text: &[u8], kind: CellKind) -> bool {
+    match text.trim_ascii_start() {
         [b'=' | b'+' | b'@', _, ..] => true,
         [b'-', rest @ ..] => {
             kind == CellKind::Text && !rest.iter().all(|byte| b"0123456789.,-eE".contains(byte))
         }
-        [first, _, ..] => ((text.len() > SPREADSHEET_DIGITS) | (*first == b'0')) && is_digits(),
         _ => false,
     }
 }

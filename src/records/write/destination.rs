@@ -57,6 +57,14 @@ impl Destination {
         format_of_result(&self.name).map_err(|error| error.within(&self.origin))
     }
 
+    /// As it was given, and `-` for standard output.
+    pub fn path(&self) -> &Path {
+        if self.name.as_os_str().is_empty() {
+            return Path::new("-");
+        }
+        &self.name
+    }
+
     pub(in crate::records) fn origin(&self) -> &Origin {
         &self.origin
     }
@@ -134,7 +142,7 @@ impl Target {
             }
             files::check_writable(path).map_err(DataError::unwritable)?;
             if files::is_socket(&metadata) {
-                return Err(DataError::unwritable("it is a socket"));
+                return Err(DataError::unwritable(io::Error::other("it is a socket")));
             }
             // A descriptor that the shell redirected to a file has no name to rename over.
             if !metadata.is_file()

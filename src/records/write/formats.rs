@@ -54,13 +54,8 @@ pub fn open_writer<'a>(
 
 /// Writes a row of nulls to nowhere, which meets what a format cannot hold and what it needs.
 pub fn rehearse(format: Format, outline: &Outline) -> Result<()> {
-    // Without a header, no warning about its cells is given twice.
-    let outline = Outline {
-        has_header: false,
-        ..outline.clone()
-    };
     let mut nowhere = io::sink();
-    let mut writer = open_writer(format, &outline, &mut nowhere)?;
+    let mut writer = open_writer(format, outline, &mut nowhere)?;
     let fields = outline.schema.fields().iter();
     // A null in a required column is refused, so only text is tried with a row.
     let rows = usize::from(!matches!(format, Format::Parquet | Format::Arrow));
@@ -70,5 +65,5 @@ pub fn rehearse(format: Format, outline: &Outline) -> Result<()> {
     if !columns.is_empty() {
         writer.write(&columns)?;
     }
-    writer.finish()
+    writer.finish().map(drop)
 }

@@ -4,7 +4,7 @@ use arrow_array::ArrayRef;
 
 use super::writer::{FLUSH_BYTES, Out, Outline, Writer};
 use crate::records::base::cell::push_json;
-use crate::records::base::{DataError, Result};
+use crate::records::base::{DataError, Result, Warning};
 
 /// The writer of JSON Lines.
 struct JsonLinesWriter<'a> {
@@ -52,7 +52,7 @@ impl Writer for JsonLinesWriter<'_> {
         Ok(())
     }
 
-    fn finish(self: Box<Self>) -> Result<()> {
-        Ok(())
+    fn finish(self: Box<Self>) -> Result<Option<Warning>> {
+        Ok(None)
     }
 }

@@ -3,9 +3,14 @@
 use std::fs::{File, OpenOptions};
 use std::io::{self, ErrorKind, Write};
 use std::path::PathBuf;
+use std::sync::{Arc, Mutex};
+
+use sha2::{Digest, Sha256};
 
 use super::formats::format_of_result;
 use crate::records::base::{Format, Origin, Result};
+use crate::sys::files::sync;
+use crate::sys::threads::lock;
 
 /// Takes the bytes for a [`Destination`](super::Destination), without buffering them.
 ///
@@ -15,6 +20,7 @@ pub struct Sink {
     state: SinkState,
     name: PathBuf,
     origin: Origin,
+    digest: Option<Arc<Mutex<Sha256>>>,
 }
 
 /// Whether a [`Sink`] is yet to be opened, is open, or has lost its reader.
@@ -32,7 +38,14 @@ impl Sink {
             state,
             name,
             origin,
+            digest: None,
         }
+    }
+
+    /// Hashes what is written from now on. The returned function gives the SHA-256 so far.
+    pub fn start_hashing(&mut self) -> impl FnOnce() -> [u8; 32] + use<> {
+        let digest = self.digest.insert(Arc::default()).clone();
+        move || lock(&digest).finalize_reset().into()
     }
 
     pub(in crate::records) fn format(&self) -> Result<Format> {
@@ -49,10 +62,8 @@ impl Sink {
         }
         Ok(())
     }
-}
 
-impl Write for Sink {
-    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+    fn pass_on(&mut self, bytes: &[u8]) -> io::Result<usize> {
         self.open()?;
         if let SinkState::Open(file) = &mut self.state {
             match file.write(bytes) {
@@ -64,6 +75,16 @@ impl Write for Sink {
         }
         Ok(bytes.len())
     }
+}
+
+impl Write for Sink {
+    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        let written = self.pass_on(bytes)?;
+        if let Some(digest) = &self.digest {
+            lock(digest).update(&bytes[..written]);
+        }
+        Ok(written)
+    }
 
     /// Waits until a file is on the disk. A FIFO is opened if nothing was written, so that its
     /// reader sees the end.
@@ -74,12 +95,4 @@ impl Write for Sink {
             _ => Ok(()),
         }
     }
-}
-
-/// Waits for the disk, unless the file system has no way to.
-pub(super) fn sync(file: &File) -> io::Result<()> {
-    file.sync_all().or_else(|error| match error.kind() {
-        ErrorKind::InvalidInput | ErrorKind::Unsupported => Ok(()),
-        _ => Err(error),
-    })
 }

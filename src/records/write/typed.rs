@@ -8,7 +8,8 @@ use arrow_schema::{ArrowError, DataType, Field, Schema, SchemaRef};
 use super::writer::{Out, Outline, Writer};
 use crate::records::base::error::contain_panic;
 use crate::records::base::marks::{Mark, leaves, value_type};
-use crate::records::base::{DataError, Result, Style, Texts};
+use crate::text::excerpt;
+use crate::records::base::{DataError, Result, Style, Texts, Warning};
 
 /// A row group of Parquet waits in memory until it is complete. These do not follow `--memory`, so that
 /// the bytes of a result do not either.
@@ -72,7 +73,7 @@ fn with_type_of(field: &Field, column: ArrayRef) -> Result<ArrayRef, ArrowError>
 
 fn failure(error: impl std::fmt::Display) -> DataError {
     DataError::new(
-        format!("cannot be written: {error}"),
+        format!("cannot be written: {}", excerpt(error)),
         "Check that the disk has space. If a column's type is the cause, choose another format",
     )
 }
@@ -238,7 +239,7 @@ impl<W: RecordBatchWriter + Send> Writer for TypedWriter<'_, W> {
         })
     }
 
-    fn finish(self: Box<Self>) -> Result<()> {
-        contained(|| self.inner.close().map_err(failure))
+    fn finish(self: Box<Self>) -> Result<Option<Warning>> {
+        contained(|| self.inner.close().map_err(failure)).map(|()| None)
     }
 }

@@ -6,7 +6,7 @@ use std::io::Write;
 use arrow_array::ArrayRef;
 use arrow_schema::Schema;
 
-use crate::records::base::{Result, Style, Texts};
+use crate::records::base::{Result, Style, Texts, Warning};
 
 /// A writer of text passes its bytes on once it has this many.
 pub const FLUSH_BYTES: usize = 128 << 10;
@@ -31,7 +31,8 @@ pub trait Writer: Send {
     /// Takes the next rows, in one column or more. A categorical column comes as its values.
     fn write(&mut self, columns: &[ArrayRef]) -> Result<()>;
 
-    fn finish(self: Box<Self>) -> Result<()>;
+    /// Gives a warning if some cells are not safe in this format.
+    fn finish(self: Box<Self>) -> Result<Option<Warning>>;
 }
 
 impl Outline {

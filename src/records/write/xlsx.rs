@@ -9,7 +9,7 @@ use super::writer::{Out, Outline, Writer};
 use crate::records::base::cell::SPREADSHEET_DIGITS;
 use crate::records::base::error::contain_panic;
 use crate::records::base::scratch::{scratch_failure, scratch_file};
-use crate::records::base::{CellKind, DataError, Result};
+use crate::records::base::{CellKind, DataError, Result, Warning};
 
 /// The writer of an xlsx workbook with one sheet.
 struct SheetWriter<'a> {
@@ -90,8 +90,8 @@ impl Writer for SheetWriter<'_> {
         })
     }
 
-    fn finish(mut self: Box<Self>) -> Result<()> {
-        contained(|| self.workbook.save_to_writer(&mut self.out))
+    fn finish(mut self: Box<Self>) -> Result<Option<Warning>> {
+        contained(|| self.workbook.save_to_writer(&mut self.out)).map(|()| None)
     }
 }
 
@@ -145,7 +145,8 @@ fn failure(error: XlsxError) -> DataError {
     let limit = match error {
         XlsxError::RowColumnLimitError => "1,048,576 rows and 16,384 columns",
         XlsxError::MaxStringLengthExceeded => "32,767 characters in a cell",
-        other => return DataError::unwritable(other),
+        XlsxError::IoError(error) => return DataError::unwritable(error),
+        other => return DataError::encoding_failed(other),
     };
     DataError::new(
         format!("the result does not fit a workbook, which holds at most {limit}"),

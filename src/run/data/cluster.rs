@@ -48,6 +48,7 @@ impl<'a> ClusterDataset<'a> {
         request: InputRequest<'_>,
         delivery: Delivery<'a>,
     ) -> Result<Self> {
+        runner.note_reading(request.options);
         let storage = runner.storage()?;
         let space = storage.space.clone();
         let terms = runner.terms().clone();
@@ -87,15 +88,17 @@ impl<'a> ClusterDataset<'a> {
         };
         let (keys, summary) = Shared::new(()).run_blocking(read).await?;
         let sha256 = hex::encode(summary.keys_digest.unwrap_or_default());
-        if storage.space.progress_folder.is_some() {
-            storage.claim(format!("{sha256} on a cluster")).await?;
-        }
+        let edition = format!("{sha256} on a cluster");
         let hash = InputHash {
-            path,
+            path: path.clone(),
             sha256,
             of: HashedContent::Set,
         };
         runner.record().note(|facts| facts.input = Some(hash));
+        runner.accept_input(&path, &summary).await?;
+        if storage.space.progress_folder.is_some() {
+            storage.claim(edition).await?;
+        }
         Ok(Self {
             keys: runner.input_from(keys)?,
             summary,

@@ -12,6 +12,7 @@ use crate::protocol::{Salt, Shard, ShardSource};
 use crate::records::{ClusterSurvey, Duplicates, MatchCounts, PartitionSummary, Recipe, Summary};
 use crate::store::{MatchBits, Spilled, Values, Workspace};
 use crate::sys::memory;
+use crate::text::excerpt;
 
 /// The most that the entries of a bucket's rows take on average. Sorting them takes a task a few times that.
 const BUCKET_BYTES: usize = 32 << 20;
@@ -39,10 +40,10 @@ impl ClusterKeys {
         duplicates: Duplicates,
         space: &Workspace,
     ) -> Result<(Self, Summary)> {
-        let schema = cluster.schema().map_err(Error::input)?;
+        let schema = cluster.schema().map_err(input_failure)?;
         let mut totals = ClusterSurvey::new(recipe, schema).map_err(Error::input)?;
         let tallies = loop {
-            let tallies = survey(&mut *cluster, &totals, space).map_err(Error::input)?;
+            let tallies = survey(&mut *cluster, &totals, space).map_err(input_failure)?;
             if !totals.revise(&tallies) {
                 break tallies;
             }
@@ -57,13 +58,13 @@ impl ClusterKeys {
             .next_power_of_two();
         let (buckets, digests): (Vec<_>, Vec<_>) = cluster
             .deal(count)
-            .map_err(Error::input)?
+            .map_err(input_failure)?
             .into_iter()
             .unzip();
         let keys = buckets.iter().sum::<usize>() as u64;
         let by_kind = match format.keys_per_row() {
             1 => vec![keys],
-            _ => cluster.count_keys().map_err(Error::input)?,
+            _ => cluster.count_keys().map_err(input_failure)?,
         };
         let adds_up = by_kind.len() == format.keys_per_row() && by_kind.iter().sum::<u64>() == keys;
         if buckets.len() != count || keys > totals.keys_in_rows() || !adds_up {
@@ -102,11 +103,11 @@ impl ClusterKeys {
         } else {
             self.give_matches(match_bits)?;
         }
-        self.cluster.select(selection).map_err(Error::output)
+        self.cluster.select(selection).map_err(output_failure)
     }
 
     pub fn count_matches(&mut self) -> Result<MatchCounts> {
-        self.cluster.count_matches().map_err(Error::output)
+        self.cluster.count_matches().map_err(output_failure)
     }
 
     fn give_matches(&mut self, match_bits: &MatchBits) -> Result<()> {
@@ -123,7 +124,7 @@ impl ClusterKeys {
                 left = left.slice(count, left.len() - count);
             }
             let bits = bits.as_slice().to_vec();
-            self.cluster.take_matches(bits).map_err(Error::output)?;
+            self.cluster.take_matches(bits).map_err(output_failure)?;
         }
         Ok(())
     }
@@ -140,7 +141,7 @@ impl ClusterKeys {
                 }
                 bytes.extend(left.by_ref().take(keys - bytes.len()));
             }
-            self.cluster.take_holders(bytes).map_err(Error::output)?;
+            self.cluster.take_holders(bytes).map_err(output_failure)?;
         }
         Ok(())
     }
@@ -159,6 +160,15 @@ impl ClusterKeys {
         let firsts = (start..end).step_by(step);
         firsts.map(|first| first..end.min(first + step)).collect()
     }
+}
+
+/// A cluster's own errors may quote its rows.
+fn input_failure(cause: String) -> Error {
+    Error::input(excerpt(cause))
+}
+
+fn output_failure(cause: String) -> Error {
+    Error::output(excerpt(cause))
 }
 
 fn survey(
@@ -188,7 +198,7 @@ impl ShardSource for ClusterKeys {
         let mut salted = memory::with_capacity(cap.min(2 * sizes.iter().sum::<usize>()));
         for buckets in self.fetches(shard, size_of::<Hash>()) {
             let loaded = self.cluster.load(buckets, shard, &mut salted);
-            loaded.map_err(Error::input)?;
+            loaded.map_err(input_failure)?;
         }
         self.loaded_keys = salted.len();
         self.salt.accept(salted, shard)
@@ -202,7 +212,7 @@ impl ShardSource for ClusterKeys {
         let mut units = Vec::with_capacity(expected);
         for buckets in self.fetches(shard, Values::bytes_per_key(self.value_columns)) {
             let loaded = self.cluster.load_values(buckets, shard, &mut units);
-            loaded.map_err(Error::input)?;
+            loaded.map_err(input_failure)?;
         }
         if units.len() != expected {
             return Err(shard.blame_source("values for another number of keys than it gave hashes"));

@@ -2,7 +2,7 @@
 
 use super::given::{Found, ResultForm};
 use crate::protocol::Audience;
-use crate::records::{Destination, ResultRequest};
+use crate::records::{Destination, ResultRequest, Warning};
 use crate::run::report::Report;
 use crate::run::runner::Runner;
 
@@ -25,12 +25,11 @@ pub struct Finished {
 pub fn warn_of_repeated_keys(runner: &Runner) {
     // Under a threshold the parties' results differ anyway.
     if runner.plan().audience == Audience::All && runner.terms().at_least.is_none() {
-        // The target makes it a warning about the user's rows.
-        tracing::warn!(
-            target: "ringpsi::records",
+        runner.warn_of_result(Warning::new(
+            "repeated_keys",
             "some common keys have several rows here, so this result does not line up row by row with \
              the other parties'; --duplicates first keeps one row for each key, and --match-id gives \
-             a column to join results by"
-        );
+             a column to join results by",
+        ));
     }
 }

@@ -9,7 +9,7 @@ use super::preview_command::preview_command;
 use crate::crypto::hash::hash_keys;
 use crate::error::{Error, Result};
 use crate::protocol::{PartyInput, ShardSource};
-use crate::records::{Destination, Input, KeyRules, ReadOptions, SumColumns};
+use crate::records::{Destination, Input, KeyRules, Origin, ReadOptions, SavedInput, SumColumns};
 use crate::run::runner::{Runner, Storage};
 use crate::store::{Checkpoint, Store, Workspace};
 
@@ -22,8 +22,6 @@ pub struct InputRequest<'a> {
     /// For data that is no file, what messages call it.
     pub path: &'a Path,
     pub options: &'a ReadOptions,
-    /// Whether to put a hash of the input on the run's record, which takes another pass over a file.
-    pub records_hash: bool,
 }
 
 /// A file, a frame or a stream whose keys have been read.
@@ -37,14 +35,14 @@ pub struct LoadedTable {
 
 impl LoadedTable {
     pub async fn read(runner: &Runner, data: Data, request: InputRequest<'_>) -> Result<Self> {
-        let InputRequest {
-            path,
-            options,
-            records_hash,
-        } = request;
+        let InputRequest { path, options } = request;
+        let records_hash = runner.records_hashes();
+        runner.note_reading(options);
         let Storage { space, checkpoint } = runner.storage()?;
         let is_lasting = data.is_file() && (is_plain_file(path) || path.is_dir());
-        let preview_command = is_lasting
+        // The command would repeat each --null, which is a value of the data.
+        let is_printable = options.null.is_empty() || !runner.safeguards().redact;
+        let preview_command = (is_lasting && is_printable)
             .then(|| preview_command(path, options, runner.terms()))
             .flatten();
         let needs_digest = records_hash || space.progress_folder.is_some();
@@ -74,6 +72,8 @@ impl LoadedTable {
         let reading = runner.tracker().follow(runner.workers().run(read));
         let (input, store, hash) = runner.alarm().guard(reading).await?;
         runner.record().note(|facts| facts.input = hash);
+        let name = Origin::of_input(path).name;
+        runner.accept_input(&name, input.summary()).await?;
         runner.terms().check_size(store.keys(), path.display())?;
         Ok(Self {
             rows: Arc::new(input),
@@ -98,7 +98,7 @@ impl LoadedTable {
             .budget()
             .require(needed, "a result with so many columns");
         // As a fault in the output, it does not tell the ring how wide the table is.
-        fits.map_err(Error::output)
+        fits.map_err(|refusal| Error::output(refusal.to_string()))
     }
 }
 
@@ -156,11 +156,11 @@ impl TableReading {
             values,
             space,
         } = self;
-        if let Some((memo, spilled)) = checkpoint.input()?.zip(checkpoint.spill()?) {
-            let input = Input::reopen(path, options, rules.clone(), memo).map_err(Error::input)?;
-            let input = input.ok_or_else(|| {
-                checkpoint.unusable("is that of another input, or of other reading options")
-            })?;
+        const OTHER_INPUT: &str = "is that of another input, or of other reading options";
+        let saved: Option<SavedInput> = checkpoint.input()?;
+        if let Some((saved, spilled)) = saved.clone().zip(checkpoint.spill()?) {
+            let input = Input::reopen(path, options, rules.clone(), saved).map_err(Error::input)?;
+            let input = input.ok_or_else(|| checkpoint.unusable(OTHER_INPUT))?;
             tracing::info!("taking up the saved progress, without reading the keys again");
             return Ok((input, Store::Spilled(spilled)));
         }
@@ -173,6 +173,10 @@ impl TableReading {
         }
         let (input, store) = Input::read(path, options, rules.clone(), values, (hash_keys, space))
             .map_err(Error::input)?;
+        // Progress without its keys was being cleared. Its result holds only for the same keys.
+        if saved.is_some_and(|saved| !saved.is_same_reading(input.saved())) {
+            return Err(checkpoint.unusable(OTHER_INPUT).into());
+        }
         if let Store::Spilled(spilled) = &store {
             checkpoint.record_input(input.saved(), Some(spilled))?;
         }

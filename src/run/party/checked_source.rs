@@ -7,6 +7,7 @@ use crate::crypto::hash::Hash;
 use crate::error::{Error, Result};
 use crate::protocol::{Shard, ShardSource};
 use crate::records::{Magnitudes, SumColumns};
+use crate::text::excerpt;
 use crate::store::Values;
 
 /// A [`KeySource`] as the protocols take it.
@@ -26,7 +27,7 @@ impl<S: KeySource> CheckedSource<S> {
     }
 
     pub fn failure(error: SourceError) -> Error {
-        Error::input(format!("the source of the keys failed: {error}"))
+        Error::input(format!("the source of the keys failed: {}", excerpt(error)))
     }
 
     /// Reads all values within `memory_bytes`, and fails if a sum of them could overflow. Gives a text

@@ -83,6 +83,7 @@ impl MemoryDataset {
         };
         let (read, texts) = runner.workers().run(read).await;
         let (store, summary) = read.map_err(Error::input)?;
+        runner.accept_input("the keys", &summary).await?;
         let edition = summary.keys_digest.map(hex::encode);
         let input = checked_input(runner, store, edition).await?;
         Ok(Self { input, rows, texts })
@@ -130,6 +131,7 @@ impl<S: KeySource> SourceDataset<S> {
             );
             return Err(fault.with_hint("hash the keys with this party's key_hasher"));
         }
+        runner.accept_keys(source.size(), &[]).await?;
         let edition = source.edition();
         let mut checked = CheckedSource::new(source, runner.value_columns());
         let survey = move |(): &mut ()| Ok((checked.survey_values(space.memory_bytes)?, checked));

@@ -47,9 +47,14 @@ impl Party {
     /// `dates_in_past` and `phone_region` apply, and of `[output]` nothing does.
     ///
     /// # Errors
-    /// [`Config`](crate::ErrorKind::Config), if the node file or its key file is at fault.
+    /// [`Config`](crate::ErrorKind::Config), if the node file or its key file is at fault, or has `once`.
     pub fn from_node_file(path: impl AsRef<Path>) -> Result<Self> {
         let config = NodeConfig::load(path.as_ref())?;
+        if config.safeguards.once {
+            let fault = "node.once needs an audit log, which only the command and `embed` keep";
+            let fault = Error::config(format!("{}: {fault}", config.origin()));
+            return Err(fault.with_hint("use one of those, or leave it out"));
+        }
         let transport = Transport::of(&config)?;
         let terms = config
             .terms
@@ -58,6 +63,7 @@ impl Party {
             settings: RunSettings {
                 limits: config.limits,
                 recovery: config.recovery,
+                safeguards: config.safeguards,
                 ..RunSettings::new(config.name, terms)
             },
             transport,
@@ -180,6 +186,28 @@ impl Party {
         self
     }
 
+    /// Fails with [`Input`](crate::ErrorKind::Input), before the hello, if this party has fewer than
+    /// `keys` distinct keys.
+    #[must_use]
+    pub fn expect_keys(mut self, keys: u64) -> Self {
+        self.settings.safeguards.expect_keys = Some(keys);
+        self
+    }
+
+    /// Whether to fail likewise if reading the keys gives any warning about them.
+    #[must_use]
+    pub fn strict(mut self, strict: bool) -> Self {
+        self.settings.safeguards.strict = strict;
+        self
+    }
+
+    /// Whether to keep the keys' and values' own text out of every event and error.
+    #[must_use]
+    pub fn redact(mut self, redact: bool) -> Self {
+        self.settings.safeguards.redact = redact;
+        self
+    }
+
     /// Whether [`Party::intersect`] also gives [match ids](Intersection::match_ids). The party then holds
     /// the keys' texts until the run ends. It cannot be had with a count, or with [`Terms::at_least`].
     #[must_use]
@@ -259,7 +287,7 @@ impl Party {
         (runner.terms().check_match_id(wants_ids)).map_err(Error::config)?;
         let loading = MemoryDataset::load(&runner, rows, self.read_options, wants_ids);
         let running = Box::pin(run_party(&runner, &mut self.transport, loading));
-        runner.within_deadline(running).await.map(Intersection::of)
+        runner.supervise(running).await.map(Intersection::of)
     }
 
     /// As [`Party::intersect`], for keys that come a shard at a time, and get back a bit each.
@@ -273,7 +301,7 @@ impl Party {
         let runner = Runner::new(self.settings)?;
         let loading = SourceDataset::load(&runner, source);
         let running = Box::pin(run_party(&runner, &mut self.transport, loading));
-        let run = runner.within_deadline(running).await?;
+        let run = runner.supervise(running).await?;
         Ok(ShardedIntersection::of(run))
     }
 
@@ -283,6 +311,7 @@ impl Party {
             options: self.read_options.clone(),
             rules: self.settings.terms.key_rules(),
             salt: self.settings.terms.salt(),
+            excerpts: self.settings.safeguards.excerpts(),
         }
     }
 
@@ -308,7 +337,7 @@ impl Party {
             self.settings.recovery = Recovery::default();
             let runner = Runner::new(self.settings)?;
             let running = Box::pin(oprf::run(&runner, &mut self.transport, items));
-            runner.within_deadline(running).await
+            runner.supervise(running).await
         }
     }
 }

@@ -6,6 +6,7 @@ use super::key::Key;
 use crate::crypto::hash::hash_keys;
 use crate::error::{Error, Result};
 use crate::protocol::{Salt, Shard, pick};
+use crate::text::Excerpts;
 use crate::records::{KeyRules, ReadOptions, hashes_in_memory};
 
 /// Why a [`KeySource`] failed. Its text stays with this party.
@@ -32,6 +33,7 @@ pub struct KeyHasher {
     pub(super) options: ReadOptions,
     pub(super) rules: KeyRules,
     pub(super) salt: Salt,
+    pub(super) excerpts: Excerpts,
 }
 
 impl KeyHasher {
@@ -74,8 +76,8 @@ impl KeyHasher {
         let rows = Vec::from_iter(rows.into_iter().map(|key| key.into().0));
         let rules = self.rules.clone();
         let hashes = hashes_in_memory(&rows, &self.options, rules, (hash_keys, self.salt));
-        let hashes = hashes.map_err(Error::input)?.into_iter();
-        Ok(hashes.map(|hash| hash.map(KeyHash)).collect())
+        let hashes = hashes.map_err(|error| Error::input(error).with_excerpts(self.excerpts))?;
+        Ok(hashes.into_iter().map(|hash| hash.map(KeyHash)).collect())
     }
 }
 

@@ -1,7 +1,9 @@
 //! The audit log: a line of JSON for every run, however it ended. It holds no keys and no secrets.
 
+use std::fs::{File, TryLockError};
 use std::io::{self, Write};
 use std::path::{Path, PathBuf};
+use std::time::{Duration, Instant};
 
 use serde::Serialize;
 
@@ -10,6 +12,9 @@ use crate::error::{Error, Result};
 use crate::records::{Destination, bare_name};
 use crate::run::record::RunFacts;
 use crate::sys::files;
+use crate::text::escape_in_json;
+
+const LOCK_TIMEOUT: Duration = Duration::from_secs(1);
 
 /// One run's entry in the log.
 #[derive(Serialize)]
@@ -51,21 +56,47 @@ impl AuditLog {
         Ok(log)
     }
 
-    /// Adds the line in one write, so that several parties can share a log.
+    pub(super) fn path(&self) -> &Path {
+        &self.0
+    }
+
+    /// Adds the line in one write, so that several parties can share a log. If that fails, the line
+    /// goes to the ordinary log, so that it is not lost.
     pub fn append(&self, line: &AuditLine) -> Result<()> {
-        let text = serde_json::to_string(line).expect("an audit line is plain data") + "\n";
-        let append = || {
-            let mut file = files::private_file()
-                .append(true)
-                .create(true)
-                .open(&self.0)?;
-            file.write_all(text.as_bytes())?;
-            if file.metadata()?.is_file() {
-                file.sync_data()?;
-            }
-            Ok(())
-        };
-        append().map_err(|error| self.unwritable(error))
+        let json = serde_json::to_string(line).expect("an audit line is plain data");
+        let json = escape_in_json(&json);
+        self.append_whole(&json).map_err(|error| {
+            tracing::warn!("this run's line for the audit log: {json}");
+            self.unwritable(error)
+        })
+    }
+
+    fn append_whole(&self, line: &str) -> io::Result<()> {
+        let mut file = files::private_file()
+            .append(true)
+            .create(true)
+            .open(&self.0)?;
+        if !file.metadata()?.is_file() {
+            return file.write_all(format!("{line}\n").as_bytes());
+        }
+        let is_locked = lock_soon(&file);
+        let length = file.metadata()?.len();
+        let start = if self.ends_in_mid_line(length) { "\n" } else { "" };
+        let written = file.write_all(format!("{start}{line}\n").as_bytes());
+        if written.is_err() && is_locked {
+            // If a part stays, the next line starts after a line break all the same.
+            let _ = file.set_len(length);
+        }
+        written.and_then(|()| files::sync_data(&file))
+    }
+
+    /// False also for a log that this user may add to but not read.
+    fn ends_in_mid_line(&self, length: u64) -> bool {
+        let mut last = [b'\n'];
+        if let (Ok(file), Some(offset)) = (File::open(&self.0), length.checked_sub(1)) {
+            let _ = files::read_at(&file, &mut last, offset);
+        }
+        last != [b'\n']
     }
 
     fn unwritable(&self, error: io::Error) -> Error {
@@ -73,5 +104,18 @@ impl AuditLog {
             "{}: the audit log cannot be written: {error}",
             self.0.display()
         ))
+    }
+}
+
+/// Keeps other parties from adding lines until the file is closed, unless that takes too long.
+fn lock_soon(file: &File) -> bool {
+    let began = Instant::now();
+    loop {
+        match file.try_lock() {
+            Err(TryLockError::WouldBlock) if began.elapsed() < LOCK_TIMEOUT => {
+                std::thread::sleep(LOCK_TIMEOUT / 500)
+            }
+            locked => return locked.is_ok(),
+        }
     }
 }

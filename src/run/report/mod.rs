@@ -1,6 +1,7 @@
 //! The JSON report of a run. It holds no keys and no secrets.
 
 mod audit;
+mod earlier_runs;
 mod paths;
 
 use std::collections::BTreeMap;
@@ -10,6 +11,7 @@ use std::path::{Path, PathBuf};
 use serde::{Deserialize, Serialize};
 
 pub use audit::{AuditLine, AuditLog};
+pub use earlier_runs::require_first_run;
 use paths::is_among;
 
 use super::record::{RunFacts, RunStatus};
@@ -20,6 +22,7 @@ use crate::error::{Error, Result};
 use crate::net::Traffic;
 use crate::protocol::{Agreed, ReportedParameters, Role};
 use crate::records::{Destination, KindSummary, Summary, bare_name};
+use crate::text::escape_in_json;
 
 /// What `--report` writes for one party.
 #[derive(Debug, Serialize, Deserialize)]
@@ -138,9 +141,8 @@ impl ReportFile {
 
     pub fn write(&self, report: &impl Serialize) -> Result<()> {
         let (staged, mut sink) = self.destination.stage().map_err(Error::output)?;
-        let written = serde_json::to_writer_pretty(&mut sink, report).map_err(std::io::Error::from);
-        written
-            .and_then(|()| writeln!(sink))
+        let json = serde_json::to_string_pretty(report).expect("a report is plain data");
+        sink.write_all((escape_in_json(&json) + "\n").as_bytes())
             .and_then(|()| sink.flush())
             .map_err(|error| {
                 Error::output(format!(

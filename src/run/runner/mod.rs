@@ -1,5 +1,6 @@
 //! A party's settings and resources for one run, and its way into the ring and out of it.
 
+mod data_record;
 mod joined;
 mod refusals;
 mod settings;
@@ -20,7 +21,7 @@ pub use storage::Storage;
 pub use transport::Transport;
 
 use super::record::RunRecord;
-use crate::config::{Limits, Task, Terms};
+use crate::config::{Limits, Safeguards, Task, Terms};
 use crate::error::{Error, ErrorKind, Result};
 use crate::net::{Alarm, Introduction};
 use crate::progress::{Phase, Tracker};
@@ -61,7 +62,7 @@ impl Runner {
         }
         tracker.begin(Phase::Read, 0);
         Ok(Self {
-            record: RunRecord::new(name, terms, limits),
+            record: RunRecord::new(name, terms, limits, &settings.safeguards),
             storage: Storage::open(&settings, &plan, budget, tracker.gauge.clone()),
             alarm: Alarm::new(name, tracker.clone()),
             started: Instant::now(),
@@ -92,6 +93,14 @@ impl Runner {
 
     pub fn limits(&self) -> &Limits {
         &self.settings.limits
+    }
+
+    pub fn safeguards(&self) -> &Safeguards {
+        &self.settings.safeguards
+    }
+
+    pub fn records_hashes(&self) -> bool {
+        self.settings.records_hashes
     }
 
     pub fn plan(&self) -> &Plan {
@@ -156,11 +165,16 @@ impl Runner {
     }
 
     /// Runs `work`, which must be all that is left of the run, until this party's deadline at most.
-    pub async fn within_deadline<T>(&self, work: impl Future<Output = Result<T>>) -> Result<T> {
+    /// Its error is redacted if this party asks for that.
+    pub async fn supervise<T>(&self, work: impl Future<Output = Result<T>>) -> Result<T> {
+        let outcome = self.within_deadline(pin!(work)).await;
+        outcome.map_err(|error| error.with_excerpts(self.safeguards().excerpts()))
+    }
+
+    async fn within_deadline<T>(&self, mut work: impl Future<Output = Result<T>> + Unpin) -> Result<T> {
         let Some(allowed) = self.limits().deadline() else {
             return work.await;
         };
-        let mut work = pin!(work);
         if let Ok(outcome) = timeout_at(self.started + allowed, &mut work).await {
             return outcome;
         }

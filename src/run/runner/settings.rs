@@ -1,6 +1,6 @@
 //! All that a run is given before it starts.
 
-use crate::config::{Limits, Recovery, Terms};
+use crate::config::{Limits, Recovery, Safeguards, Terms};
 use crate::net::Window;
 use crate::progress::Observer;
 
@@ -11,6 +11,9 @@ pub struct RunSettings {
     pub terms: Terms,
     pub limits: Limits,
     pub recovery: Recovery,
+    pub safeguards: Safeguards,
+    /// Whether to put hashes of the input and the result on record, which takes another pass over a file.
+    pub records_hashes: bool,
     /// Lets a test cut small sets into this many shards, if every party asks for as many.
     pub least_shards: usize,
     pub observer: Option<Observer>,
@@ -27,6 +30,8 @@ impl RunSettings {
             terms,
             limits: Limits::default(),
             recovery: Recovery::default(),
+            safeguards: Safeguards::default(),
+            records_hashes: false,
             least_shards: 1,
             observer: None,
             announces_run: true,

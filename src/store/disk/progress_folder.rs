@@ -2,7 +2,7 @@
 
 use std::fs::{self, File, OpenOptions, TryLockError};
 use std::io::{self, Write};
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
@@ -12,13 +12,16 @@ use crate::sys::files;
 /// A run that has just failed may still be finishing a write on another thread.
 const LOCK_TIMEOUT: Duration = Duration::from_secs(3);
 
+/// NFS shares the lock of a file between hosts, and not that of a folder.
+const LOCK_FILE: &str = "lock";
+
 /// A private folder, locked against other processes, for files that outlive this one.
 #[derive(Clone)]
 pub struct ProgressFolder {
     work_dir: WorkDir,
     path: PathBuf,
-    /// Holds the lock that keeps a second process out.
     handle: Arc<File>,
+    _lock: Arc<File>,
 }
 
 impl ProgressFolder {
@@ -26,38 +29,30 @@ impl ProgressFolder {
     pub fn open(work_dir: &WorkDir, name: &str) -> Result<Self> {
         let path = work_dir.path().join(name);
         let failure = |error| work_dir.failure(error);
-        match files::private_folder().create(&path) {
-            Err(error) if error.kind() != io::ErrorKind::AlreadyExists => Err(failure(error)),
-            _ => Ok(()),
-        }?;
         let refusal = |cause: &str| DiskError {
             cause: format!("the progress folder {} {cause}", path.display()),
             fix: "give this party a --work-dir of its own".into(),
             is_public: false,
         };
-        // The work folder may be one that every user can write to.
-        let found = fs::symlink_metadata(&path).map_err(failure)?;
-        if !found.is_dir() || !files::is_owned_by_this_user(&found) || !files::is_private(&found) {
-            return Err(refusal("is not a folder that only this user can open"));
-        }
-        let handle = File::open(&path).map_err(failure)?;
         let began = Instant::now();
-        while let Err(error) = handle.try_lock() {
-            match error {
-                TryLockError::WouldBlock if began.elapsed() < LOCK_TIMEOUT => {
-                    std::thread::sleep(LOCK_TIMEOUT / 100)
-                }
-                TryLockError::WouldBlock => return Err(refusal("is in use by another process")),
-                TryLockError::Error(error) => return Err(failure(error)),
+        let (handle, lock) = loop {
+            if !make_private(&path).map_err(failure)? {
+                return Err(refusal("is not a folder of this user's own files"));
             }
-        }
+            match try_lock(&path).map_err(failure)? {
+                Some(locked) => break locked,
+                None if began.elapsed() < LOCK_TIMEOUT => std::thread::sleep(LOCK_TIMEOUT / 100),
+                None => return Err(refusal("is in use by another process")),
+            }
+        };
         File::open(work_dir.path())
-            .and_then(|parent| parent.sync_all())
+            .and_then(|parent| files::sync(&parent))
             .map_err(failure)?;
         Ok(Self {
             work_dir: work_dir.clone(),
             path,
             handle: Arc::new(handle),
+            _lock: Arc::new(lock),
         })
     }
 
@@ -78,16 +73,37 @@ impl ProgressFolder {
         let draft = format!("{name}.new");
         let mut file = self.create(&draft)?;
         self.step(|| file.write_all(content))?;
-        self.step(|| file.sync_all())?;
+        self.step(|| files::sync(&file))?;
         self.step(|| fs::rename(self.path.join(&draft), self.path.join(name)))?;
-        self.step(|| self.handle.sync_all())
+        self.step(|| files::sync(&self.handle))
+    }
+
+    /// Removes all files but those that are `kept`.
+    pub fn clear_except(&self, kept: &[&str]) -> Result<()> {
+        let entries = fs::read_dir(&self.path).map_err(|error| self.work_dir.failure(error))?;
+        for entry in entries.flatten() {
+            let name = entry.file_name();
+            let name = name.to_string_lossy();
+            // Under such a name, NFS keeps a removed file until it is closed.
+            if name == LOCK_FILE || name.starts_with(".nfs") || kept.contains(&&*name) {
+                continue;
+            }
+            // Freeing a large file takes long. Without this, that would wait until the file is closed.
+            self.step(|| Self::options().open(entry.path())?.set_len(0))?;
+            self.step(|| fs::remove_file(entry.path()))?;
+        }
+        Ok(())
     }
 
     /// Removes the folder. The file `first`, which gives the others their meaning, goes before them.
     pub fn remove(&self, first: &str) -> Result<()> {
-        self.step(|| fs::remove_file(self.path.join(first)))?;
-        self.step(|| self.handle.sync_all())?;
-        self.step(|| fs::remove_dir_all(&self.path))
+        let unless = |harmless: io::ErrorKind, removed: io::Result<()>| match removed {
+            Err(error) if error.kind() == harmless => Ok(()),
+            removed => removed,
+        };
+        let first = self.path.join(first);
+        self.step(|| unless(io::ErrorKind::NotFound, fs::remove_file(first)))?;
+        self.step(|| unless(io::ErrorKind::DirectoryNotEmpty, fs::remove_dir_all(&self.path)))
     }
 
     /// The error for progress that cannot be taken up. The `fault` is a phrase such as "is damaged".
@@ -138,6 +154,57 @@ impl ProgressFolder {
         options.read(true).write(true);
         options
     }
+}
+
+/// Makes the folder, or takes from other users any access that they have gained, as when Kubernetes
+/// mounts a volume. Says whether it is this user's, since the work folder may be open to all.
+fn make_private(path: &Path) -> io::Result<bool> {
+    match files::private_folder().create(path) {
+        Err(error) if error.kind() != io::ErrorKind::AlreadyExists => return Err(error),
+        _ => {}
+    }
+    let folder = fs::symlink_metadata(path)?;
+    if !folder.is_dir() || !files::is_owned_by_this_user(&folder) {
+        return Ok(false);
+    }
+    if !files::is_private(&folder) {
+        fs::set_permissions(path, files::permissions(0o700))?;
+    }
+    for entry in fs::read_dir(path)? {
+        let entry = entry?;
+        let file = match entry.metadata() {
+            // The process that holds the lock has just removed it.
+            Err(error) if error.kind() == io::ErrorKind::NotFound => continue,
+            file => file?,
+        };
+        if !file.is_file() || !files::is_owned_by_this_user(&file) {
+            return Ok(false);
+        }
+        if !files::is_private(&file) {
+            fs::set_permissions(entry.path(), files::permissions(0o600))?;
+        }
+    }
+    Ok(files::is_private(&fs::symlink_metadata(path)?))
+}
+
+/// The folder and its lock file, unless another process holds either.
+fn try_lock(path: &Path) -> io::Result<Option<(File, File)>> {
+    let folder = File::open(path)?;
+    // Release 0.1.0 locks only the folder.
+    if let Err(TryLockError::WouldBlock) = folder.try_lock() {
+        return Ok(None);
+    }
+    let lock_path = path.join(LOCK_FILE);
+    let lock = ProgressFolder::options().create(true).open(&lock_path)?;
+    match lock.try_lock() {
+        Ok(()) => {}
+        Err(TryLockError::WouldBlock) => return Ok(None),
+        Err(TryLockError::Error(error)) => return Err(error),
+    }
+    // The process that held it may have removed it since it was opened.
+    let locked = lock.metadata()?;
+    let is_current = fs::metadata(&lock_path).is_ok_and(|now| files::is_same_file(&now, &locked));
+    Ok(is_current.then_some((folder, lock)))
 }
 
 /// Lets a test stop all changes in a work folder from some step on, as a kill would.

@@ -144,7 +144,7 @@ impl Spool {
     /// Makes all frames so far durable.
     pub fn sync(&self) -> Result<SpoolExtent> {
         if let (Some(folder), Some(file)) = (&self.progress_folder, &self.file) {
-            folder.step(|| file.sync_data())?;
+            folder.step(|| files::sync_data(file))?;
         }
         Ok(self.extent)
     }

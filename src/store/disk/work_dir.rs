@@ -29,7 +29,7 @@ impl From<DiskError> for crate::error::Error {
             is_public,
         }: DiskError,
     ) -> Self {
-        let error = Self::config(cause).with_hint(fix);
+        let error = Self::work_folder(cause).with_hint(fix);
         if is_public { error.public() } else { error }
     }
 }

@@ -9,8 +9,9 @@ use arrow_schema::{DataType, Field, Fields};
 
 use super::partitions::PartitionValue;
 use crate::records::base::marks::{Mark, value_type};
-use crate::records::base::wording::{quoted, quoted_list};
+use crate::records::base::wording::{quoted_list, quoted_data};
 use crate::records::base::{CellKind, DataError, Origin, Result, Style, Texts};
+use crate::text::excerpt;
 use crate::records::read::layout::{Layout, text_field};
 
 /// Where a part has the values of one of the folder's columns.
@@ -136,7 +137,7 @@ impl FolderColumns {
                 part: part.clone(),
                 cause: format!(
                     "its column {} holds {}, and not {}",
-                    quoted(ours.name()),
+                    quoted_data(ours.name()),
                     type_name(theirs),
                     type_name(ours)
                 ),
@@ -155,8 +156,8 @@ impl FolderColumns {
         let ours = Vec::from_iter(self.fields.iter().map(|field| field.name().clone()));
         let cause = format!(
             "it has the columns {}, and not {}",
-            quoted_list(&theirs),
-            quoted_list(&ours)
+            excerpt(quoted_list(&theirs)),
+            excerpt(quoted_list(&ours))
         );
         self.misfit(part, &cause)
     }

@@ -4,7 +4,8 @@ use std::fs;
 use std::path::{Path, PathBuf};
 
 use crate::records::base::DataError;
-use crate::records::base::wording::printable;
+use crate::records::base::Warning;
+use crate::records::base::wording::shown_path;
 
 /// A format of table that only its own library can read.
 #[derive(Clone, Copy)]
@@ -96,8 +97,9 @@ impl LakeMarker {
     }
 
     /// For a `file` that was chosen by itself, and that may well be live.
-    pub fn warning(&self, file: &str) -> String {
-        format!("{file} belongs to {}. {}.", self.table(), self.fix())
+    pub fn warning(&self, file: &str) -> Warning {
+        let text = format!("{file} belongs to {}. {}.", self.table(), self.fix());
+        Warning::new("lake_table", text)
     }
 
     fn table(&self) -> String {
@@ -109,7 +111,7 @@ impl LakeMarker {
             LakeFormat::DuckLake => "a DuckLake table",
             LakeFormat::HiveAcid => "a transactional Hive table",
         };
-        let marker = printable(&self.path.to_string_lossy());
+        let marker = shown_path(&self.path);
         format!("{table} (see {marker}), whose files keep deleted rows and old values")
     }
 

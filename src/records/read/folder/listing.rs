@@ -9,8 +9,8 @@ use super::lakes::{LakeMarker, spellings_of};
 use super::manifests::{Manifest, ManifestKind, is_redshift_manifest};
 use super::partitions::PartitionValue;
 use crate::records::base::scratch::is_standard_stream;
-use crate::records::base::wording::{counted, printable};
-use crate::records::base::{DataError, Format, Origin, Result};
+use crate::records::base::wording::{counted, shown_path};
+use crate::records::base::{DataError, Format, Origin, Result, Warning};
 use crate::records::read::signature::bare_name;
 
 /// Deeper than any partitioning, so that only a loop of links gets here.
@@ -20,7 +20,7 @@ const MAX_DEPTH: usize = 32;
 #[derive(Default)]
 pub struct Listing {
     pub files: Vec<ListedFile>,
-    pub warnings: Vec<String>,
+    pub warnings: Vec<Warning>,
 }
 
 /// A part that has not been opened yet.
@@ -38,7 +38,7 @@ pub fn list_parts(folder: &Path) -> Result<Listing> {
 }
 
 /// The warning for a file that was chosen by itself, and whose rows may not be live.
-pub fn warning_of_single_part(path: &Path) -> Option<String> {
+pub fn warning_of_single_part(path: &Path) -> Option<Warning> {
     if is_standard_stream(path) || !path.is_file() {
         return None;
     }
@@ -58,12 +58,13 @@ pub fn warning_of_single_part(path: &Path) -> Option<String> {
         partitions: Arc::default(),
     });
     (listing.heed_markers_above(path, path).is_err() || listing.files.is_empty()).then(|| {
-        "its folder has markers by which the file may hold rows that were replaced or never committed. Name the folder to learn more.".into()
+        let text = "its folder has markers by which the file may hold rows that were replaced or never committed. Name the folder to learn more.";
+        Warning::new("stale_parts", text)
     })
 }
 
 /// Links to single files of a lake table may be a choice of its live parts, so they are not refused.
-fn warning_of_links(files: &[ListedFile]) -> Option<String> {
+fn warning_of_links(files: &[ListedFile]) -> Option<Warning> {
     let mut checked_folders = HashSet::new();
     let mut links =
         (files.iter().map(|file| &file.path)).filter(|path| path.is_symlink() && !is_export(path));
@@ -71,19 +72,17 @@ fn warning_of_links(files: &[ListedFile]) -> Option<String> {
         let target = fs::canonicalize(link).ok()?;
         let is_new = checked_folders.insert(target.parent()?.to_owned());
         let marker = is_new.then(|| LakeMarker::around(&target))??;
-        Some(marker.warning(&printable(&link.to_string_lossy())))
+        Some(marker.warning(&shown_path(link)))
     })
 }
 
 impl Listing {
     fn of(folder: &Path, partitions: &Arc<[PartitionValue]>, depth: usize) -> Result<Self> {
-        let unreadable = |cause: &dyn std::fmt::Display| {
-            DataError::unreadable(cause).within(&Origin::of_path(folder))
-        };
+        let unreadable = |cause| DataError::unreadable(cause).within(&Origin::of_path(folder));
         if depth > MAX_DEPTH {
-            return Err(unreadable(&"its folders lie too deep"));
+            return Err(unreadable(io::Error::other("its folders lie too deep")));
         }
-        let entries = entries_of(folder).map_err(|error| unreadable(&error))?;
+        let entries = entries_of(folder).map_err(unreadable)?;
         let names = Vec::from_iter(entries.iter().map(|path| name_of(path)));
         let mut listing = Self::default();
         for (path, name) in entries.into_iter().zip(&names) {
@@ -100,7 +99,7 @@ impl Listing {
                 let partitions = partitions.iter().cloned().chain(partition).collect();
                 let mut inner = Self::of(&path, &partitions, depth + 1)?;
                 if path.is_symlink() {
-                    let target = fs::canonicalize(&path).map_err(|error| unreadable(&error))?;
+                    let target = fs::canonicalize(&path).map_err(unreadable)?;
                     inner.heed_markers_above(&path, &target)?;
                 }
                 listing.files.append(&mut inner.files);
@@ -116,11 +115,11 @@ impl Listing {
         for mut manifest in Manifest::all_in(folder, &names)? {
             listing.heed(&mut manifest, folder, Path::new(""))?;
             if let absent @ 1.. = manifest.absent_parts() {
-                listing.warnings.push(format!(
+                listing.warnings.push(Warning::new("missing_parts", format!(
                     "the folder lacks {} that {} names. Check that it was copied whole.",
                     counted(absent as u64, "part"),
                     manifest.name(),
-                ));
+                )));
             }
         }
         Ok(listing)
@@ -167,11 +166,11 @@ impl Listing {
             "{} does not count {} among the live parts, such as {}",
             manifest.name(),
             counted(strays.len() as u64, "file"),
-            printable(&first.path.to_string_lossy()),
+            shown_path(&first.path),
         );
         let fix = match manifest.kind {
             ManifestKind::SparkStream => {
-                (self.warnings).push(format!("{cause}. Only the live parts are read."));
+                (self.warnings).push(Warning::new("stale_parts", format!("{cause}. Only the live parts are read.")));
                 return Ok(());
             }
             ManifestKind::Databricks => {
@@ -189,11 +188,11 @@ impl Listing {
         if !has("_temporary") || !holds_a_file(&temporary, 0) {
             return Ok(());
         }
-        let temporary = printable(&temporary.to_string_lossy());
+        let temporary = shown_path(&temporary);
         if has("_SUCCESS") {
-            self.warnings.push(format!(
+            self.warnings.push(Warning::new("unfinished_parts", format!(
                 "the files in {temporary} are passed over. Check that no job is still adding to the folder."
-            ));
+            )));
             return Ok(());
         }
         Err(DataError::new(

@@ -9,9 +9,10 @@ use serde::Deserialize;
 
 use super::lakes::is_number;
 use super::partitions::unescape;
-use crate::records::base::wording::printable;
+use crate::records::base::wording::shown_path;
 use crate::records::base::{DataError, Origin, Result};
 #[cfg(feature = "parquet")]
+use crate::text::excerpt;
 use crate::records::read::parquet::files_of_row_groups;
 
 /// The writer of a [`Manifest`].
@@ -83,7 +84,7 @@ impl Manifest {
     }
 
     pub fn name(&self) -> String {
-        printable(&self.marker.to_string_lossy())
+        shown_path(&self.marker)
     }
 }
 
@@ -93,6 +94,7 @@ fn backwards(path: &str) -> String {
 }
 
 fn unreadable(path: &Path, cause: impl std::fmt::Display) -> DataError {
+    let cause = excerpt(cause);
     let cause = format!("this list of the folder's parts cannot be read: {cause}");
     let fix = "Copy the folder again once its writer has finished";
     DataError::new(cause, fix).within(&Origin::of_path(path))

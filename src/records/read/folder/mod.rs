@@ -22,8 +22,8 @@ use super::memory::MemoryNeeds;
 use super::reader::{OpenTable, Reader};
 use super::request::Request;
 use super::source::InputFile;
-use crate::records::base::wording::{counted, quoted};
-use crate::records::base::{DataError, Origin, Result};
+use crate::records::base::wording::{counted, quoted_data};
+use crate::records::base::{DataError, Origin, Result, Warning};
 use crate::sys::threads::stop_if_cancelled;
 
 /// A typed part's footer takes memory for each column, so such parts stay open only up to this many
@@ -64,7 +64,7 @@ struct FolderBuilder {
 
 /// A warning about one part or more. Parts are mostly alike, so it is given once.
 struct PartWarning {
-    text: String,
+    warning: Warning,
     first_part: String,
     other_parts: usize,
 }
@@ -163,19 +163,19 @@ impl FolderBuilder {
         is_admitted
     }
 
-    fn warn(&mut self, text: String, part: &Origin) {
-        if let Some(known) = self.warnings.iter_mut().find(|known| known.text == text) {
+    fn warn(&mut self, warning: Warning, part: &Origin) {
+        if let Some(known) = self.warnings.iter_mut().find(|known| known.warning == warning) {
             known.other_parts += 1;
         } else if self.warnings.len() < WARNINGS_SHOWN {
             self.warnings.push(PartWarning {
-                text,
+                warning,
                 first_part: part.name.clone(),
                 other_parts: 0,
             });
         }
     }
 
-    fn finish(self, mut warnings: Vec<String>, request: &Request) -> Result<OpenTable> {
+    fn finish(self, mut warnings: Vec<Warning>, request: &Request) -> Result<OpenTable> {
         let columns = self.columns;
         let mut reader = FolderReader::new(columns.fields.clone(), self.parts, request)?;
         for &column in columns.conflicts.keys() {
@@ -196,14 +196,14 @@ impl FolderBuilder {
             if layout.keys.iter().any(|key| key.column == column) {
                 return Err(columns.misfit(&conflict.part, &conflict.cause));
             }
-            warnings.push(format!(
+            warnings.push(Warning::new("mixed_types", format!(
                 "in {}: {} as in the parts before it, so the column is read as text.",
                 conflict.part.name, conflict.cause
-            ));
+            )));
         }
         let keys = layout.keys.iter();
         warnings.extend(keys.filter_map(|key| timestamp_warning(&reader, key.column)));
-        warnings.extend(self.warnings.iter().map(PartWarning::message));
+        warnings.extend(self.warnings.into_iter().map(PartWarning::about_parts));
 
         let parts = counted(self.sources.len() as u64, "part");
         let mut traits = vec![format!("a folder of {parts}")];
@@ -217,11 +217,13 @@ impl FolderBuilder {
 }
 
 impl PartWarning {
-    fn message(&self) -> String {
-        match self.other_parts {
-            0 => format!("in {}: {}", self.first_part, self.text),
-            others => format!("in {} and {others} more: {}", self.first_part, self.text),
-        }
+    fn about_parts(self) -> Warning {
+        let parts = match self.other_parts {
+            0 => format!("in {}", self.first_part),
+            others => format!("in {} and {others} more", self.first_part),
+        };
+        let count = self.warning.count * (1 + self.other_parts as u64);
+        self.warning.about(&parts).counting(count)
     }
 }
 
@@ -249,15 +251,16 @@ fn layout_of(reader: &FolderReader, mut layout: Layout, request: &Request) -> Re
 }
 
 /// Spark names a folder after a timestamp in its session's zone, and does not record that zone.
-fn timestamp_warning(reader: &FolderReader, key_column: usize) -> Option<String> {
+fn timestamp_warning(reader: &FolderReader, key_column: usize) -> Option<Warning> {
     let has_timestamp = |part: &Part| match part.schema.place_of(key_column) {
         PartColumn::Partition(at) => part.partitions[at].is_timestamp(),
         _ => false,
     };
     reader.parts.iter().any(has_timestamp).then(|| {
-        format!(
+        let text = format!(
             "column {} comes from the names of folders, which give a timestamp as text in the writer's time zone. It may not match the same timestamp in a table. If the other parties have timestamps, export it as an ordinary column.",
-            quoted(reader.fields[key_column].name())
-        )
+            quoted_data(reader.fields[key_column].name())
+        );
+        Warning::new("partition_timestamp", text)
     })
 }

@@ -19,7 +19,7 @@ use crate::records::base::DataError;
 use crate::records::base::error::contain_panic;
 use crate::records::base::marks::leaves;
 use crate::records::base::spelling::SECONDS_PER_DAY;
-use crate::records::base::wording::quoted;
+use crate::records::base::wording::{quoted_data};
 
 /// 1582-10-15 and 1900-01-01, in days from 1970.
 const FIRST_GREGORIAN_DAY: i64 = -141_427;
@@ -100,7 +100,7 @@ fn refusal(column: &str) -> DataError {
     DataError::new(
         format!(
             "column {} has dates before 1582 or times before 1900 in Spark's legacy calendar, which would be read as other values",
-            quoted(column)
+            quoted_data(column)
         ),
         "Pass the table to ringpsi.spark.intersect, or have Spark write it again with spark.sql.parquet.datetimeRebaseModeInWrite and spark.sql.parquet.int96RebaseModeInWrite set to CORRECTED",
     )

@@ -4,6 +4,7 @@ use super::workbook::{CellDetail, Workbook};
 use crate::records::base::wording::{quoted, quoted_list};
 use crate::records::base::{DataError, MAX_ROW_BYTES, Result};
 use crate::records::read::request::Request;
+use crate::text::excerpt;
 use crate::records::read::table::{SAMPLE_ROWS, SampleRow, column_number, find_header, has_names};
 
 /// A sheet's first rows.
@@ -28,7 +29,7 @@ pub fn choose_sheet(workbook: &mut Workbook, request: &Request) -> Result<String
                     format!(
                         "there is no sheet {}; the sheets are {}",
                         quoted(wanted),
-                        quoted_list(&names)
+                        excerpt(quoted_list(&names))
                     ),
                     "Give --sheet one of them, or a number from 1",
                 )
@@ -56,7 +57,7 @@ pub fn choose_sheet(workbook: &mut Workbook, request: &Request) -> Result<String
         return Err(DataError::new(
             format!(
                 "several sheets could hold the keys: {}",
-                quoted_list(&names)
+                excerpt(quoted_list(&names))
             ),
             "Choose one with --sheet",
         ));

@@ -23,7 +23,7 @@ use super::source::InputFile;
 use super::table::{Heading, find_header};
 use crate::records::base::error::contain_panic;
 use crate::records::base::marks::mixed_field;
-use crate::records::base::wording::{counted, quoted};
+use crate::records::base::wording::{counted, quoted_data};
 use crate::records::base::{CellKind, DataError, Result, Rule};
 use crate::records::keys::{Finding, Findings};
 
@@ -45,7 +45,7 @@ fn read_sheet(workbook: &mut Workbook, name: &str, request: &Request) -> Result<
     let sample = sample(workbook, name)?;
     let mut traits = vec![
         workbook.describe().into(),
-        format!("sheet {}", quoted(name)),
+        format!("sheet {}", quoted_data(name)),
     ];
     let mut heading = Heading::default();
     let mut warnings = Vec::new();

@@ -1,7 +1,8 @@
 //! From `--column` to positions in a row.
 
 use crate::records::base::unicode::{fold_case, trim};
-use crate::records::base::wording::{counted, quoted, quoted_list};
+use crate::records::base::wording::{counted, quoted, quoted_list, quoted_data};
+use crate::text::excerpt;
 use crate::records::base::{DataError, Result};
 
 /// The position from 0 that `wanted` stands for, if it is a number from 1.
@@ -28,7 +29,7 @@ pub fn resolve(wanted: &[String], header: &[String]) -> Result<Vec<usize>> {
             format!(
                 "the table has {}: {}",
                 counted(header.len() as u64, "column"),
-                quoted_list(header)
+                excerpt(quoted_list(header))
             ),
             "Choose the key with --column, by name or by number from 1",
         ));
@@ -88,7 +89,7 @@ fn missing(wanted: &str, header: &[String]) -> DataError {
         .max_by(|a, b| a.0.total_cmp(&b.0));
     let fix = match nearest {
         Some((likeness, name)) if likeness > 0.8 => {
-            format!("Give --column one of them, perhaps {}", quoted(name))
+            format!("Give --column one of them, perhaps {}", quoted_data(name))
         }
         _ => "Give --column one of them, or a number from 1".into(),
     };
@@ -96,7 +97,7 @@ fn missing(wanted: &str, header: &[String]) -> DataError {
         format!(
             "there is no column {}; the columns are {}",
             quoted(wanted),
-            quoted_list(header)
+            excerpt(quoted_list(header))
         ),
         fix,
     )

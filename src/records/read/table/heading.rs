@@ -4,8 +4,8 @@ use super::columns::{column_number, names_among, resolve};
 use super::header::SampleRow;
 use super::signs::{are_sums, is_row_count, is_total_label, is_underline, is_value};
 use crate::records::base::unicode::trim;
-use crate::records::base::wording::{counted, quoted};
-use crate::records::base::{DataError, Result};
+use crate::records::base::wording::{counted, quoted_data};
+use crate::records::base::{DataError, Result, Warning};
 use crate::records::keys::{Finding, Findings, is_placeholder};
 use crate::records::read::request::Request;
 
@@ -35,7 +35,7 @@ impl Heading {
         sample: &[SampleRow],
         position: usize,
         request: &Request,
-        warnings: &mut Vec<String>,
+        warnings: &mut Vec<Warning>,
     ) -> Result<Self> {
         let wanted = &request.options.columns;
         let table = &sample[position..];
@@ -63,11 +63,11 @@ impl Heading {
         }
 
         if position > 0 {
-            warnings.push(format!(
+            warnings.push(Warning::new("title", format!(
                 "took {} above the header for a title, starting with {}.",
                 counted(position as u64, "row"),
-                quoted(sample[0].cells.join(" ").trim()),
-            ));
+                quoted_data(sample[0].cells.join(" ").trim()),
+            )));
         }
         let key_columns = &heading.key_columns;
         let first_key = &names[key_columns[0]];
@@ -75,17 +75,17 @@ impl Heading {
             .iter()
             .find(|&&column| looks_like_data(table, column, request));
         if let Some(&column) = doubted {
-            warnings.push(format!(
+            warnings.push(Warning::new("header_like_data", format!(
                 "the header looks like data: {} is taken as a name and cannot match. \
                  Use --no-header if the table has none.",
-                quoted(&names[column]),
-            ));
+                quoted_data(&names[column]),
+            )));
         } else if wanted.is_empty() && !sounds_like_a_name(first_key) {
-            warnings.push(format!(
+            warnings.push(Warning::new("header_like_data", format!(
                 "{} is taken as the column's name and cannot match. \
                  Use --no-header if it is data, or --column to confirm it.",
-                quoted(first_key),
-            ));
+                quoted_data(first_key),
+            )));
         } else {
             heading.known_names = names.iter().map(|name| bare(name).into()).collect();
             heading
@@ -99,9 +99,9 @@ impl Heading {
         for (number, &column) in wanted.iter().zip(key_columns) {
             if names[column] != *number && names.contains(number) && column_number(number).is_some()
             {
-                warnings.push(format!(
+                warnings.push(Warning::new("column_number", format!(
                     "--column {number} is taken as a position, though a column has that name."
-                ));
+                )));
             }
         }
         heading.line = Some(table[0].line);
@@ -131,7 +131,7 @@ impl Heading {
     }
 
     /// Also warns of a header of two rows, such as one of names and one of units.
-    fn learn_values(&mut self, body: &[SampleRow], warnings: &mut Vec<String>) {
+    fn learn_values(&mut self, body: &[SampleRow], warnings: &mut Vec<Warning>) {
         let Some((first, rest)) = body.split_first() else {
             return;
         };
@@ -149,11 +149,11 @@ impl Heading {
             .collect();
         let cells: Vec<_> = first.cells.iter().map(String::as_str).collect();
         if self.looks_like_names(&cells) && !self.repeats_header(&cells) {
-            warnings.push(format!(
+            warnings.push(Warning::new("second_header", format!(
                 "the row below the header, {}, looks like a second header row, but is read as data. \
                  Remove it if it is one.",
-                quoted(cells.join(" ").trim()),
-            ));
+                quoted_data(cells.join(" ").trim()),
+            )));
         }
     }
 

@@ -10,7 +10,7 @@ use super::code_page;
 use super::decode::Transcoder;
 use super::dialect::{count_lines, is_line_end};
 use crate::records::base::wording::quoted;
-use crate::records::base::{DataError, ReadOptions, Result};
+use crate::records::base::{DataError, ReadOptions, Result, Warning};
 use crate::records::read::source::InputFile;
 
 /// A file's encoding, and how it is known.
@@ -88,7 +88,7 @@ impl Charset {
     }
 
     /// Warnings for a reading that may be wrong although every byte decodes.
-    pub fn doubts(self, source: &InputFile) -> Result<Vec<String>> {
+    pub fn doubts(self, source: &InputFile) -> Result<Vec<Warning>> {
         let name = self.encoding.name();
         let doubt = match self.basis {
             EncodingSource::Detected => format!(
@@ -103,7 +103,7 @@ impl Charset {
             }
             _ => return Ok(Vec::new()),
         };
-        Ok(vec![doubt])
+        Ok(vec![Warning::new("encoding", doubt)])
     }
 
     /// The text after any byte-order mark. It is UTF-8 if [`Charset::validate`] says so.

@@ -8,8 +8,8 @@ use std::collections::HashSet;
 use super::delimiter::TrialSplit;
 use super::footer;
 use crate::records::base::unicode::trim;
-use crate::records::base::wording::quoted;
-use crate::records::base::{DataError, Result};
+use crate::records::base::wording::{quoted_data};
+use crate::records::base::{DataError, Result, Warning};
 use crate::records::keys::number::is_digits;
 use crate::records::read::table::{Heading, SampleRow, column_number, is_value};
 
@@ -36,7 +36,7 @@ pub(super) fn check_extra_cell(
     heading: &Heading,
     body: &[SampleRow],
     wanted: &[String],
-) -> Result<Option<String>> {
+) -> Result<Option<Warning>> {
     let is_named = |&(name, &column): &(&String, &usize)| column_number(name) != Some(column);
     let Some((_, &key)) = wanted.iter().zip(&heading.key_columns).find(is_named) else {
         return Ok(None);
@@ -65,7 +65,7 @@ pub(super) fn check_extra_cell(
         return Err(DataError::new(
             format!(
                 "the rows have one cell more than the header, and the last is empty, so {} has two readings",
-                quoted(name)
+                quoted_data(name)
             ),
             format!(
                 "Give --column {column} if the rows end with a delimiter, or --column {next} if they start with a label"
@@ -75,11 +75,12 @@ pub(super) fn check_extra_cell(
     }
     let has_moved_value = !cells(body, key).any(is_value) && all(key + 1, is_value);
     Ok((is_numbered || has_moved_value).then(|| {
-        format!(
+        let text = format!(
             "the rows have one cell more than the header, and are taken to end with a delimiter. \
              Use --column {column} to confirm that {} is there, or --column {next} if they start with a label.",
-            quoted(name)
-        )
+            quoted_data(name)
+        );
+        Warning::new("extra_cell", text)
     }))
 }
 

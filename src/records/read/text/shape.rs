@@ -9,7 +9,7 @@ use super::parser::RowParser;
 use super::{footer, labels};
 use crate::records::base::unicode::trim;
 use crate::records::base::wording::counted;
-use crate::records::base::{DataError, Format, MAX_ROW_BYTES, Result};
+use crate::records::base::{DataError, Format, MAX_ROW_BYTES, Result, Warning};
 use crate::records::read::request::Request;
 use crate::records::read::source::InputFile;
 use crate::records::read::table::{Heading, SampleRow, names_among, resolve, usual_width};
@@ -34,7 +34,7 @@ impl TextShape {
         source: &InputFile,
         charset: Charset,
         request: &Request,
-        warnings: &mut Vec<String>,
+        warnings: &mut Vec<Warning>,
     ) -> Result<Self> {
         let lines = Dialect {
             delimiter: None,
@@ -79,7 +79,7 @@ impl TextShape {
         mut reading: TrialSplit,
         text: &str,
         request: &Request,
-        warnings: &mut Vec<String>,
+        warnings: &mut Vec<Warning>,
     ) -> Result<Self> {
         if reading.rows.is_empty() {
             let dialect = reading.dialect;
@@ -96,7 +96,7 @@ impl TextShape {
             let header = &mut reading.rows[reading.header];
             header.cells.insert(0, String::new());
             header.width += 1;
-            warnings.push("the rows start with a label that has no name in the header, as R writes it. That is column 1.".into());
+            warnings.push(Warning::new("row_labels", "the rows start with a label that has no name in the header, as R writes it. That is column 1."));
         }
         let heading = Heading::of_table(&reading.rows, reading.header, request, warnings)
             .map_err(|error| commented_header(text, &reading, request).unwrap_or(error))?;
@@ -104,10 +104,10 @@ impl TextShape {
             && request.options.delimiter.is_none()
             && let Some(name) = apparent_delimiter(text, &reading.dialect, request)
         {
-            warnings.push(format!(
+            warnings.push(Warning::new("one_column", format!(
                 "this table is read as one column, but looks like a {name}-separated table. \
                  Use --delimiter and a column's name if it is one."
-            ));
+            )));
         }
         let below_header = first_data_row + usize::from(heading.is_underlined());
         let skips_footers = !request.reads_as_0_1;
@@ -139,20 +139,17 @@ impl TextShape {
         text: &str,
         dialect: Dialect,
         request: &Request,
-        warnings: &mut Vec<String>,
+        warnings: &mut Vec<Warning>,
     ) -> Self {
         if let Some(name) = apparent_delimiter(text, &dialect, request) {
-            warnings.push(format!(
+            warnings.push(Warning::new("list_like_table", format!(
                 "this list looks like a {name}-separated table, but each whole line is taken as a key. \
                  Use --column if it is a table."
-            ));
+            )));
         }
         if request.options.delimiter.is_some() || request.options.sheet.is_some() {
-            warnings.push(
-                "this is read as a list, so --delimiter and --sheet do not apply. \
-                 Use --column or --format if it is a table."
-                    .into(),
-            );
+            warnings.push(Warning::new("unused_option", "this is read as a list, so --delimiter and --sheet do not apply. \
+                 Use --column or --format if it is a table."));
         }
         let mut heading = Heading::default();
         heading.width = 1;
@@ -246,7 +243,7 @@ fn apparent_delimiter(text: &str, lines: &Dialect, request: &Request) -> Option<
 ///
 /// Some exports end every data row with a delimiter but not the header, or the reverse. Others name
 /// columns that are yet to be filled in.
-fn body_width(heading: &Heading, body: &[SampleRow], warnings: &mut Vec<String>) -> Option<usize> {
+fn body_width(heading: &Heading, body: &[SampleRow], warnings: &mut Vec<Warning>) -> Option<usize> {
     let width = heading.line.and(body.first())?.width;
     let ends_blank = |cells: &[String]| {
         (cells.iter().skip(width.min(heading.width))).all(|cell| trim(cell).is_empty())
@@ -261,10 +258,10 @@ fn body_width(heading: &Heading, body: &[SampleRow], warnings: &mut Vec<String>)
         if width == 1 || heading.key_columns.iter().any(|&column| column >= width) {
             return None;
         }
-        warnings.push(format!(
+        warnings.push(Warning::new("short_rows", format!(
             "the rows have {width} cells where the header has {}. The last columns are taken to be the empty ones.",
             heading.width,
-        ));
+        )));
     }
     Some(width)
 }

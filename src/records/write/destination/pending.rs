@@ -6,8 +6,7 @@ use std::path::{Path, PathBuf};
 
 use tempfile::{Builder, NamedTempFile};
 
-use crate::records::write::sink::sync;
-use crate::sys::files;
+use crate::sys::files::{self, sync};
 
 /// A file without its final name. Only its owner can read it, and it is deleted when dropped.
 #[derive(Debug)]

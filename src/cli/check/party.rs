@@ -1,10 +1,27 @@
 //! What `check` says of a party before it reads any input.
 
+use serde_json::json;
+
+use super::findings::Finding;
 use crate::config::NodeConfig;
 use crate::net::{DialTarget, Fingerprint, Side};
-use crate::run::Runner;
+use crate::run::{RunStatus, Runner};
 
-pub fn describe_node(config: &NodeConfig, runner: &Runner, fingerprint: Fingerprint) -> String {
+pub fn describe_node(config: &NodeConfig, runner: &Runner, fingerprint: Fingerprint) -> Finding {
+    let facts = runner.record().close(RunStatus::Complete);
+    Finding {
+        text: in_words(config, runner, fingerprint),
+        fields: json!({
+            "name": config.name,
+            "fingerprint": fingerprint,
+            "parties": facts.parties,
+            "terms": facts.terms,
+            "ring_code": config.terms.ring_code(),
+        }),
+    }
+}
+
+fn in_words(config: &NodeConfig, runner: &Runner, fingerprint: Fingerprint) -> String {
     let parties = &runner.plan().parties;
     let settings = config.terms.settings().into_iter();
     let settings = settings.chain(config.terms.tally_settings());

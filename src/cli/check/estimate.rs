@@ -1,8 +1,10 @@
 //! What `check` expects a run to take: shards, memory, disk and traffic.
 
 use indicatif::BinaryBytes;
+use serde_json::json;
 
-use super::summary::counted;
+use super::findings::Finding;
+use crate::cli::summary::counted;
 use crate::error::Result;
 use crate::protocol::{Agreed, Audience, LinkLoads, Parameters, Sharding, cheaper_order};
 use crate::records::Summary;
@@ -10,7 +12,7 @@ use crate::run::Runner;
 use crate::store::{Resident, Spiller, Values};
 
 /// The estimate for a party that has not heard the others' sizes.
-pub fn among_equals(runner: &Runner, input: &Summary, resumes: bool) -> Result<String> {
+pub fn among_equals(runner: &Runner, input: &Summary, resumes: bool) -> Result<Finding> {
     let plan = runner.plan();
     let parties = runner.plan().parties.len();
     let sizes = &vec![plan.pad_to.unwrap_or(input.keys as usize); parties];
@@ -24,11 +26,13 @@ pub fn among_equals(runner: &Runner, input: &Summary, resumes: bool) -> Result<S
     if let Err(refusal) = runner.budget().require(needed, "the run") {
         tracing::warn!("if the others have as many keys, {refusal}");
     }
-    Ok(format!(
+    let needs = needs(runner, &sharding, parameters, input, resumes)?;
+    let text = format!(
         "expected at this party, if the others have as many keys and as much memory:\n{}\n  traffic: {} sent",
-        needs(runner, &sharding, parameters, input, resumes)?,
+        needs.text,
         BinaryBytes(parameters.traffic(sharding.sizes()).sent_by(plan.position))
-    ))
+    );
+    Ok(Finding { text, ..needs })
 }
 
 fn needs(
@@ -37,7 +41,7 @@ fn needs(
     parameters: Parameters,
     input: &Summary,
     resumes: bool,
-) -> Result<String> {
+) -> Result<Finding> {
     let budget = runner.budget();
     let work_dir = runner.storage()?.space.work_dir;
     let memory_bytes = budget.memory_bytes();
@@ -47,9 +51,10 @@ fn needs(
         Resident::memory(keys, input.rows as usize * input.keys_per_row()) + keys * value_bytes;
     let shard = parameters.memory(sharding.sizes(), runner.plan().position);
     let memory = budget.total_for(0) + held.min(memory_bytes) + shard;
-    let mut disk = if resumes || held > memory_bytes {
-        let row_bytes = Spiller::BYTES_PER_ROW + value_bytes as u64;
-        let spill = BinaryBytes((input.keys + input.repeated) * row_bytes);
+    let row_bytes = Spiller::BYTES_PER_ROW + value_bytes as u64;
+    let spills = resumes || held > memory_bytes;
+    let spill_bytes = spills.then_some((input.keys + input.repeated) * row_bytes);
+    let mut disk = if let Some(spill) = spill_bytes.map(BinaryBytes) {
         let free = work_dir
             .free_bytes()
             .map(|free| format!(", which has {} free", BinaryBytes(free)));
@@ -67,12 +72,19 @@ fn needs(
             "; matching rows beyond {memory_bytes} are sorted on disk, in about twice their size"
         );
     }
-    Ok(format!(
+    let text = format!(
         "  shards: {}\n  memory: about {} until rows are written, of the {} allowed\n  disk: {disk}",
         sharding.count,
         BinaryBytes(memory as u64),
         BinaryBytes(budget.total_for(memory_bytes) as u64)
-    ))
+    );
+    let fields = json!({"expected": {
+        "shards": sharding.count,
+        "memory_bytes": memory,
+        "disk_bytes": spill_bytes.unwrap_or(0),
+        "bytes_sent": parameters.traffic(sharding.sizes()).sent_by(runner.plan().position),
+    }});
+    Ok(Finding { text, fields })
 }
 
 pub fn for_ring(
@@ -80,7 +92,7 @@ pub fn for_ring(
     agreed: &Agreed,
     input: &Summary,
     resumes: bool,
-) -> Result<String> {
+) -> Result<Finding> {
     let plan = runner.plan();
     let sizes = &agreed.sizes;
     let shard = agreed.sharding.sizes();
@@ -95,13 +107,10 @@ pub fn for_ring(
             .map(|(name, &size)| format!("  {name}: {}", counted(size as u64, "key"))),
     );
     lines.push("expected at this party:".to_owned());
-    lines.push(needs(
-        runner,
-        &agreed.sharding,
-        agreed.parameters,
-        input,
-        resumes,
-    )?);
+    let Finding { text, mut fields } = needs(runner, &agreed.sharding, agreed.parameters, input, resumes)?;
+    lines.push(text);
+    fields["sizes"] = json!(sizes);
+    fields["parties"] = runner.record().note(|facts| json!(facts.parties));
     lines.push("expected traffic:".to_owned());
     for (method, name) in runner.terms().methods_to_compare() {
         let is_chosen = method == plan.method();
@@ -111,6 +120,7 @@ pub fn for_ring(
             Parameters::choose(method, shard)
         };
         let loads = parameters.traffic(shard);
+        fields["ring_bytes"][name.to_string()] = json!(loads.total());
         let all = BinaryBytes(loads.total());
         let own = BinaryBytes(loads.sent_by(plan.position));
         let remark = if is_chosen { " (chosen)" } else { "" };
@@ -139,7 +149,8 @@ pub fn for_ring(
         }
         lines.push(advice);
     }
-    Ok(lines.join("\n"))
+    let text = lines.join("\n");
+    Ok(Finding { text, fields })
 }
 
 fn on_each_link(parties: &[String], loads: &LinkLoads) -> impl Iterator<Item = String> {
