@@ -401,3 +401,19 @@ async fn a_key_that_cannot_be_read_is_a_fault_in_the_terms() {
     assert_eq!(error.kind(), ErrorKind::Config);
     assert!(error.to_string().contains("there is no rule"), "{error}");
 }
+
+#[tokio::test]
+async fn a_partys_safeguards_stop_it_before_the_hello() {
+    let cases: [(fn(Party) -> Party, _, _); 4] = [
+        (|party| party.expect_keys(2), ["1", "01"], "at least 2"),
+        (|party| party.strict(true), ["1", ""], "empty_key"),
+        (|party| party, ["qzqz"; 2], "row 1 \"qzqz\""),
+        (|party| party.redact(true), ["qzqz"; 2], "row 1 [redacted]"),
+    ];
+    for (guard, keys, fault) in cases {
+        let [a, _b, _c] = ring(Terms::new(NAMES).normalize([Rule::Number]));
+        let error = bounded(guard(a).intersect(keys)).await.unwrap_err();
+        assert_eq!(error.kind(), ErrorKind::Input);
+        assert!(error.to_string().contains(fault), "{error}");
+    }
+}

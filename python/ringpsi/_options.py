@@ -166,6 +166,6 @@ def with_keywords(message: str) -> str:
         name = _KEYWORDS.get((match["flag"] or "").replace("-", "_"))
         return f"`{name}`" if name else match[0]
 
-    column_of_field = r"--column (?P<field>\w[\w .-]*)=COLUMN"
+    column_of_field = r"--column (?P<field>\w[\w .-]*)=COLUMN(?: \(in `local`[^)]*\))?"
     flag = r"(?<![\w/.-])--(?P<flag>[a-z][a-z-]*)(?: <\w+>)?"
     return re.sub(f'"[^"]*"|`[^`]*`|{column_of_field}|{flag}', keyword, message)

@@ -4,7 +4,9 @@ use std::path::{Path, PathBuf};
 
 use clap::Args;
 
-use crate::config::{InputPath, Limits, NodeConfig, ResultOptions, RunLabel, Safeguards, TermOptions, Terms};
+use crate::config::{
+    InputPath, Limits, NodeConfig, ResultOptions, RunLabel, Safeguards, TermOptions, Terms,
+};
 use crate::error::{Error, Result};
 use crate::options::Overlay;
 use crate::records::ReadOptions;

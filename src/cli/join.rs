@@ -11,8 +11,9 @@ use crate::joining::{Code, Guest, Membership};
 #[derive(Args)]
 pub struct JoinFlags {
     /// The code from the organiser, or - to read it from standard input
-    // Text, because clap would repeat a faulty code.
-    code: String,
+    // Any words, because clap would repeat a faulty or broken code.
+    #[arg(required = true)]
+    code: Vec<String>,
     /// Agree to the terms without being asked
     #[arg(long)]
     yes: bool,
@@ -22,7 +23,7 @@ pub struct JoinFlags {
 
 impl JoinFlags {
     pub fn code(&self, read_input: impl FnOnce() -> Result<String>) -> Result<Code> {
-        match self.code.as_str() {
+        match self.code.join(" ").as_str() {
             "-" => read_input()?.parse(),
             code => code.parse(),
         }

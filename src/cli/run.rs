@@ -8,7 +8,9 @@ use super::{Failure, Host, audit, stop, summary};
 use crate::config::{NodeConfig, OutputPaths, Recovery};
 use crate::error::{Error, Result};
 use crate::options::Overlay;
-use crate::run::{Data, Delivery, Finished, InputRequest, Transport, require_first_run, run_on_data};
+use crate::run::{
+    Data, Delivery, Finished, InputRequest, Transport, require_first_run, run_on_data,
+};
 
 /// The flags of `run`.
 #[derive(Args)]

@@ -19,7 +19,12 @@ pub struct Setup {
 }
 
 impl Setup {
-    pub fn new(config: NodeConfig, data: &Data, host: &dyn Host, records_hashes: bool) -> Result<Self> {
+    pub fn new(
+        config: NodeConfig,
+        data: &Data,
+        host: &dyn Host,
+        records_hashes: bool,
+    ) -> Result<Self> {
         host.set_party(&config.name);
         let runner = Runner::new(RunSettings {
             limits: config.limits.clone(),

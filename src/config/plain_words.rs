@@ -6,6 +6,9 @@ use crate::error::printable;
 use crate::protocol::Protocol;
 use crate::records::{NamedKey, Rule};
 
+/// A longer line could be cut short.
+const NAMES_IN_A_LINE: usize = 8;
+
 impl Terms {
     /// Describes checked terms, in sections of one sentence a line.
     pub(crate) fn in_plain_words(&self) -> String {
@@ -33,7 +36,13 @@ impl Terms {
                 .map(|label| format!("Runs are labelled {label:?}.")),
         );
         let sections = [
-            ("Parties, in ring order", vec![parties.join(", ")]),
+            (
+                "Parties, in ring order",
+                parties
+                    .chunks(NAMES_IN_A_LINE)
+                    .map(|names| names.join(", "))
+                    .collect(),
+            ),
             ("What is matched", describe_keys(keys, normalize)),
             ("Who learns what", self.describe_result()),
             ("Who must not collude", self.describe_collusion()),
@@ -138,6 +147,11 @@ impl Terms {
                 "It can drop matches unnoticed, and ask about several times as many keys as the largest set has.".to_owned(),
             ],
         };
+        if self.reveal == Reveal::All && threshold.is_none() {
+            lines.push(format!(
+                "{leader} can then give the others false matches among their own keys."
+            ));
+        }
         if self.min_count.is_some() {
             lines.push(format!("{leader} can then get totals of fewer keys too."));
         }

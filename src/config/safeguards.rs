@@ -42,7 +42,8 @@ impl Safeguards {
             let fault = format!(
                 "the number of distinct keys in the input is {keys}, and --expect-keys asks for at least {expected}"
             );
-            let hint = "check that the export is whole and is read as it should be, or expect fewer";
+            let hint =
+                "check that the export is whole and is read as it should be, or expect fewer";
             return Err(Error::input(fault).with_hint(hint).on_record());
         }
         if self.strict && !warnings.is_empty() {

@@ -349,7 +349,7 @@ fn a_fault_of_the_relay_is_named_without_its_secret() {
         (&quoted, &format!("[{quoted}]"), 19, "64 hex digits"),
         (&quoted, &quoted[..65], 19, "string"),
         ("secret =", "secrets =", 19, "mean `secret`?"),
-        ("secret =", "# secret =", 17, "missing key `secret`"),
+        ("secret =", "# secret =", 17, "64 hex digits"),
         (":4001", "", 18, "no port"),
         (relay_section, "", 8, "add the section [relay]"),
         ("\"relay\"", "'accept'", 17, "no link uses the relay"),

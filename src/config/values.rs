@@ -135,8 +135,13 @@ mod tests {
     fn a_time_is_in_seconds_unless_it_has_a_unit() {
         let seconds = |text: &str| text.parse().map(|Timeout(time)| time.as_secs_f64());
         let times = ["90", "0.5", "1e3", "90s", "30m", "1.5 h", "7d"].map(seconds);
-        assert_eq!(times, [90.0, 0.5, 1e3, 90.0, 1800.0, 5400.0, 604_800.0].map(Ok));
-        for text in ["", "h", "2w", "500ms", "1M", "1h30m", "-1h", "366d", "inf", "NaN s"] {
+        assert_eq!(
+            times,
+            [90.0, 0.5, 1e3, 90.0, 1800.0, 5400.0, 604_800.0].map(Ok)
+        );
+        for text in [
+            "", "h", "2w", "500ms", "1M", "1h30m", "-1h", "366d", "inf", "NaN s",
+        ] {
             assert!(seconds(text).is_err(), "{text}");
         }
     }

@@ -107,7 +107,7 @@ async fn organise(script: &[u8]) {
             guest: name.clone(),
         };
         let agreed = |key: u8| {
-            let consent = Consent::sign(&offer, &code.secret, &key_file::from_seed(&[key; 32]));
+            let consent = Consent::sign(&offer, code, &key_file::from_seed(&[key; 32]));
             serde_json::to_string(&ToOrganiser::Agreed(consent)).expect("plain data")
         };
         let script = replace(script, "AGREE1", || agreed(1));

@@ -81,12 +81,16 @@ impl FromStr for Code {
     type Err = Error;
 
     fn from_str(text: &str) -> Result<Self> {
-        // Mail programs break long words, and people change their case.
-        let word = String::from_iter(text.split_whitespace()).to_ascii_lowercase();
+        // Mail programs break long words, and people change their case or copy the name before them.
+        let text = text.to_ascii_lowercase();
+        let mut words = Vec::from_iter(text.split_whitespace());
+        if words.get(1).is_some_and(|word| word.starts_with(PREFIX)) {
+            words.remove(0);
+        }
+        let word = words.concat();
         let letters = word.strip_prefix(PREFIX).ok_or_else(|| {
-            Error::config("this is not a code from `ringpsi invite`").with_hint(format!(
-                "give the one long word that starts with {PREFIX:?}, without the name before it"
-            ))
+            Error::config("this is not a code from `ringpsi invite`")
+                .with_hint(format!("give the long word that starts with {PREFIX:?}"))
         })?;
         let damaged = || {
             Error::config("the code is mistyped or cut short")

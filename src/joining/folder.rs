@@ -5,8 +5,9 @@ use std::path::{Path, PathBuf};
 use super::Membership;
 use crate::config::template::relayed_node_file;
 use crate::config::{NodeConfig, Terms, key_file};
-use crate::error::Result;
+use crate::error::{Error, Result};
 use crate::net::{Fingerprint, Identity, Relay};
+use crate::sys::files;
 
 /// Where one party's files lie.
 pub struct PartyFiles {
@@ -34,7 +35,13 @@ impl PartyFiles {
     }
 
     pub fn load_or_create_key(&self) -> Result<Identity> {
-        if exists(&self.key) {
+        if let Ok(found) = self.key.symlink_metadata() {
+            // Whoever plants a key in a shared folder could later take this party's place.
+            if !files::is_owned_by_this_user(&found) {
+                let fault =
+                    Error::config(format!("{} belongs to another user", self.key.display()));
+                return Err(fault.with_hint("give --dir a folder of your own"));
+            }
             tracing::info!("using the key {}", self.key.display());
             return key_file::load(&self.key);
         }

@@ -1,9 +1,12 @@
 //! A guest: hears the terms, agrees to them, and writes its own node file from them and the roster.
 
 use std::cell::RefCell;
+use std::convert::Infallible;
+use std::future::pending;
 use std::path::PathBuf;
+use std::time::Duration;
 
-use tokio::time::timeout;
+use tokio::time::{sleep, timeout};
 
 use super::channel::Channel;
 use super::folder::PartyFiles;
@@ -13,6 +16,9 @@ use super::rendezvous::Rendezvous;
 use super::{Code, Membership, Settings, saved};
 use crate::error::{Error, ErrorKind, Result, printable};
 use crate::net::{Backoff, Identity};
+
+/// An organiser that is running answers far sooner.
+const SILENCE: Duration = Duration::from_secs(15);
 
 /// The holder of a code.
 pub struct Guest {
@@ -49,12 +55,29 @@ impl Guest {
             "waiting for the organiser at {relay}, which answers only while its `invite` is running"
         );
         let mut backoff = Backoff::default();
-        let connect = async || self.rendezvous.reach_organiser(&mut backoff).await;
+        let connect = async || {
+            tokio::select! {
+                channel = self.rendezvous.reach_organiser(&mut backoff) => channel,
+                never = self.warn_of_silence() => match never {},
+            }
+        };
         let ending = timeout(self.settings.timeout, self.join_over(connect, agree)).await;
         ending.unwrap_or_else(|_| Err(self.timed_out()))
     }
 
-    /// The same, over the connections that `connect` gives.
+    /// Once an invitation has ended, nobody is there to refuse its codes.
+    async fn warn_of_silence(&self) -> Infallible {
+        sleep(SILENCE.min(self.settings.timeout / 2)).await;
+        if self.rendezvous.trouble().is_none() {
+            tracing::warn!(
+                "nobody answers this code. Ask the organiser whether its `invite` is running. If that \
+                 has ended and you have not joined, someone else has used the code in your place"
+            );
+        }
+        pending().await
+    }
+
+    /// Joins over the connections that `connect` gives.
     pub async fn join_over(
         &self,
         mut connect: impl AsyncFnMut() -> Result<Channel>,
@@ -113,8 +136,7 @@ impl Guest {
                 self.consent_file.display()
             )));
         }
-        let secret = &self.rendezvous.code.secret;
-        let consent = Consent::sign(&agreed.offer, secret, &agreement.identity);
+        let consent = Consent::sign(&agreed.offer, &self.rendezvous.code, &agreement.identity);
         channel.send(&ToOrganiser::Agreed(consent)).await?;
 
         let roster = loop {

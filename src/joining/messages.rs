@@ -15,7 +15,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::code::GuestSecret;
+use super::code::Code;
 use super::offer::Offer;
 use crate::crypto::hash::Hash;
 use crate::crypto::signature::{Signature, VerifyingKey};
@@ -84,23 +84,25 @@ pub struct Consent {
 }
 
 impl Consent {
-    pub fn sign(offer: &Offer, secret: &GuestSecret, identity: &Identity) -> Self {
+    pub fn sign(offer: &Offer, code: &Code, identity: &Identity) -> Self {
         let key = identity.signing_key();
         Self {
             key: key.verifying_key(),
-            signature: key.sign(&statement(offer, secret)),
+            signature: key.sign(&statement(offer, code)),
         }
     }
 
     /// The key's fingerprint, if it has signed this offer for this code.
-    pub fn signer(&self, offer: &Offer, secret: &GuestSecret) -> Option<Fingerprint> {
-        let statement = statement(offer, secret);
+    pub fn signer(&self, offer: &Offer, code: &Code) -> Option<Fingerprint> {
+        let statement = statement(offer, code);
         VerifyingKey::has_signed(Some(self.key), &statement, Some(self.signature))
             .then(|| self.key.fingerprint())
     }
 }
 
-fn statement(offer: &Offer, secret: &GuestSecret) -> Hash {
+/// It covers the organiser's key, so that whoever swaps that in a code cannot pass the consent on.
+fn statement(offer: &Offer, code: &Code) -> Hash {
     let offer = serde_json::to_vec(offer).expect("an offer is plain data");
-    secret.hash("consent", &offer)
+    code.secret
+        .hash("consent", &[&code.organiser.0[..], &offer].concat())
 }

@@ -1,7 +1,7 @@
 //! The terms as the organiser puts them to one guest, and the checks that they must pass.
 
 use icu_properties::CodePointSetData;
-use icu_properties::props::BidiControl;
+use icu_properties::props::{BidiControl, DefaultIgnorableCodePoint};
 use serde::{Deserialize, Serialize};
 
 use crate::config::template::relayed_node_file;
@@ -68,6 +68,14 @@ fn check_text(text: &str) -> Result<(), String> {
         return Err(format!(
             "{text:?} has a control character, or one that changes the direction of text"
         ));
+    }
+    let is_invisible_letter = |character: char| {
+        character.is_alphanumeric()
+            && CodePointSetData::new::<DefaultIgnorableCodePoint>().contains(character)
+    };
+    if text.contains(is_invisible_letter) {
+        let spelt = text.escape_default();
+        return Err(format!("\"{spelt}\" has a letter that cannot be seen"));
     }
     Ok(())
 }

@@ -139,7 +139,7 @@ impl Organiser {
             }
             ToOrganiser::Saved => return Err(channel.violation("spoke out of turn")),
         };
-        let key = consent.signer(&offer, &self.rendezvous[guest].code.secret);
+        let key = consent.signer(&offer, &self.rendezvous[guest].code);
         let key = key.ok_or_else(|| channel.violation("did not sign the terms"))?;
         if let Some(refusal) = self.take_key(guest, name, key)? {
             return channel.send_last(&ToGuest::Refused(refusal)).await;

@@ -1,6 +1,7 @@
 //! Where the organiser and one guest meet: at the relay, and then inside TLS.
 
 use std::cell::RefCell;
+use std::io;
 
 use tokio::time::timeout;
 
@@ -10,7 +11,7 @@ use crate::error::{Error, ErrorKind, Result};
 use crate::net::tls::{self, KeyFault};
 use crate::net::{
     Backoff, Endpoint, HANDSHAKE_TIMEOUT, Identity, Proxy, RelayError, RelaySide, RelayToken,
-    RelayedStream, Stream, meet_at_relay,
+    RelayedStream, Strangers, Stream, meet_at_relay,
 };
 
 /// One end's view of the meeting place that a code names.
@@ -21,6 +22,7 @@ pub struct Rendezvous {
     peer: String,
     /// What was last wrong with the relay, unless it has worked since.
     trouble: RefCell<Option<String>>,
+    strangers: Strangers,
 }
 
 impl Rendezvous {
@@ -31,6 +33,7 @@ impl Rendezvous {
             relay: Endpoint { address, proxy },
             peer: peer.to_owned(),
             trouble: RefCell::default(),
+            strangers: Strangers::default(),
         }
     }
 
@@ -45,8 +48,13 @@ impl Rendezvous {
                     relay_works();
                     return Ok(stream);
                 }
-                Err(RelayError::Login(refusal)) => return Err(refusal.explain("--proxy")),
-                Err(error) => self.note_trouble(error.to_string()),
+                Err(RelayError::Login(refusal)) => {
+                    return Err(refusal.explain("RINGPSI_PROXY or --proxy"));
+                }
+                Err(error) => {
+                    let hint = self.relay.ignored_proxy_hint("--proxy or RINGPSI_PROXY");
+                    self.note_trouble(format!("{error}{hint}"));
+                }
             }
         }
     }
@@ -78,6 +86,7 @@ impl Rendezvous {
                         return Err(Error::new(ErrorKind::Identity, message)
                             .with_hint("tell the organiser, since someone may be posing as it"));
                     }
+                    self.note_failed_handshake(&error);
                 }
                 Err(_) => {}
             }
@@ -90,11 +99,20 @@ impl Rendezvous {
         let pin = [self.code.secret.tls_identity().fingerprint()];
         match timeout(HANDSHAKE_TIMEOUT, tls::accept(stream, identity, &pin)).await {
             Ok(Ok((connection, _))) => return Some(Channel::new(connection.stream, &self.peer)),
-            Ok(Err(error)) if matches!(KeyFault::behind(&error), Some(KeyFault::Theirs(_))) => {
-                tracing::warn!("dropped a caller that lacks {}'s code", self.peer);
-            }
-            _ => tracing::debug!("a handshake for {}'s code failed", self.peer),
+            Ok(Err(error)) => self.note_failed_handshake(&error),
+            Err(_) => tracing::debug!("a handshake for {}'s code timed out", self.peer),
         }
         None
+    }
+
+    /// One that merely breaks off is no sign of a stranger, since the relay may hand over a dead connection.
+    fn note_failed_handshake(&self, error: &io::Error) {
+        let reason = match KeyFault::behind(error) {
+            Some(KeyFault::Theirs(_)) => format!("the caller lacks {}'s code", self.peer),
+            _ if tls::is_other_protocol(error) => "what came in place of TLS is not ringpsi".into(),
+            _ => return,
+        };
+        self.strangers
+            .note(format!("the relay {}", self.relay), &reason);
     }
 }

@@ -6,6 +6,7 @@ use std::path::Path;
 
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
+use serde_json::Value;
 
 use crate::config::key_file;
 use crate::error::{Error, Result};
@@ -15,17 +16,11 @@ const VERSION: u32 = 1;
 const LARGEST_FILE: u64 = 1 << 20;
 
 /// A file's content.
-#[derive(Serialize)]
+#[derive(Serialize, Deserialize)]
 struct Versioned<T> {
     version: u32,
     #[serde(flatten)]
     state: T,
-}
-
-/// The part that every version has.
-#[derive(Deserialize)]
-struct Header {
-    version: u32,
 }
 
 /// `None` if there is no such file.
@@ -45,12 +40,12 @@ pub fn load<T: DeserializeOwned>(path: &Path) -> Result<Option<T>> {
         return Err(unusable(path, "belongs to another user"));
     }
     let damaged = |_| unusable(path, "is damaged");
-    let Header { version } = serde_json::from_slice(&bytes).map_err(damaged)?;
+    let Versioned::<Value> { version, state } = serde_json::from_slice(&bytes).map_err(damaged)?;
     if version != VERSION {
         let fault = format!("has version {version}, and this release reads version {VERSION}");
         return Err(unusable(path, &fault));
     }
-    serde_json::from_slice(&bytes).map_err(damaged)
+    serde_json::from_value(state).map_err(damaged)
 }
 
 pub fn unusable(path: &Path, fault: &str) -> Error {

@@ -73,7 +73,12 @@ fn make_room(joiner: &Joiner, callers: &mut VecDeque<Caller>) {
     }
 }
 
-async fn answer(joiner: Arc<Joiner>, socket: TcpStream, caller: SocketAddr, has_spoken: Arc<AtomicBool>) {
+async fn answer(
+    joiner: Arc<Joiner>,
+    socket: TcpStream,
+    caller: SocketAddr,
+    has_spoken: Arc<AtomicBool>,
+) {
     let mut first_bytes = [0; 6];
     let handshake = async {
         socket.set_nodelay(true)?;

@@ -49,7 +49,7 @@ async fn dial_directly(joiner: &Joiner, side: Side, endpoint: &Endpoint) -> Resu
         if let Some(refusal) = LoginRefused::in_error(&error) {
             return Err(refusal.explain(&proxy_setting));
         }
-        let hint = endpoint.ignored_proxy_hint(&proxy_setting);
+        let hint = endpoint.ignored_proxy_hint(&format!("{proxy_setting} in the node file"));
         joiner.note_error(side, describe(&error) + &hint);
         backoff.wait().await;
     }
@@ -93,7 +93,9 @@ async fn dial_relay(joiner: &Joiner, side: Side, relay: &Relay) -> Result<Arriva
             }
             Err(RelayError::Login(refusal)) => return Err(refusal.explain("relay.proxy")),
             Err(fault) => {
-                let hint = relay.endpoint.ignored_proxy_hint("relay.proxy");
+                let hint = relay
+                    .endpoint
+                    .ignored_proxy_hint("relay.proxy in the node file");
                 joiner.note_relay_fault(side, Some(format!("{fault}{hint}")));
             }
         }
@@ -176,6 +178,10 @@ fn explain(joiner: &Joiner, side: Side, fault: KeyFault) -> Error {
                 side.opposite().name()
             ),
         ),
+    };
+    let hint = match neighbour.relay() {
+        Some(relay) => format!("{hint}. If all that is right, suspect {relay}"),
+        None => hint,
     };
     Error::new(ErrorKind::Identity, message)
         .blaming(peer)

@@ -40,13 +40,13 @@ impl Endpoint {
         Ok(socket)
     }
 
-    /// A remark that a proxy variable is set, though only the node file's `setting` counts. The
+    /// A remark that a proxy variable is set, though only the `setting` counts. The
     /// variable's value is not shown, since it may hold a password.
-    pub(super) fn ignored_proxy_hint(&self, setting: &str) -> String {
+    pub fn ignored_proxy_hint(&self, setting: &str) -> String {
         let is_set = |name: &&str| std::env::var_os(name).is_some_and(|value| !value.is_empty());
         match PROXY_VARIABLES.into_iter().find(is_set) {
             Some(name) if self.proxy.is_none() => {
-                format!("; {name} is set, but only {setting} in the node file is obeyed")
+                format!("; {name} is set, but only {setting} is obeyed")
             }
             _ => String::new(),
         }

@@ -9,7 +9,9 @@ use tokio::sync::mpsc;
 
 use super::greeting::{Greeting, PeerGreeting};
 use super::tls::Connection;
-use super::{Address, Alarm, Endpoint, Fingerprint, Identity, Introduction, Relay, Side, Strangers};
+use super::{
+    Address, Alarm, Endpoint, Fingerprint, Identity, Introduction, Relay, Side, Strangers,
+};
 use crate::error::{Error, ErrorKind, Result};
 use crate::sys::threads::lock;
 

@@ -51,7 +51,11 @@ impl Strangers {
 impl Seen {
     fn summarize(&mut self) {
         if let Some(Unreported { count, latest, .. }) = self.unreported.take() {
-            let noun = if count == 1 { "connection" } else { "connections" };
+            let noun = if count == 1 {
+                "connection"
+            } else {
+                "connections"
+            };
             tracing::warn!("dropped {count} more {noun}, the last from {latest}");
         }
     }

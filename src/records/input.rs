@@ -13,7 +13,7 @@ use super::keyed::{BatchPosition, KeyedTable};
 use super::keys::KeySet;
 use super::matches::ResultRows;
 use super::opening::{open_at_keys, open_path};
-use super::outline::{AddedColumns, outline_of};
+use super::outline::{AddedColumns, outline_of, require_room_for_match_id};
 use super::pipeline;
 use super::places::Places;
 use super::preview::preview;
@@ -209,6 +209,14 @@ impl Input {
     /// Fails if a file's identity, size or time of change is not what it was.
     pub fn verify_unchanged(&self) -> Result<()> {
         self.keyed.verify_unchanged()
+    }
+
+    pub fn check_request(&self, request: ResultRequest) -> Result<()> {
+        if !request.match_id {
+            return Ok(());
+        }
+        let room = require_room_for_match_id(&self.keyed.table.layout.schema);
+        room.map_err(|error| error.within(&self.keyed.origin))
     }
 
     /// Fails if this input's rows could not be read or `destination` could not take them, whichever of them match.

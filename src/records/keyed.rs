@@ -4,7 +4,9 @@ use arrow_array::ArrayRef;
 
 use super::base::wording::{counted, quoted_data};
 use super::base::{
-    Hasher, KeyRules, Origin, ReadOptions, Result, RowMask, Rule, Style, SumColumns, Summary, Texts, KeyColumnSummary, Warning};
+    Hasher, KeyColumnSummary, KeyRules, Origin, ReadOptions, Result, RowMask, Rule, Style,
+    SumColumns, Summary, Texts, Warning,
+};
 use super::keys::{KindEncoder, RowEncoder, RowKeys};
 use super::pipeline;
 use super::read::{Batch, InputFile, KeyColumn, OpenTable};
@@ -87,7 +89,9 @@ impl KeyedTable {
         for (key, style) in table.layout.keys.iter().zip(&self.styles) {
             let name = quoted_data(key.field.name());
             if style.bytes_as_hex {
-                let text = format!("column {name} holds bytes that are not text, so each of its values is read as lower-case hex.");
+                let text = format!(
+                    "column {name} holds bytes that are not text, so each of its values is read as lower-case hex."
+                );
                 summary.warnings.push(Warning::new("bytes_as_hex", text));
             } else if StyleQuestion::of(&key.field) == Some(StyleQuestion::Bytes) {
                 summary.traits.push(format!("the bytes of {name} as text"));
@@ -138,7 +142,8 @@ impl KeyedTable {
     }
 
     fn describe_values(&self) -> Option<String> {
-        let describe = |place| (self.table.layout).describe_column(place, &self.value_columns.names);
+        let describe =
+            |place| (self.table.layout).describe_column(place, &self.value_columns.names);
         let columns = Vec::from_iter(self.value_places.iter().map(describe)).join(" and ");
         let decimals = counted(self.value_columns.decimals.into(), "decimal");
         (!columns.is_empty()).then(|| format!("{columns}, to {decimals}"))

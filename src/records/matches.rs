@@ -286,8 +286,8 @@ impl ResultRows {
         let parts = key_texts(&held.columns)?;
         let keys = keyed.encoder.encode_matching(&parts, rows)?;
         if layout.is_list && keyed.encoder.kinds[0].encoder.unchanged(&parts).is_none() {
-            let normalized =
-                StringArray::try_from_binary(keys[0].clone()).map_err(DataError::decoding_failed)?;
+            let normalized = StringArray::try_from_binary(keys[0].clone())
+                .map_err(DataError::decoding_failed)?;
             held.columns = vec![Arc::new(normalized)];
         }
         held.columns.drain(..layout.margin);

@@ -43,14 +43,15 @@ mod tests;
 pub use base::Format;
 pub use base::wording::flag_with_value;
 pub use base::{
-    DataError, Duplicates, KeyColumnSummary, KeyRules, KindSummary, Magnitudes, NamedKey, Origin, ReadOptions, Rows, Rule,
-    SumColumns, Summary, Warning, spell_units,
+    DataError, Duplicates, KeyColumnSummary, KeyRules, KindSummary, Magnitudes, NamedKey, Origin,
+    ReadOptions, Rows, Rule, SumColumns, Summary, Warning, spell_units,
 };
 pub use cluster_survey::ClusterSurvey;
 pub use entries::{EntryFormat, sort_and_drop_repeats};
 pub use input::Input;
 pub use keys::table_versions;
 pub use memory::{MemoryMatches, hashes_in_memory, keys_in_memory};
+pub use outline::require_room_for_match_id;
 pub use partition::{Labels, PartitionReader, PartitionSummary, Recipe};
 pub use places::Places;
 pub use read::{bare_name, columns_named};

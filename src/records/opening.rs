@@ -13,6 +13,7 @@ use super::read::{
 
 /// As many lines as a title and a header may take.
 const HEADER_LINES: usize = 10;
+const DELIMITERS: [char; 5] = [',', ';', '\t', '|', '\x01'];
 
 /// Opens a table with the reader's request that these `rules` and `options` make.
 pub fn open_at_keys(
@@ -74,9 +75,10 @@ fn starts_with_header(list: &OpenTable, field: &str) -> bool {
         return false;
     };
     let lines = batch.columns[0].as_string::<i32>().iter().flatten();
-    let cells = lines
-        .take(HEADER_LINES)
-        .flat_map(|line| line.split([',', ';', '\t', '|', '\x01']))
+    // Further down, a line of one cell is more likely a key that equals the name.
+    let cells = (lines.take(HEADER_LINES).enumerate())
+        .filter(|(place, line)| *place == 0 || line.contains(DELIMITERS))
+        .flat_map(|(_, line)| line.split(DELIMITERS))
         .map(|cell| cell.trim().trim_matches('"').to_owned());
     !positions_of(field, &Vec::from_iter(cells)).is_empty()
 }

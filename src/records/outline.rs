@@ -5,7 +5,7 @@ use std::sync::Arc;
 use arrow_array::{ArrayRef, Int32Array, Int64Array, StringArray};
 use arrow_schema::{DataType, Field, Schema};
 
-use super::base::Style;
+use super::base::{DataError, Result, Style};
 use super::read::Layout;
 use super::row_matches::{MatchingKinds, first_kind};
 use super::write::Outline;
@@ -58,6 +58,18 @@ pub fn outline_of(layout: &Layout, added: AddedColumns) -> Outline {
         is_list: layout.is_list && !added.matched && !becomes_table,
         is_typed: layout.is_typed,
     }
+}
+
+/// Under another name at one party, the ids would be joined with that party's old column.
+pub fn require_room_for_match_id(schema: &Schema) -> Result<()> {
+    let mut names = schema.fields().iter().map(|field| field.name());
+    if names.any(|name| name.eq_ignore_ascii_case("match_id")) {
+        return Err(DataError::new(
+            "the table already has a column match_id, which would be mistaken for the one that --match-id adds",
+            "Remove or rename that column, since the ids of one run mean nothing in another",
+        ));
+    }
+    Ok(())
 }
 
 pub fn matched_on_column(kinds: &[MatchingKinds], names: &[String]) -> ArrayRef {

@@ -64,7 +64,10 @@ pub fn unpack(
                 column += take_number(&mut bytes);
                 let length = take_number(&mut bytes);
                 let (text, rest) = bytes.split_at(length);
-                rows.set(column, str::from_utf8(text).map_err(DataError::encoding_failed)?);
+                rows.set(
+                    column,
+                    str::from_utf8(text).map_err(DataError::encoding_failed)?,
+                );
                 bytes = rest;
             }
         }

@@ -110,7 +110,13 @@ pub fn sync_data(file: &File) -> io::Result<()> {
 
 /// On macOS the standard library asks for a full flush, which an SMB share refuses. It may take a plain one.
 fn settle_for_less(file: &File, synced: io::Result<()>) -> io::Result<()> {
-    let refusals = [Errno::NOTSUP, Errno::OPNOTSUPP, Errno::NOSYS, Errno::INVAL, Errno::NOTTY];
+    let refusals = [
+        Errno::NOTSUP,
+        Errno::OPNOTSUPP,
+        Errno::NOSYS,
+        Errno::INVAL,
+        Errno::NOTTY,
+    ];
     let is_refusal = |errno: Errno| refusals.contains(&errno);
     match synced {
         Err(error) if Errno::from_io_error(&error).is_some_and(is_refusal) => {

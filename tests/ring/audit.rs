@@ -6,7 +6,7 @@ use rustix::process::Signal;
 use serde_json::{Value, json};
 use sha2::{Digest, Sha256};
 
-use crate::support::{BANK, Folder, NAMES, Ring, TELCO, assert_mentions, list};
+use crate::support::{BANK, Folder, NAMES, Process, Ring, TELCO, assert_mentions, list};
 
 fn lines(folder: &Folder, name: &str) -> Vec<Value> {
     let text = folder.read(name);
@@ -47,7 +47,7 @@ fn a_complete_run_is_on_record_at_each_party_and_in_its_report() {
             "outcome": "complete",
             "parties": parties,
             "terms": {
-                "protocol": "vole", "reveal": "leader", "normalize": ["email"], "pad_to": null, "label": "2027-03",
+                "protocol": "vole", "reveal": "leader", "normalize": ["email"], "keys": [], "pad_to": null, "label": "2027-03",
                 "at_least": null, "holders": false, "sums": [], "decimals": null, "min_count": null,
             },
             "min_keys": 7,
@@ -77,6 +77,72 @@ fn a_complete_run_is_on_record_at_each_party_and_in_its_report() {
         assert!(time("started") < time("ended") && time("ended") < jiff::Timestamp::now());
         assert_eq!(ring.folder.mode(&log), 0o600);
     }
+}
+
+#[test]
+fn the_record_shows_how_the_input_was_read_and_what_was_written() {
+    let ring = Ring::new(2, "vole --key born:date");
+    ring.folder.write(
+        "in.csv",
+        "id,dob\n1,02/01/1990\n2,\n3,\n4,soon\n5,03/01/1990\n",
+    );
+    ring.set_input(TELCO, "1990-01-02\n");
+    let flags = "--config bank.toml --input in.csv --column born=dob --date-format %d/%m/%Y";
+    let records = "--output out.csv --audit-log audit.jsonl --report r.json";
+    let telco = ring.start(TELCO, "");
+    ring.folder
+        .run(&format!("run {flags} {records}"))
+        .succeeded();
+    telco.finish().succeeded();
+
+    assert_eq!(ring.folder.read("out.csv"), "id,dob\n1,02/01/1990\n");
+    let checked = ring
+        .folder
+        .run(&format!("check {flags}"))
+        .succeeded()
+        .output;
+    let ring_code = checked
+        .lines()
+        .find_map(|line| line.strip_prefix("ring code: "));
+    let facts = json!({
+        "key_columns": [{"key": "born", "column": 2, "name": "dob", "rule": "date"}],
+        "warnings": {"empty_key": 2, "unreadable_key": 1},
+        "ring_code": ring_code.unwrap(),
+        "output": {"path": "out.csv", "sha256": hex::encode(Sha256::digest(ring.folder.read("out.csv")))},
+    });
+    for record in [
+        lines(&ring.folder, "audit.jsonl").remove(0),
+        ring.folder.json("r.json"),
+    ] {
+        assert_has(&record, facts.clone());
+        assert_has(
+            &record["reading"],
+            json!({"columns": ["born=dob"], "date_format": "%d/%m/%Y"}),
+        );
+    }
+}
+
+#[test]
+fn a_line_is_whole_or_absent_and_never_joins_a_cut_one() {
+    let folder = Folder::new();
+    let files = folder.write_lists(&[list(0..3), list(1..4)]);
+    let arguments = format!("local {files} --audit-log audit.jsonl --output /dev/null");
+    let earlier = format!("{}\n", json!({"padding": "x".repeat(8000)}));
+    folder.write("audit.jsonl", &earlier);
+    // In blocks of 512 bytes, which leaves room for part of a line.
+    let full = Process::start(&mut folder.command_after("ulimit -f 16", &arguments)).finish();
+    full.failed(2, &["the audit log cannot be written"]);
+    assert_mentions(&full.log, &["line for the audit log: {\"name\":"]);
+    assert_eq!(folder.read("audit.jsonl"), earlier);
+
+    folder.write("audit.jsonl", "{\"name\":\"p1\",\"sta");
+    folder.run(&arguments).succeeded();
+    let text = folder.read("audit.jsonl");
+    let is_whole = |line| serde_json::from_str::<Value>(line).is_ok();
+    assert_eq!(
+        Vec::from_iter(text.lines().map(is_whole)),
+        [false, true, true]
+    );
 }
 
 #[test]

@@ -322,6 +322,17 @@ fn keys_are_kept_and_node_files_are_never_overwritten() {
 }
 
 #[test]
+fn a_guest_whose_code_nobody_answers_is_told_what_that_may_mean() {
+    let office = Office::new();
+    let (organiser, [code]) = office.invite(TWO);
+    let [thief, telco] = [Folder::new(), Folder::new()];
+    office.formed(organiser, [join(&thief, &format!("telco {code}"))]);
+    let ended = join(&telco, &format!("{code} --connect-timeout 1s")).finish();
+    assert_refused(&ended, 3, "has ended", &telco);
+    assert_mentions(&ended.log, &["someone else has used the code"]);
+}
+
+#[test]
 fn each_side_reaches_the_relay_through_its_own_proxy() {
     let office = Office::new();
     let telco = Folder::new();
@@ -333,7 +344,7 @@ fn each_side_reaches_the_relay_through_its_own_proxy() {
     );
     let refused = office.folder.run(&office.arguments(&wrong));
     assert_refused(&refused, 2, "refused the user and password", &office.folder);
-    assert_eq!(http.requests().len(), 1);
+    assert_eq!(http.logins(), 1);
 
     let proxy = format!("--proxy http://ann:sesame@{} {TWO}", http.address);
     let (organiser, [code]) = office.invite(&proxy);

@@ -295,3 +295,36 @@ fn the_command_that_an_empty_result_advises_works_as_printed() {
         assert_mentions(&output, &["line 2: \"02/03/1990\" -> \"1990-03-02\""]);
     }
 }
+
+#[test]
+fn a_column_of_old_ids_is_refused() {
+    let folder = Folder::new();
+    folder.write("old.csv", "email,match_id\nana@example.org,7\n");
+    let ended = folder.run("local old.csv old.csv --key email --match-id");
+    ended.failed(2, &["old.csv", "already has a column match_id"]);
+}
+
+#[test]
+fn sparse_columns_bare_tables_and_keys_that_equal_the_field_lose_no_match() {
+    let folder = Folder::new();
+    for (name, content, flags, matches) in [
+        (
+            "a.csv",
+            "email,phone\na@x.org,\nb@x.org,ask\nc@x.org,\n",
+            "--key email --key phone",
+            3,
+        ),
+        ("a.csv", "a@x.org\nb@x.org\n", "--key email --no-header", 2),
+        ("a.txt", "ann\nbob\nname\ncy\n", "--key name", 4),
+    ] {
+        folder.write(name, content);
+        folder
+            .run(&format!("local {name} {name} {flags} --report r.json"))
+            .succeeded();
+        assert_eq!(
+            folder.json("r.json")["parties"][0]["intersection"],
+            matches,
+            "{flags}"
+        );
+    }
+}

@@ -104,6 +104,23 @@ fn a_password_is_sent_once_however_the_proxy_refuses_it() {
 }
 
 #[test]
+fn a_password_that_may_be_wrong_is_sent_again_only_after_growing_pauses() {
+    let forbidden: &[u8] = b"HTTP/1.1 403 Forbidden\r\n\r\n";
+    side_by_side([forbidden, b"junk"], |reply| {
+        let ring = Ring::new(2, "soprf");
+        let gateway = Gateway::recording(reply);
+        route_through(&ring, &format!("http://ann:hunter2@{}", gateway.address));
+        let ended = ring.start(BANK, "--connect-timeout 2").finish();
+        ended.failed(3, &["the proxy"]);
+        assert!(
+            (1..=3).contains(&gateway.logins()),
+            "{:?}",
+            gateway.requests()
+        );
+    });
+}
+
+#[test]
 fn a_tunnel_opens_however_the_proxy_grants_it() {
     let interim: &[u8] = b"HTTP/1.1 100 Continue\r\n\r\nHTTP/1.1 200 OK\r\n\r\n";
     let bound_to_name: &[u8] = b"\x05\0\0\x03\x02ab\0\x01";

@@ -107,7 +107,8 @@ pub fn for_ring(
             .map(|(name, &size)| format!("  {name}: {}", counted(size as u64, "key"))),
     );
     lines.push("expected at this party:".to_owned());
-    let Finding { text, mut fields } = needs(runner, &agreed.sharding, agreed.parameters, input, resumes)?;
+    let Finding { text, mut fields } =
+        needs(runner, &agreed.sharding, agreed.parameters, input, resumes)?;
     lines.push(text);
     fields["sizes"] = json!(sizes);
     fields["parties"] = runner.record().note(|facts| json!(facts.parties));

@@ -26,7 +26,8 @@ pub fn describe_input(runner: &Runner, table: &LoadedTable, rows: usize) -> Resu
     ];
     lines.extend(preview.iter().map(|line| format!("  {line}")));
 
-    let kind = |kind: &KindSummary| json!({"key": kind.name, "rows": kind.rows, "items": kind.keys});
+    let kind =
+        |kind: &KindSummary| json!({"key": kind.name, "rows": kind.rows, "items": kind.keys});
     let message = |warning: &Warning| warning.text(excerpts);
     let fields = json!({
         "input": hash,

@@ -129,7 +129,9 @@ impl Check<'_> {
         data: Data,
         stopped: impl Future<Output = Failure>,
     ) -> Result<Option<Summary>, Failure> {
-        let Self { flags, findings, .. } = self;
+        let Self {
+            flags, findings, ..
+        } = self;
         // A check leaves any saved progress alone.
         let resumes = std::mem::take(&mut config.recovery).resume;
         let setup = Setup::new(config, &data, self.host, true)?;
@@ -151,6 +153,7 @@ impl Check<'_> {
                 return Ok(Summary::default());
             };
             let table = self.read(runner, data, path, &config.read_options).await?;
+            table.check_request(runner, config.result_options.request())?;
             if let Some(destination) = &destination {
                 table.check_output(runner, destination)?;
             }

@@ -17,7 +17,9 @@ pub use party::{Contact, Coordinator};
 
 use super::flags::{check_options, make_folder};
 use super::summary;
-use crate::config::{Limits, OutputPaths, ResultOptions, RunLabel, Safeguards, TermOptions, Terms, check_name};
+use crate::config::{
+    Limits, OutputPaths, ResultOptions, RunLabel, Safeguards, TermOptions, Terms, check_name,
+};
 use crate::error::{Error, Result};
 use crate::records::{ReadOptions, bare_name};
 use crate::run::{AuditLog, Report, ReportFile};

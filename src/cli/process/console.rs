@@ -101,7 +101,8 @@ impl Console {
 
     fn write(&self, level: Level, message: &str) {
         if let dropped @ 1.. = self.stream.take_dropped_lines() {
-            let notice = format!("standard error was blocked, so the log lacks {dropped} of its lines");
+            let notice =
+                format!("standard error was blocked, so the log lacks {dropped} of its lines");
             self.stream.write_line(self.line(Level::WARN, &notice));
         }
         self.stream.write_line(self.line(level, message));

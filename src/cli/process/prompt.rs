@@ -4,23 +4,31 @@ use std::fs::File;
 use std::io::{self, BufRead, BufReader, IsTerminal, Read, Write};
 
 use crate::error::{Error, Result};
+use crate::joining::Code;
 
 const LONGEST_INPUT: u64 = 4096;
 
-/// One line from a terminal, or else all of standard input, in which the code may be wrapped.
+/// The code may be wrapped. At a terminal it ends once it is whole, or with an empty line.
 pub fn read_code() -> Result<String> {
     let mut input = io::stdin().lock().take(LONGEST_INPUT);
     let mut code = String::new();
     let read = if io::stdin().is_terminal() {
         show("Code: ");
-        input.read_line(&mut code)
+        read_lines_of_code(&mut input, &mut code)
     } else {
-        input.read_to_string(&mut code)
+        input.read_to_string(&mut code).map(drop)
     };
     read.map_err(|error| {
         Error::config(format!("cannot read the code from standard input: {error}"))
     })?;
     Ok(code)
+}
+
+fn read_lines_of_code(input: &mut impl BufRead, code: &mut String) -> io::Result<()> {
+    while input.read_line(code)? > "\n".len() && code.parse::<Code>().is_err() {
+        show("The rest of it, or Enter: ");
+    }
+    Ok(())
 }
 
 /// Asks at the terminal whether to accept the `terms`, which are on standard output already.

@@ -21,7 +21,9 @@ fn a_code_is_one_word_and_survives_wrapping_and_capitals() {
     let code = code();
     assert!(code.bytes().all(|byte| byte.is_ascii_alphanumeric()));
     let mailed = format!(" {}\r\n{}\n", code[..72].to_uppercase(), &code[72..]);
-    assert_eq!(mailed.parse::<Code>().unwrap().to_string(), code);
+    for text in [mailed, format!("telco {code}")] {
+        assert_eq!(text.parse::<Code>().unwrap().to_string(), code);
+    }
 }
 
 #[test]

@@ -4,12 +4,12 @@ use tokio::net::{TcpListener, TcpStream};
 
 use super::{assert_mentions, files_in, heard_by, relay, scripted, settings, terms};
 use crate::config::key_file;
-use crate::joining::Organiser;
 use crate::joining::channel::MESSAGE_LIMIT;
 use crate::joining::code::GuestSecret;
 use crate::joining::messages::Consent;
 use crate::joining::offer::Offer;
 use crate::joining::rendezvous::Rendezvous;
+use crate::joining::{Code, Organiser};
 use crate::net::{Identity, tls};
 use crate::testing::block_on;
 
@@ -39,7 +39,7 @@ fn offer_to(guest: &str) -> Offer {
 
 fn agreed(organiser: &Organiser, guest: usize, identity: &Identity) -> Value {
     let (name, code) = &organiser.codes()[guest];
-    json!({"agreed": Consent::sign(&offer_to(name), &code.secret, identity)})
+    json!({"agreed": Consent::sign(&offer_to(name), code, identity)})
 }
 
 fn agree(organiser: &Organiser, guest: usize, identity: &Identity) -> String {
@@ -89,13 +89,22 @@ fn nonsense_neither_ends_the_invitation_nor_uses_up_a_code() {
         terms: terms().pad_to(5).sheet(),
         ..offer_to("telco")
     };
-    let secret = &organiser.codes()[TELCO].1.secret;
+    let code = &organiser.codes()[TELCO].1;
+    let other_secret = Code {
+        secret: GuestSecret::generate(),
+        ..code.clone()
+    };
+    let other_organiser = Code {
+        organiser: stranger.fingerprint(),
+        ..code.clone()
+    };
     for message in [
         json!("saved"),
         json!({"agreed": null}),
         json!("x".repeat(MESSAGE_LIMIT)),
-        json!({"agreed": Consent::sign(&other_terms, secret, &stranger)}),
-        json!({"agreed": Consent::sign(&offer_to("telco"), &GuestSecret::generate(), &stranger)}),
+        json!({"agreed": Consent::sign(&other_terms, code, &stranger)}),
+        json!({"agreed": Consent::sign(&offer_to("telco"), &other_secret, &stranger)}),
+        json!({"agreed": Consent::sign(&offer_to("telco"), &other_organiser, &stranger)}),
     ] {
         assert_eq!(call(&organiser, TELCO, &[message]).lines().count(), 1);
     }

@@ -174,6 +174,7 @@ fn unfit_terms_are_refused_before_they_are_shown() {
         (named("/tmp/telco"), "cannot name a party"),
         (named("a\" # "), "cannot name a party"),
         (named("telco\u{1b}[2J"), "control character"),
+        (named("bank\u{1160}"), "cannot be seen"),
         (json!({"guest": "../telco"}), "is not in the ring"),
         (json!({"organiser": "\u{1b}[2J"}), "is not in the ring"),
         (json!({"guest": "bank"}), "the organiser's name"),

@@ -28,7 +28,9 @@ pub async fn tunnel(
         request += &format!("Proxy-Authorization: Basic {login}\r\n");
     }
     socket.write_all((request + "\r\n").as_bytes()).await?;
-    let response = timeout(ANSWER_TIMEOUT, Response::read_final(socket)).await??;
+    let answer = timeout(ANSWER_TIMEOUT, Response::read_final(socket)).await;
+    let answer = answer.unwrap_or_else(|late| Err(late.into()));
+    let response = answer.map_err(|error| TunnelError::from(error).doubtful_if(login.is_some()))?;
     match response.status {
         200..300 => Ok(()),
         401 | 407 => Err(TunnelError::Login(response.login_fault(login.is_some()))),
@@ -37,7 +39,8 @@ pub async fn tunnel(
         ))),
         status => Err(TunnelError::other(format!(
             "the proxy refuses with status {status}; it may allow only some hosts or ports"
-        ))),
+        ))
+        .doubtful_if(login.is_some())),
     }
 }
 

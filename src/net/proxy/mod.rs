@@ -5,7 +5,7 @@ mod socks;
 
 use std::str::FromStr;
 use std::sync::Arc;
-use std::time::Duration;
+use std::time::{Duration, Instant};
 use std::{fmt, io};
 
 use percent_encoding::{NON_ALPHANUMERIC, percent_decode_str, utf8_percent_encode};
@@ -21,6 +21,9 @@ use crate::error::Error;
 /// How long a proxy may take over each of its answers.
 const ANSWER_TIMEOUT: Duration = Duration::from_secs(10);
 
+/// The first and the longest pause before a doubted password is sent again.
+const DOUBT_PAUSES: [Duration; 2] = [Duration::from_secs(1), Duration::from_secs(60)];
+
 /// A proxy's address and login. The login is never displayed, and no error quotes the proxy's URL
 /// or its replies.
 #[derive(Clone, Deserialize)]
@@ -30,7 +33,22 @@ pub struct Proxy {
     pub address: Address,
     login: Option<ProxyLogin>,
     /// Shared by all clones, so that several links together send a wrong password only once.
-    refusal: Arc<Mutex<Option<LoginFault>>>,
+    state: Arc<Mutex<LoginState>>,
+}
+
+/// What a proxy has made of this party's login so far.
+#[derive(Clone, Default)]
+enum LoginState {
+    #[default]
+    Untried,
+    /// The proxy has failed in a way that may mean a wrong password, so the next try must wait.
+    Doubted {
+        failure: String,
+        pause: Duration,
+        since: Instant,
+    },
+    Accepted,
+    Refused(LoginFault),
 }
 
 /// The protocol that a proxy speaks.
@@ -60,6 +78,8 @@ enum LoginFault {
 /// Why a proxy opened no tunnel.
 enum TunnelError {
     Login(LoginFault),
+    /// The password was sent, and may be the cause.
+    Doubtful(io::Error),
     Io(io::Error),
 }
 
@@ -110,6 +130,13 @@ impl TunnelError {
     fn other(message: String) -> Self {
         Self::Io(io::Error::other(message))
     }
+
+    fn doubtful_if(self, has_sent_password: bool) -> Self {
+        match self {
+            Self::Io(error) if has_sent_password => Self::Doubtful(error),
+            other => other,
+        }
+    }
 }
 
 impl From<io::Error> for TunnelError {
@@ -135,20 +162,58 @@ impl From<Elapsed> for TunnelError {
 impl Proxy {
     /// Has the proxy, at the other end of `socket`, connect it to `target`. The proxy looks up the name.
     pub async fn tunnel(&self, socket: &mut TcpStream, target: &Address) -> io::Result<()> {
-        let mut refusal = self.refusal.lock().await;
-        let login = self.login.as_ref();
-        let outcome = match (refusal.clone(), self.scheme) {
-            (Some(fault), _) => Err(TunnelError::Login(fault)),
-            (None, ProxyScheme::Http) => http::tunnel(socket, target, login).await,
-            (None, ProxyScheme::Socks5) => socks::tunnel(socket, target, login).await,
+        let state = self.state.lock().await;
+        let pause = match &*state {
+            LoginState::Refused(fault) => return Err(self.refusal(fault.clone())),
+            LoginState::Doubted {
+                failure,
+                pause,
+                since,
+            } if since.elapsed() < *pause => {
+                return Err(io::Error::other(failure.clone()));
+            }
+            LoginState::Doubted { pause, .. } => DOUBT_PAUSES[1].min(*pause * 2),
+            LoginState::Untried | LoginState::Accepted => DOUBT_PAUSES[0],
         };
-        outcome.map_err(|error| match error {
-            TunnelError::Io(error) => error,
-            TunnelError::Login(fault) => io::Error::other(LoginRefused {
-                proxy: self.to_string(),
-                fault: refusal.insert(fault).clone(),
-            }),
-        })
+        // Only a password that may be wrong has calls take turns.
+        let login = self.login.as_ref();
+        let is_on_trial = login.is_some() && !matches!(*state, LoginState::Accepted);
+        let turn = is_on_trial.then_some(state);
+        let outcome = match self.scheme {
+            ProxyScheme::Http => http::tunnel(socket, target, login).await,
+            ProxyScheme::Socks5 => socks::tunnel(socket, target, login).await,
+        };
+        let mut state = match turn {
+            Some(state) => state,
+            None => self.state.lock().await,
+        };
+        match outcome {
+            Ok(()) => {
+                *state = LoginState::Accepted;
+                Ok(())
+            }
+            Err(TunnelError::Doubtful(error)) if is_on_trial => {
+                *state = LoginState::Doubted {
+                    failure: error.to_string(),
+                    pause,
+                    since: Instant::now(),
+                };
+                Err(error)
+            }
+            Err(TunnelError::Io(error) | TunnelError::Doubtful(error)) => Err(error),
+            Err(TunnelError::Login(LoginFault::Unanswered)) if !is_on_trial => {
+                Err(io::Error::other("the proxy gave no answer"))
+            }
+            Err(TunnelError::Login(fault)) => {
+                *state = LoginState::Refused(fault.clone());
+                Err(self.refusal(fault))
+            }
+        }
+    }
+
+    fn refusal(&self, fault: LoginFault) -> io::Error {
+        let proxy = self.to_string();
+        io::Error::other(LoginRefused { proxy, fault })
     }
 
     /// The URL with its login, for a node file.
@@ -193,7 +258,7 @@ impl FromStr for Proxy {
             scheme,
             address: address.map_err(|_| refuse("needs a host and a port"))?,
             login: login.transpose().map_err(refuse)?,
-            refusal: Arc::default(),
+            state: Arc::default(),
         })
     }
 }

@@ -247,7 +247,6 @@ fn a_whole_party_refuses_a_foreign_key_only_after_the_confirmation_and_writes_no
             let request = run::InputRequest {
                 path: &input,
                 options: &Default::default(),
-                records_hash: false,
             };
             let keys = run::LoadedTable::read(&runner, Default::default(), request).await?;
             run::run_on_table(

@@ -29,6 +29,14 @@ fn a_kill_at_every_step_of_saving_resumes_to_the_right_result() {
                 assert_eq!(parties.result(position).as_deref(), Some(COMMON), "{case}");
             }
             assert!(parties.begun.lock().unwrap().len() <= 3, "{case}");
+
+            let has_keys = || parties.progress(victim).join("keys").exists();
+            if failed.is_empty() && has_keys() {
+                // It was killed while it cleared its progress.
+                let ending = parties.start(&[victim]).remove(0);
+                assert!(ending.is_ok() && !has_keys(), "{case}: {ending:?}");
+                assert_eq!(parties.result(victim).as_deref(), Some(COMMON), "{case}");
+            }
         }
     }
 }

@@ -269,7 +269,10 @@ fn printable_around_marks(message: &str) -> String {
         let text = piece.trim_end_matches(is_excerpt_mark);
         printable(text) + &piece[text.len()..]
     };
-    message.split_inclusive(is_excerpt_mark).map(escape).collect()
+    message
+        .split_inclusive(is_excerpt_mark)
+        .map(escape)
+        .collect()
 }
 
 impl fmt::Display for DataError {

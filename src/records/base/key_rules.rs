@@ -103,6 +103,8 @@ impl KeyRules {
                     "Give one --column for each --normalize rule, in the same order",
                 ));
             }
+            // Without a header, the only field is the only column.
+            _ if options.no_header && self.field_of_list(options).is_some() => Vec::new(),
             Self::Named(_) => {
                 let of_fields = self.columns_of_fields(&options.columns)?;
                 let parts = self.field_of_parts().into_iter();
@@ -131,7 +133,8 @@ impl KeyRules {
         let mut fields = self.fields().into_iter().zip(columns);
         match fields.find(|(_, column)| error.wanted_column() == Some(column)) {
             Some((field, _)) => error.with_fix(&format!(
-                "Say which column has the field {}, by its name or its number from 1, with --column {field}=COLUMN",
+                "Say which column has the field {}, by its name or its number from 1, with --column {field}=COLUMN \
+                 (in `local`, for one file, --column-of FILE={field}=COLUMN). A table without a header needs --no-header",
                 quoted(&field)
             )),
             None => error,

@@ -125,7 +125,11 @@ impl Summary {
             counted(self.keys, "distinct key"),
         ];
         // With several kinds, their own lines show the repeats.
-        let repeated = if self.kinds.len() > 1 { 0 } else { self.repeated };
+        let repeated = if self.kinds.len() > 1 {
+            0
+        } else {
+            self.repeated
+        };
         for (count, what) in [
             (repeated, "with a repeated key"),
             (self.skipped, "skipped for an empty key"),

@@ -4,8 +4,8 @@ use serde::{Deserialize, Serialize};
 
 use crate::records::base::Rule;
 use crate::records::base::unicode::trim;
-use crate::text::excerpt;
 use crate::records::base::wording::flag_with_value;
+use crate::text::excerpt;
 
 /// For each rule that some warning would advise, the number of rows that are known to keep their key under it.
 ///

@@ -10,7 +10,7 @@ use super::rejection::Rejection;
 use super::row_encoder::KindEncoder;
 use super::suspects::{has_suspect_ends, inspect};
 use crate::records::base::bytes::{any, append};
-use crate::records::base::wording::{quoted_data};
+use crate::records::base::wording::quoted_data;
 use crate::records::base::{
     CellKind, DataError, HashBytes, Hasher, MAX_KEY_BYTES, Result, Rule, SumColumns, Texts,
 };

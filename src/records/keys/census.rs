@@ -96,11 +96,20 @@ impl KeyCensus {
         }
     }
 
-    /// Fails if most keys of some kind were unreadable.
+    /// Fails if most keys of some kind were unreadable. Of several kinds, one that most rows lack may be.
     pub fn require_readable(&self, encoder: &RowEncoder, origin: &Origin) -> Result<()> {
         let mut kinds = self.kinds.iter().zip(&encoder.kinds);
+        let tolerated = if self.kinds.len() > 1 {
+            self.rows / 2
+        } else {
+            0
+        };
         kinds.try_for_each(|(kind, of_kind)| {
-            (kind.findings).require_readable(kind.keyed_rows, &of_kind.encoder, origin)
+            (kind.findings).require_readable(
+                kind.keyed_rows.max(tolerated),
+                &of_kind.encoder,
+                origin,
+            )
         })
     }
 

@@ -94,15 +94,15 @@ impl Findings {
         }
     }
 
-    /// Fails if more keys were unreadable than the `keyed_rows` that have one.
+    /// Fails if more keys were unreadable than are `tolerated`.
     pub fn require_readable(
         &self,
-        keyed_rows: u64,
+        tolerated: u64,
         encoder: &KeyEncoder,
         origin: &Origin,
     ) -> Result<()> {
         match self.worst_unreadable(origin.unit, encoder) {
-            Some((cause, fix)) if self.unreadable_keys() > keyed_rows => {
+            Some((cause, fix)) if self.unreadable_keys() > tolerated => {
                 Err(DataError::new(cause, fix).within(origin))
             }
             _ => Ok(()),

@@ -12,8 +12,8 @@ use serde::{Deserialize, Serialize};
 use super::advice::NullTexts;
 use super::batch::KeyBatch;
 use super::encoder::KeyEncoder;
-use crate::records::base::Warning;
 use super::placeholders::is_placeholder;
+use crate::records::base::Warning;
 
 const SLOTS: usize = 4096;
 

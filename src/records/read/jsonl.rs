@@ -19,8 +19,8 @@ use super::text::{Charset, LineBlocks};
 use crate::records::base::marks::mixed_field;
 use crate::records::base::unicode::trim;
 use crate::records::base::wording::{counted, quoted_data};
-use crate::text::excerpt;
 use crate::records::base::{DataError, Result, RowMask};
+use crate::text::excerpt;
 
 /// Beyond this many, the names are data and not columns.
 const MAX_COLUMNS: usize = 1 << 14;

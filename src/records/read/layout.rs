@@ -9,8 +9,8 @@ use super::json_cell::json_member;
 use super::table::{positions_of, resolve};
 use crate::records::base::marks::{Mark, value_type};
 use crate::records::base::wording::{counted, quoted, quoted_data};
-use crate::text::excerpt;
 use crate::records::base::{DataError, Result, SumColumns};
+use crate::text::excerpt;
 
 /// A table's schema and key columns.
 #[derive(Clone)]

@@ -9,8 +9,8 @@ use flate2::read::{DeflateDecoder, MultiGzDecoder};
 use zip::{CompressionMethod, ZipArchive};
 
 use crate::records::base::wording::{counted, quoted_list};
-use crate::text::excerpt;
 use crate::records::base::{DataError, Result};
+use crate::text::excerpt;
 
 /// The compression of a whole file.
 pub enum Packing {

@@ -11,8 +11,8 @@ use super::request::Request;
 use crate::records::base::nesting::check_nesting;
 use crate::records::base::{DataError, Result, RowMask};
 use crate::store::disk::WorkDir;
-use crate::text::excerpt;
 use crate::sys::threads::stop_if_cancelled;
+use crate::text::excerpt;
 
 /// The reader of a stream that has been drained into a [`Recording`].
 struct RecordedStream {

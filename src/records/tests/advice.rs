@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use arrow_array::{ArrayRef, RecordBatch, StringArray};
 
-use super::{Case, assert_mentions, csv, list, roomy, sha256};
+use super::{Case, assert_mentions, csv, list, roomy, sha256, warnings_of};
 use crate::records::{
     ClusterSurvey, Duplicates, PartitionReader, ReadOptions, Recipe, Rule, keys_in_memory,
 };
@@ -210,11 +210,7 @@ fn cluster_warnings(values: &[String], rows: usize, rule: Rule, keys: u64) -> St
     });
     let mut survey = ClusterSurvey::new(recipe.clone(), batch(&[]).schema()).unwrap();
     survey.add_up(partitions.collect()).unwrap();
-    survey
-        .conclude(&[keys], Duplicates::Keep)
-        .unwrap()
-        .warnings
-        .join("\n")
+    warnings_of(&survey.conclude(&[keys], Duplicates::Keep).unwrap())
 }
 
 #[test]
@@ -231,7 +227,7 @@ fn partitions_and_keys_in_memory_get_the_same_warnings() {
     )
     .unwrap();
     for warnings in [
-        summary.warnings.join("\n"),
+        warnings_of(&summary),
         cluster_warnings(&values, 100, Rule::Email, summary.keys),
     ] {
         assert_mentions(

@@ -5,7 +5,9 @@ use std::collections::{BTreeMap, BTreeSet};
 use proptest::prelude::*;
 
 use super::holders::{answer, others};
-use super::{Case, assert_mentions, cramped, csv, file, list, roomy, sha256};
+use super::{
+    Case, assert_mentions, cramped, csv, described, file, list, roomy, sha256, warnings_of,
+};
 use crate::records::base::Result;
 use crate::records::{Duplicates, Input, KeyRules, ResultRequest, Rows};
 use crate::store::{Store, Workspace};
@@ -27,8 +29,8 @@ fn summary(case: &Case, keys: &[&str]) -> String {
     let [held, spilled] = [roomy(), cramped()].map(|space| match read(case, keys, &space) {
         Ok((input, _)) => format!(
             "{}\n{}",
-            input.summary(),
-            input.summary().warnings.join("\n")
+            described(input.summary()),
+            warnings_of(input.summary())
         ),
         Err(error) => error.to_string(),
     });

@@ -11,7 +11,7 @@ use arrow_ipc::reader::FileReader;
 use arrow_ipc::writer::{FileWriter, StreamWriter};
 use arrow_schema::{Field, Schema};
 
-use super::{Case, assert_mentions, collect, csv, file, roomy, sha256};
+use super::{Case, assert_mentions, collect, csv, described, file, roomy, sha256};
 use crate::records::gather::{HeldBatch, SLICE_BYTES, slices};
 use crate::records::{Destination, Input, ReadOptions, Rows, Rule};
 
@@ -127,7 +127,7 @@ fn a_column_of_bytes_has_one_reading_and_it_is_said() {
     for case in single(BinaryArray::from_iter_values(["Zoë", "b"])) {
         case.assert_keys(&["Zoë", "b"]);
         assert_mentions(
-            &case.input().summary().to_string(),
+            &described(case.input().summary()),
             &["bytes of \"k\" as text"],
         );
     }

@@ -1,6 +1,6 @@
 //! Text as databases, data lakes, R and report generators write it.
 
-use super::{Case, assert_mentions, csv, file, list};
+use super::{Case, assert_mentions, csv, described, file, list};
 use crate::records::Rule;
 use crate::records::base::Escape;
 
@@ -80,7 +80,7 @@ fn hives_delimiter_is_detected_and_can_be_named() {
         case.column("1").with(|o| o.no_header = true)
     };
     hive().assert_keys(&["ORCHID, A", "PARE, B"]);
-    assert_mentions(&hive().input().summary().to_string(), &["Ctrl-A-separated"]);
+    assert_mentions(&described(hive().input().summary()), &["Ctrl-A-separated"]);
     for name in ["\\x01", "\\001", "\\u0001", "\x01", "ctrl-a"] {
         hive()
             .with(|o| o.delimiter = Some(name.into()))

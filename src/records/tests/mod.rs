@@ -47,7 +47,9 @@ use super::matches::ResultRows;
 use super::selection::RowSelector;
 use super::{Destination, Input, ReadOptions, ResultRequest, Rows, Rule, SumColumns};
 use crate::protocol::{Shard, ShardSource};
+use crate::records::Summary;
 use crate::store::{MatchBits, Store, Workspace};
+use crate::text::Excerpts;
 
 fn sha256(keys: &[&[u8]], hashes: &mut [HashBytes]) {
     for (key, hash) in keys.iter().zip(hashes) {
@@ -203,7 +205,7 @@ impl Case {
 
     #[track_caller]
     fn warnings(&self) -> String {
-        self.input().summary().warnings.join("\n")
+        warnings_of(self.input().summary())
     }
 
     #[track_caller]
@@ -296,4 +298,13 @@ impl Case {
     fn result_of(&self, is_common: impl Fn(u32) -> bool) -> String {
         String::from_utf8(self.written(is_common, "out")).unwrap()
     }
+}
+
+fn warnings_of(summary: &Summary) -> String {
+    let warnings = summary.warnings.iter();
+    Vec::from_iter(warnings.map(|warning| warning.text(Excerpts::Shown))).join("\n")
+}
+
+fn described(summary: &Summary) -> String {
+    summary.describe(Excerpts::Shown)
 }

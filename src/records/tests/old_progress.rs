@@ -6,6 +6,7 @@ use super::{Case, assert_mentions, collect, csv, list, roomy};
 use crate::records::base::Result;
 use crate::records::input::Input;
 use crate::store::{Resident, Store};
+use crate::text::Excerpts;
 
 /// What that release saved for [`EXPORT`], with `--column id`.
 const SAVED: &str = include_str!("../../../tests/stored/saved-input-v1.json");
@@ -68,4 +69,16 @@ fn progress_with_another_number_of_rows_gives_no_result() {
     saved["summary"]["rows"] = json!(3);
     let refusal = resumed_result(&case, saved, 1).unwrap_err();
     assert_mentions(&refusal.to_string(), &["saved progress"]);
+}
+
+#[test]
+fn a_saved_warning_has_no_marks_and_so_is_redacted_whole() {
+    let case = csv(EXPORT).column("id");
+    let mut saved = saved_for(&case);
+    saved["summary"]["warnings"] = json!(["skipped \"k9\""]);
+    let saved = serde_json::from_value(saved).unwrap();
+    let input = Input::reopen(&case.path, &case.options, &case.rules, saved);
+    let warning = input.unwrap().unwrap().summary().warnings[0].clone();
+    assert_eq!(warning.text(Excerpts::Shown), "skipped \"k9\"");
+    assert_eq!(warning.text(Excerpts::Redacted), "[redacted]");
 }

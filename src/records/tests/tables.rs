@@ -1,6 +1,6 @@
 //! Lists and text tables as people save them.
 
-use super::{assert_mentions, csv, file, gzip, list};
+use super::{assert_mentions, csv, described, file, gzip, list, warnings_of};
 use crate::records::Format;
 
 const CLEAN: &str = "name,id\nAnn,a1\n\"Doe, J\",b2\n";
@@ -43,12 +43,12 @@ fn the_summary_says_what_was_detected() {
         .column("id")
         .input();
     assert_eq!(
-        input.summary().to_string(),
+        described(input.summary()),
         "read as: a semicolon-separated table, 2 columns, header on line 3, UTF-8 with a byte-order mark, gzip\n\
          key: column 2 \"ID\", as text\n\
          found: 3 rows, 1 distinct key, 1 row with a repeated key, 1 row skipped for an empty key"
     );
-    assert_mentions(&input.summary().warnings[0], &["title", "\"Title\""]);
+    assert_mentions(&warnings_of(input.summary()), &["title", "\"Title\""]);
 }
 
 #[test]

@@ -11,7 +11,9 @@ use proptest::prelude::*;
 use sha2::{Digest, Sha256};
 use tempfile::TempDir;
 
-use super::{Case, assert_mentions, cramped, csv, file, list, roomy, sha256};
+use super::{
+    Case, assert_mentions, cramped, csv, described, file, list, roomy, sha256, warnings_of,
+};
 use crate::protocol::{Shard, ShardSource};
 use crate::records::base::{HashBytes, Result};
 use crate::records::{
@@ -121,7 +123,7 @@ fn finer_values_are_rounded_half_to_even_with_one_warning() {
     assert_eq!(values, [12, 14, -12, -14, 13, 12, 100, 0, 10]);
     assert_eq!(summary.warnings.len(), 1);
     assert_mentions(
-        &summary.warnings[0],
+        &warnings_of(&summary),
         &["half to even", "8 rows", "row 1 \"0.125\""],
     );
     assert_eq!(read_texts(&["0.5", "1.5", "2.5"], 0).unwrap(), [0, 2, 2]);
@@ -177,7 +179,7 @@ fn repeats_add_up_unless_only_the_first_counts_and_rows_without_a_key_do_not() {
         by_key(&[("a", [3000, 350]), ("b", [-200, 0])])
     );
     assert_mentions(
-        &case.input().summary().to_string(),
+        &described(case.input().summary()),
         &["values: column 3 \"w\" and column 2 \"v\", to 2 decimals"],
     );
     let case = case.with(|options| options.duplicates = Some(Duplicates::First));

@@ -8,8 +8,8 @@ use arrow_schema::{ArrowError, DataType, Field, Schema, SchemaRef};
 use super::writer::{Out, Outline, Writer};
 use crate::records::base::error::contain_panic;
 use crate::records::base::marks::{Mark, leaves, value_type};
-use crate::text::excerpt;
 use crate::records::base::{DataError, Result, Style, Texts, Warning};
+use crate::text::excerpt;
 
 /// A row group of Parquet waits in memory until it is complete. These do not follow `--memory`, so that
 /// the bytes of a result do not either.

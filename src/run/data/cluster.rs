@@ -79,7 +79,8 @@ impl<'a> ClusterDataset<'a> {
         .map_err(Error::input)?;
         let duplicates = request.options.duplicates();
         let read = move |(): &mut ()| {
-            let (mut keys, summary) = ClusterKeys::new(cluster, recipe, duplicates, &space)?;
+            let (mut keys, summary) =
+                ClusterKeys::new(cluster, recipe, duplicates, needs_ids, &space)?;
             terms.check_size(summary.keys as usize, name)?;
             if terms.pad_to.is_some() {
                 keys.copy_to_disk(&space)?;

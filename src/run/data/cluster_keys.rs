@@ -9,7 +9,10 @@ use super::cluster_api::{Cluster, Selection};
 use crate::crypto::hash::Hash;
 use crate::error::{Error, Result};
 use crate::protocol::{Salt, Shard, ShardSource};
-use crate::records::{ClusterSurvey, Duplicates, MatchCounts, PartitionSummary, Recipe, Summary};
+use crate::records::{
+    ClusterSurvey, Duplicates, MatchCounts, PartitionSummary, Recipe, Summary,
+    require_room_for_match_id,
+};
 use crate::store::{MatchBits, Spilled, Values, Workspace};
 use crate::sys::memory;
 use crate::text::excerpt;
@@ -38,9 +41,13 @@ impl ClusterKeys {
         mut cluster: Box<dyn Cluster>,
         recipe: Recipe,
         duplicates: Duplicates,
+        needs_ids: bool,
         space: &Workspace,
     ) -> Result<(Self, Summary)> {
         let schema = cluster.schema().map_err(input_failure)?;
+        if needs_ids {
+            require_room_for_match_id(&schema).map_err(Error::input)?;
+        }
         let mut totals = ClusterSurvey::new(recipe, schema).map_err(Error::input)?;
         let tallies = loop {
             let tallies = survey(&mut *cluster, &totals, space).map_err(input_failure)?;

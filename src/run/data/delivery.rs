@@ -28,8 +28,8 @@ pub fn warn_of_repeated_keys(runner: &Runner) {
         runner.warn_of_result(Warning::new(
             "repeated_keys",
             "some common keys have several rows here, so this result does not line up row by row with \
-             the other parties'; --duplicates first keeps one row for each key, and --match-id gives \
-             a column to join results by",
+             the other parties'; --match-id gives a column to join results by, and if the ring has \
+             only one key, --duplicates first keeps one row for each",
         ));
     }
 }

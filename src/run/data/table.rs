@@ -22,6 +22,7 @@ pub async fn run_on_table(
 ) -> Result<Finished> {
     let loading = async {
         let table = reading.await?;
+        table.check_request(runner, delivery.request)?;
         for destination in delivery.destinations {
             table.check_output(runner, destination)?;
         }

@@ -9,7 +9,9 @@ use super::preview_command::preview_command;
 use crate::crypto::hash::hash_keys;
 use crate::error::{Error, Result};
 use crate::protocol::{PartyInput, ShardSource};
-use crate::records::{Destination, Input, KeyRules, Origin, ReadOptions, SavedInput, SumColumns};
+use crate::records::{
+    Destination, Input, KeyRules, Origin, ReadOptions, ResultRequest, SavedInput, SumColumns,
+};
 use crate::run::runner::{Runner, Storage};
 use crate::store::{Checkpoint, Store, Workspace};
 
@@ -81,6 +83,14 @@ impl LoadedTable {
             space,
             preview_command,
         })
+    }
+
+    /// Fails if the rows could not have the columns that this party asks for.
+    pub fn check_request(&self, runner: &Runner, request: ResultRequest) -> Result<()> {
+        if !runner.plan().learns_matches() {
+            return Ok(());
+        }
+        self.rows.check_request(request).map_err(Error::input)
     }
 
     /// Fails if the rows could not be written to the `destination`, whichever of them match.

@@ -7,8 +7,8 @@ use crate::crypto::hash::Hash;
 use crate::error::{Error, Result};
 use crate::protocol::{Shard, ShardSource};
 use crate::records::{Magnitudes, SumColumns};
-use crate::text::excerpt;
 use crate::store::Values;
+use crate::text::excerpt;
 
 /// A [`KeySource`] as the protocols take it.
 pub(super) struct CheckedSource<S> {

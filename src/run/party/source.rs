@@ -6,8 +6,8 @@ use super::key::Key;
 use crate::crypto::hash::hash_keys;
 use crate::error::{Error, Result};
 use crate::protocol::{Salt, Shard, pick};
-use crate::text::Excerpts;
 use crate::records::{KeyRules, ReadOptions, hashes_in_memory};
+use crate::text::Excerpts;
 
 /// Why a [`KeySource`] failed. Its text stays with this party.
 pub type SourceError = Box<dyn std::error::Error + Send + Sync>;

@@ -81,7 +81,11 @@ impl AuditLog {
         }
         let is_locked = lock_soon(&file);
         let length = file.metadata()?.len();
-        let start = if self.ends_in_mid_line(length) { "\n" } else { "" };
+        let start = if self.ends_in_mid_line(length) {
+            "\n"
+        } else {
+            ""
+        };
         let written = file.write_all(format!("{start}{line}\n").as_bytes());
         if written.is_err() && is_locked {
             // If a part stays, the next line starts after a line break all the same.

@@ -171,7 +171,10 @@ impl Runner {
         outcome.map_err(|error| error.with_excerpts(self.safeguards().excerpts()))
     }
 
-    async fn within_deadline<T>(&self, mut work: impl Future<Output = Result<T>> + Unpin) -> Result<T> {
+    async fn within_deadline<T>(
+        &self,
+        mut work: impl Future<Output = Result<T>> + Unpin,
+    ) -> Result<T> {
         let Some(allowed) = self.limits().deadline() else {
             return work.await;
         };

@@ -103,7 +103,12 @@ impl ProgressFolder {
         };
         let first = self.path.join(first);
         self.step(|| unless(io::ErrorKind::NotFound, fs::remove_file(first)))?;
-        self.step(|| unless(io::ErrorKind::DirectoryNotEmpty, fs::remove_dir_all(&self.path)))
+        self.step(|| {
+            unless(
+                io::ErrorKind::DirectoryNotEmpty,
+                fs::remove_dir_all(&self.path),
+            )
+        })
     }
 
     /// The error for progress that cannot be taken up. The `fault` is a phrase such as "is damaged".

@@ -105,14 +105,10 @@ fn a_kept_folder_is_private_and_serves_one_process() {
     assert!(refusal("kept").contains("in use by another process"));
 
     std::os::unix::fs::symlink("kept", folder.path().join("link")).unwrap();
-    fs::create_dir(folder.path().join("open")).unwrap();
-    fs::set_permissions(
-        folder.path().join("open"),
-        fs::Permissions::from_mode(0o755),
-    )
-    .unwrap();
-    for name in ["link", "open"] {
-        assert!(refusal(name).contains("only this user"));
+    fs::create_dir(folder.path().join("planted")).unwrap();
+    std::os::unix::fs::symlink("../kept/file", folder.path().join("planted/keys")).unwrap();
+    for name in ["link", "planted", "planted"] {
+        assert!(refusal(name).contains("this user's own files"));
     }
 }
 

@@ -51,6 +51,16 @@ impl Gateway {
         })
     }
 
+    /// A server that notes each caller's first message, gives one `reply`, and hangs up.
+    pub fn recording(reply: &'static [u8]) -> Self {
+        Self::serve(move |mut caller| {
+            let mut message = [0; 1024];
+            let length = caller.read(&mut message)?;
+            caller.write_all(reply)?;
+            Ok((String::from_utf8_lossy(&message[..length]).into(), None))
+        })
+    }
+
     /// How many calls asked for a host, or were refused their login.
     pub fn logins(&self) -> usize {
         self.requests().iter().filter(|it| !it.is_empty()).count()

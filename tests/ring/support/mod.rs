@@ -7,6 +7,7 @@ mod process;
 mod proxy;
 mod relay;
 mod ring;
+mod system_calls;
 
 use std::collections::BTreeSet;
 use std::fmt::Debug;
@@ -21,6 +22,7 @@ pub use process::{Ended, Process, deny_more_memory};
 pub use proxy::{Direction, Fault, Proxy, Spot};
 pub use relay::Relay;
 pub use ring::{BANK, CLINIC, NAMES, RETAIL, Ring, SCHOOL, TELCO};
+pub use system_calls::{killed_at, refusing};
 
 /// Only a hang takes this long. It is below the default timeouts, so they cannot end a test's wait.
 const WATCHDOG: Duration = Duration::from_secs(45);

@@ -9,10 +9,10 @@ use arrow_schema::{DataType, Field, Fields};
 
 use super::partitions::PartitionValue;
 use crate::records::base::marks::{Mark, value_type};
-use crate::records::base::wording::{quoted_list, quoted_data};
+use crate::records::base::wording::{quoted_data, quoted_list};
 use crate::records::base::{CellKind, DataError, Origin, Result, Style, Texts};
-use crate::text::excerpt;
 use crate::records::read::layout::{Layout, text_field};
+use crate::text::excerpt;
 
 /// Where a part has the values of one of the folder's columns.
 #[derive(Clone, Copy)]

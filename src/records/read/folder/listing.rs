@@ -115,11 +115,14 @@ impl Listing {
         for mut manifest in Manifest::all_in(folder, &names)? {
             listing.heed(&mut manifest, folder, Path::new(""))?;
             if let absent @ 1.. = manifest.absent_parts() {
-                listing.warnings.push(Warning::new("missing_parts", format!(
-                    "the folder lacks {} that {} names. Check that it was copied whole.",
-                    counted(absent as u64, "part"),
-                    manifest.name(),
-                )));
+                listing.warnings.push(Warning::new(
+                    "missing_parts",
+                    format!(
+                        "the folder lacks {} that {} names. Check that it was copied whole.",
+                        counted(absent as u64, "part"),
+                        manifest.name(),
+                    ),
+                ));
             }
         }
         Ok(listing)
@@ -170,7 +173,10 @@ impl Listing {
         );
         let fix = match manifest.kind {
             ManifestKind::SparkStream => {
-                (self.warnings).push(Warning::new("stale_parts", format!("{cause}. Only the live parts are read.")));
+                (self.warnings).push(Warning::new(
+                    "stale_parts",
+                    format!("{cause}. Only the live parts are read."),
+                ));
                 return Ok(());
             }
             ManifestKind::Databricks => {

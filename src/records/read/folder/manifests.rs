@@ -11,9 +11,9 @@ use super::lakes::is_number;
 use super::partitions::unescape;
 use crate::records::base::wording::shown_path;
 use crate::records::base::{DataError, Origin, Result};
+use crate::records::read::parquet::files_of_row_groups;
 #[cfg(feature = "parquet")]
 use crate::text::excerpt;
-use crate::records::read::parquet::files_of_row_groups;
 
 /// The writer of a [`Manifest`].
 #[derive(Clone, Copy, PartialEq)]

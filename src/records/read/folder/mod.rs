@@ -164,7 +164,11 @@ impl FolderBuilder {
     }
 
     fn warn(&mut self, warning: Warning, part: &Origin) {
-        if let Some(known) = self.warnings.iter_mut().find(|known| known.warning == warning) {
+        if let Some(known) = self
+            .warnings
+            .iter_mut()
+            .find(|known| known.warning == warning)
+        {
             known.other_parts += 1;
         } else if self.warnings.len() < WARNINGS_SHOWN {
             self.warnings.push(PartWarning {
@@ -196,10 +200,13 @@ impl FolderBuilder {
             if layout.keys.iter().any(|key| key.column == column) {
                 return Err(columns.misfit(&conflict.part, &conflict.cause));
             }
-            warnings.push(Warning::new("mixed_types", format!(
-                "in {}: {} as in the parts before it, so the column is read as text.",
-                conflict.part.name, conflict.cause
-            )));
+            warnings.push(Warning::new(
+                "mixed_types",
+                format!(
+                    "in {}: {} as in the parts before it, so the column is read as text.",
+                    conflict.part.name, conflict.cause
+                ),
+            ));
         }
         let keys = layout.keys.iter();
         warnings.extend(keys.filter_map(|key| timestamp_warning(&reader, key.column)));

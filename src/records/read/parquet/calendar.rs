@@ -19,7 +19,7 @@ use crate::records::base::DataError;
 use crate::records::base::error::contain_panic;
 use crate::records::base::marks::leaves;
 use crate::records::base::spelling::SECONDS_PER_DAY;
-use crate::records::base::wording::{quoted_data};
+use crate::records::base::wording::quoted_data;
 
 /// 1582-10-15 and 1900-01-01, in days from 1970.
 const FIRST_GREGORIAN_DAY: i64 = -141_427;

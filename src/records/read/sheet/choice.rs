@@ -4,8 +4,8 @@ use super::workbook::{CellDetail, Workbook};
 use crate::records::base::wording::{quoted, quoted_list};
 use crate::records::base::{DataError, MAX_ROW_BYTES, Result};
 use crate::records::read::request::Request;
-use crate::text::excerpt;
 use crate::records::read::table::{SAMPLE_ROWS, SampleRow, column_number, find_header, has_names};
+use crate::text::excerpt;
 
 /// A sheet's first rows.
 pub struct Sample {

@@ -15,8 +15,8 @@ use super::ods::OdsFile;
 use super::row::{Cell, MAX_COLUMNS, Row, UnpackingLimit};
 use crate::records::base::{CellKind, DataError, Format, MAX_ROW_BYTES, Result};
 use crate::records::read::memory::ReadingMemory;
-use crate::text::excerpt;
 use crate::records::read::request::Request;
+use crate::text::excerpt;
 
 /// The sheets of a workbook, in the hands of its format's parser.
 enum SheetParser {
@@ -194,7 +194,10 @@ fn open_xls(file: File, memory: &ReadingMemory) -> Result<Xls<BufReader<File>>> 
             memory.require_for_opening(bytes, "holding the sheets of this workbook")?;
         }
         Err(DataError::new(
-            format!("this is not a readable Excel workbook, or has a password ({})", excerpt(error)),
+            format!(
+                "this is not a readable Excel workbook, or has a password ({})",
+                excerpt(error)
+            ),
             "Save it again as xlsx or CSV, without a password",
         ))
     })

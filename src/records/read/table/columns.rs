@@ -1,9 +1,9 @@
 //! From `--column` to positions in a row.
 
 use crate::records::base::unicode::{fold_case, trim};
-use crate::records::base::wording::{counted, quoted, quoted_list, quoted_data};
-use crate::text::excerpt;
+use crate::records::base::wording::{counted, quoted, quoted_data, quoted_list};
 use crate::records::base::{DataError, Result};
+use crate::text::excerpt;
 
 /// The position from 0 that `wanted` stands for, if it is a number from 1.
 pub fn column_number(wanted: &str) -> Option<usize> {

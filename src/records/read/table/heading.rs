@@ -63,11 +63,14 @@ impl Heading {
         }
 
         if position > 0 {
-            warnings.push(Warning::new("title", format!(
-                "took {} above the header for a title, starting with {}.",
-                counted(position as u64, "row"),
-                quoted_data(sample[0].cells.join(" ").trim()),
-            )));
+            warnings.push(Warning::new(
+                "title",
+                format!(
+                    "took {} above the header for a title, starting with {}.",
+                    counted(position as u64, "row"),
+                    quoted_data(sample[0].cells.join(" ").trim()),
+                ),
+            ));
         }
         let key_columns = &heading.key_columns;
         let first_key = &names[key_columns[0]];
@@ -75,17 +78,23 @@ impl Heading {
             .iter()
             .find(|&&column| looks_like_data(table, column, request));
         if let Some(&column) = doubted {
-            warnings.push(Warning::new("header_like_data", format!(
-                "the header looks like data: {} is taken as a name and cannot match. \
+            warnings.push(Warning::new(
+                "header_like_data",
+                format!(
+                    "the header looks like data: {} is taken as a name and cannot match. \
                  Use --no-header if the table has none.",
-                quoted_data(&names[column]),
-            )));
+                    quoted_data(&names[column]),
+                ),
+            ));
         } else if wanted.is_empty() && !sounds_like_a_name(first_key) {
-            warnings.push(Warning::new("header_like_data", format!(
-                "{} is taken as the column's name and cannot match. \
+            warnings.push(Warning::new(
+                "header_like_data",
+                format!(
+                    "{} is taken as the column's name and cannot match. \
                  Use --no-header if it is data, or --column to confirm it.",
-                quoted_data(first_key),
-            )));
+                    quoted_data(first_key),
+                ),
+            ));
         } else {
             heading.known_names = names.iter().map(|name| bare(name).into()).collect();
             heading
@@ -99,9 +108,12 @@ impl Heading {
         for (number, &column) in wanted.iter().zip(key_columns) {
             if names[column] != *number && names.contains(number) && column_number(number).is_some()
             {
-                warnings.push(Warning::new("column_number", format!(
-                    "--column {number} is taken as a position, though a column has that name."
-                )));
+                warnings.push(Warning::new(
+                    "column_number",
+                    format!(
+                        "--column {number} is taken as a position, though a column has that name."
+                    ),
+                ));
             }
         }
         heading.line = Some(table[0].line);

@@ -7,7 +7,7 @@ use encoding_rs::{BIG5, EUC_JP, EUC_KR, Encoding, GBK, SHIFT_JIS, WINDOWS_1251, 
 
 use super::blocks::{TextBlock, TextBlocks};
 use crate::records::base::unicode::lower_case;
-use crate::records::base::wording::{quoted_data};
+use crate::records::base::wording::quoted_data;
 use crate::records::base::{DataError, Result};
 use crate::records::read::source::InputFile;
 

@@ -8,7 +8,7 @@ use std::collections::HashSet;
 use super::delimiter::TrialSplit;
 use super::footer;
 use crate::records::base::unicode::trim;
-use crate::records::base::wording::{quoted_data};
+use crate::records::base::wording::quoted_data;
 use crate::records::base::{DataError, Result, Warning};
 use crate::records::keys::number::is_digits;
 use crate::records::read::table::{Heading, SampleRow, column_number, is_value};

@@ -104,10 +104,13 @@ impl TextShape {
             && request.options.delimiter.is_none()
             && let Some(name) = apparent_delimiter(text, &reading.dialect, request)
         {
-            warnings.push(Warning::new("one_column", format!(
-                "this table is read as one column, but looks like a {name}-separated table. \
+            warnings.push(Warning::new(
+                "one_column",
+                format!(
+                    "this table is read as one column, but looks like a {name}-separated table. \
                  Use --delimiter and a column's name if it is one."
-            )));
+                ),
+            ));
         }
         let below_header = first_data_row + usize::from(heading.is_underlined());
         let skips_footers = !request.reads_as_0_1;
@@ -148,8 +151,11 @@ impl TextShape {
             )));
         }
         if request.options.delimiter.is_some() || request.options.sheet.is_some() {
-            warnings.push(Warning::new("unused_option", "this is read as a list, so --delimiter and --sheet do not apply. \
-                 Use --column or --format if it is a table."));
+            warnings.push(Warning::new(
+                "unused_option",
+                "this is read as a list, so --delimiter and --sheet do not apply. \
+                 Use --column or --format if it is a table.",
+            ));
         }
         let mut heading = Heading::default();
         heading.width = 1;
