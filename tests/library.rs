@@ -404,7 +404,8 @@ async fn a_key_that_cannot_be_read_is_a_fault_in_the_terms() {
 
 #[tokio::test]
 async fn a_partys_safeguards_stop_it_before_the_hello() {
-    let cases: [(fn(Party) -> Party, _, _); 4] = [
+    type Guard = fn(Party) -> Party;
+    let cases: [(Guard, _, _); 4] = [
         (|party| party.expect_keys(2), ["1", "01"], "at least 2"),
         (|party| party.strict(true), ["1", ""], "empty_key"),
         (|party| party, ["qzqz"; 2], "row 1 \"qzqz\""),
