@@ -398,6 +398,21 @@ def test_a_job_that_fails_for_good_tells_the_ring(spark, ring, monkeypatch):
     assert "secret" not in told
 
 
+def test_redaction_covers_the_executors_and_sparks_own_errors(spark, ring, monkeypatch):
+    frame = spark.sql("select explode(array('1', '2', 'a secret')) id")
+    with pytest.warns(ringpsi.DataWarning, match=r"row \d \[redacted\]"):
+        lead(ring, frame, [1], {"normalize": "number"}, redact=True)
+
+    def fail(cluster):
+        cluster._buckets = cluster._buckets.map(lambda _: int("a secret"))
+
+    before_step(monkeypatch, "load", fail)
+    with pytest.raises(ringpsi.InputError, match=r"\[redacted\]") as caught:
+        lead(ring, numbers(spark, 9), range(9), on="id", redact=True)
+    assert "secret" not in str(caught.value)
+    assert caught.value.__cause__ is None
+
+
 def alone(ring, frame, terms=None, **options):
     files = ring.init("bank", "telco", **(terms or {}))
     return ringpsi.spark.intersect(frame, config=files["bank"], **options)

@@ -49,7 +49,7 @@ fn every_wrong_or_missing_letter_is_noticed_and_not_repeated() {
 
 #[test]
 fn foreign_codes_are_told_from_later_ones() {
-    for text in ["", "7-guitarist-revenge", &format!("telco {}", code())] {
+    for text in ["", "7-guitarist-revenge", "telco"] {
         assert_mentions(refusal(text), "not a code from `ringpsi invite`");
     }
     assert_mentions(refusal(&spell(&[2; 70])), "has version 2");

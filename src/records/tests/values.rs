@@ -285,10 +285,10 @@ fn saved_progress_has_the_values() {
         work_dir,
         ..Workspace::with_memory(1 << 20)
     };
+    let mut checkpoint = Checkpoint::open(&space).unwrap();
     let (input, Store::Spilled(spilled)) = case.read_into(&space).unwrap() else {
         panic!("keys that must outlive the process are on disk");
     };
-    let mut checkpoint = Checkpoint::open(&space).unwrap();
     checkpoint
         .record_input(input.saved(), Some(&spilled))
         .unwrap();

@@ -152,10 +152,11 @@ fn socks5(mut caller: &TcpStream, target: SocketAddr, login: Option<&str>) -> io
             return Ok(("a wrong login".to_owned(), None));
         }
     }
-    let [5, 1, 0, 3, length] = take(5)?[..] else {
-        return Err(io::Error::other("it asked for no connection to a name"));
+    let host = match take(5)?[..] {
+        [5, 1, 0, 3, length] => take(length)?,
+        [5, 1, 0, 1, first] => format!("{:?}", [vec![first], take(3)?].concat()).into(),
+        _ => return Err(io::Error::other("it asked for no connection to a host")),
     };
-    let host = take(length)?;
     let port = take(2)?;
     let onward = TcpStream::connect(target).ok();
     caller.write_all(&[
