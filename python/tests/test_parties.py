@@ -91,7 +91,7 @@ def test_python_threads_run_while_a_party_waits(ring):
     ("task", "options", "others"),
     [
         ("run", _options.RunOptions, "config input column"),
-        ("local", _options.LocalOptions, "column column_of"),
+        ("local", _options.LocalOptions, "column column_of date_format_of phone_region_of"),
         ("check", _options.CheckOptions, "config input column"),
         ("init", _options.InitOptions, "dir"),
     ],
@@ -104,8 +104,8 @@ def test_every_flag_is_a_keyword(task, options, others):
         "verbose",
         "log_format",
     }
-    # `sums` is a second keyword for the flag `--sum`.
-    assert keywords == {*options.__annotations__, *others.split()} - {"sums"}
+    # `sums` and `keys` are second keywords for the flags `--sum` and `--key`.
+    assert keywords == {*options.__annotations__, *others.split()} - {"sums", "keys"}
 
 
 def test_local_names_parties_and_takes_a_column_for_each(tmp_path):

@@ -1,5 +1,7 @@
 //! `ringpsi run`
 
+use std::fs::{File, TryLockError};
+
 use clap::Args;
 
 use super::flags::NodeFlags;
@@ -50,13 +52,34 @@ pub async fn run(
             path.display()
         );
     }
-    let ending = take_part(&setup, data, stopped).await;
+    let turn = take_turn(&setup.config);
+    let ending = match &turn {
+        Ok(_) => take_part(&setup, data, stopped).await,
+        Err(refusal) => Err(refusal.clone().into()),
+    };
     host.clear_progress();
     let finished = audit::record(setup.audit_log.as_ref(), &setup.runner, ending)?;
     let by_default = host.prints_results().then(|| "-".into());
     let output = setup.config.outputs.result.or(by_default);
     tracing::info!("{}", summary::of_party(&finished.report, output.as_slice()));
     Ok(finished)
+}
+
+/// A run is in the audit log only once it ends. Until then, `--once` rests on a lock on the node file.
+fn take_turn(config: &NodeConfig) -> Result<Option<File>> {
+    let path = config.file.as_ref().unwrap_or(&config.key);
+    let is_lockable = config.safeguards.once && path.is_file();
+    let Some(file) = is_lockable.then(|| File::open(path).ok()).flatten() else {
+        return Ok(None);
+    };
+    if let Err(TryLockError::WouldBlock) = file.try_lock() {
+        let fault = format!(
+            "another process is running with {}, and --once allows no second run",
+            path.display()
+        );
+        return Err(Error::config(fault).with_hint("let it finish, or stop it"));
+    }
+    Ok(Some(file))
 }
 
 async fn take_part(

@@ -52,7 +52,7 @@ impl Safeguards {
                 "--strict allows no warning about the data, and reading gave these kinds: {}",
                 Vec::from_iter(kinds).join(", ")
             );
-            let hint = "mend the input or the reading options as the warnings say";
+            let hint = "do as the warnings say; `ringpsi check` shows them too";
             return Err(Error::input(fault).with_hint(hint).on_record());
         }
         Ok(())

@@ -85,6 +85,8 @@ fn a_run_that_failed_late_can_be_resumed_but_not_repeated() {
     let once = "--once --audit-log audit.jsonl --work-dir work";
     let bank = ring.start(BANK, &format!("{once} --resume"));
     bank.await_log("waiting for");
+    let beside = ring.start(BANK, "--once --audit-log audit.jsonl").finish();
+    beside.failed(2, &["another process is running with bank.toml"]);
     fs::remove_dir(ring.folder.path("out")).unwrap();
     ring.start(TELCO, "").finish().succeeded();
     bank.finish().failed(2, &["out/bank.txt"]);

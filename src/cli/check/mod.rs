@@ -71,7 +71,12 @@ pub async fn run(
     stopped: impl Future<Output = Failure>,
 ) -> Result<(), Failure> {
     let own = match &mut subject {
-        Subject::Party(config) => &mut config.safeguards,
+        Subject::Party(config) => {
+            if config.safeguards.once && config.outputs.audit_log.is_none() {
+                tracing::warn!("node.once needs an audit log, so `run` must be given --audit-log");
+            }
+            &mut config.safeguards
+        }
         Subject::Input(input) => &mut input.safeguards,
     };
     // An input that they refuse is shown first, since that is how to find its fault.
