@@ -11,8 +11,8 @@ use super::lakes::is_number;
 use super::partitions::unescape;
 use crate::records::base::wording::shown_path;
 use crate::records::base::{DataError, Origin, Result};
-use crate::records::read::parquet::files_of_row_groups;
 #[cfg(feature = "parquet")]
+use crate::records::read::parquet::files_of_row_groups;
 use crate::text::excerpt;
 
 /// The writer of a [`Manifest`].
