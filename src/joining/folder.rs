@@ -35,13 +35,8 @@ impl PartyFiles {
     }
 
     pub fn load_or_create_key(&self) -> Result<Identity> {
-        if let Ok(found) = self.key.symlink_metadata() {
-            // Whoever plants a key in a shared folder could later take this party's place.
-            if !files::is_owned_by_this_user(&found) {
-                let fault =
-                    Error::config(format!("{} belongs to another user", self.key.display()));
-                return Err(fault.with_hint("give --dir a folder of your own"));
-            }
+        refuse_foreign(&self.key)?;
+        if exists(&self.key) {
             tracing::info!("using the key {}", self.key.display());
             return key_file::load(&self.key);
         }
@@ -57,6 +52,7 @@ impl PartyFiles {
         roster: &[Fingerprint],
         relay: &Relay,
     ) -> Result<Membership> {
+        refuse_foreign(&self.node_file)?;
         let ring_code = terms.clone().fingerprints(roster.to_vec()).ring_code();
         let is_written = NodeConfig::load(&self.node_file)
             .is_ok_and(|node| node.name == self.name && node.terms.ring_code() == ring_code);
@@ -73,6 +69,16 @@ impl PartyFiles {
             ring_code: ring_code.expect("the terms have a roster"),
         })
     }
+}
+
+/// Whoever plants a file in a shared folder could take this party's place, or choose its settings.
+fn refuse_foreign(path: &Path) -> Result<()> {
+    let found = path.symlink_metadata();
+    if found.is_ok_and(|found| !files::is_owned_by_this_user(&found)) {
+        let fault = Error::config(format!("{} belongs to another user", path.display()));
+        return Err(fault.with_hint("give --dir a folder of your own"));
+    }
+    Ok(())
 }
 
 /// A link that leads nowhere counts too.

@@ -39,7 +39,8 @@ struct Agreement {
 
 impl Guest {
     pub fn new(code: Code, settings: Settings) -> Self {
-        let tag = hex::encode(&code.secret.hash("file name", &[])[..4]);
+        // The tag covers the whole code, so that one with another organiser or relay finds no consent.
+        let tag = hex::encode(&code.secret.hash("file name", code.to_string().as_bytes())[..16]);
         Self {
             consent_file: settings.folder.join(format!("join-{tag}.consent")),
             rendezvous: Rendezvous::new(code, settings.proxy.clone(), "the organiser"),
@@ -71,7 +72,7 @@ impl Guest {
         if self.rendezvous.trouble().is_none() {
             tracing::warn!(
                 "nobody answers this code. Ask the organiser whether its `invite` is running. If that \
-                 has ended and you have not joined, someone else has used the code in your place"
+                 has taken a key for you that is not yours, someone else has the code"
             );
         }
         pending().await

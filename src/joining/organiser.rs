@@ -167,8 +167,9 @@ impl Organiser {
             }
             Some(Refusal::CodeUsed) => tracing::warn!(
                 "refused a second key for {name}'s code, {key}. Ask {name} which key is its own. \
-                 If the first is not, remove {} and invite again",
-                self.invitation_file.display()
+                 If the first is not, stop this command, remove {} and any {}, and invite again",
+                self.invitation_file.display(),
+                self.files.node_file.display()
             ),
             Some(Refusal::KeyTaken) => {
                 tracing::warn!("refused {name}'s key, {key}, which another party has");
@@ -195,6 +196,11 @@ impl Organiser {
 
     /// A change is on disk before any guest hears of it.
     fn update(&self, change: impl FnOnce(&mut Invitation)) -> Result<()> {
+        if !exists(&self.invitation_file) {
+            let file = self.invitation_file.display();
+            let fault = format!("{file} has been removed, so its codes no longer hold");
+            return Err(Error::config(fault).with_hint("invite again, and send the new codes"));
+        }
         self.invitation.send_modify(change);
         saved::update(&self.invitation_file, &*self.invitation.borrow())
     }

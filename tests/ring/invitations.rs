@@ -329,7 +329,7 @@ fn a_guest_whose_code_nobody_answers_is_told_what_that_may_mean() {
     office.formed(organiser, [join(&thief, &format!("telco {code}"))]);
     let ended = join(&telco, &format!("{code} --connect-timeout 1s")).finish();
     assert_refused(&ended, 3, "has ended", &telco);
-    assert_mentions(&ended.log, &["someone else has used the code"]);
+    assert_mentions(&ended.log, &["someone else has the code"]);
 }
 
 #[test]
@@ -388,7 +388,7 @@ fn an_invitation_a_consent_and_codes_of_the_first_version_still_work() {
         include_str!("../stored/invitation-v1.json"),
     );
     telco.write(
-        "join-15f2c633.consent",
+        "join-545e416c8c4686caf89436bac5cde726.consent",
         include_str!("../stored/consent-v1.json"),
     );
     let codes = include_str!("../stored/codes-v1.txt");

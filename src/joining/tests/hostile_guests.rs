@@ -1,3 +1,5 @@
+use std::fs;
+
 use serde_json::{Value, json};
 use tempfile::TempDir;
 use tokio::net::{TcpListener, TcpStream};
@@ -65,6 +67,22 @@ fn a_used_code_gets_the_roster_only_with_the_first_key() {
     posing["agreed"]["key"] = json!(telco.signing_key().verifying_key());
     assert!(!call(&organiser, TELCO, &[posing]).contains("relay_secret"));
     assert_mentions(agree(&organiser, TELCO, &telco), "relay_secret");
+}
+
+#[test]
+fn removing_the_invitation_withdraws_its_codes_at_once() {
+    let folder = TempDir::new().unwrap();
+    let organiser = open(&folder);
+    agree(&organiser, RETAIL, &Identity::generate());
+    fs::remove_file(folder.path().join("bank.invitation")).unwrap();
+    let consent = agreed(&organiser, TELCO, &Identity::generate());
+    block_on(async {
+        let (channel, far) = scripted(&[consent]).await;
+        let refusal = organiser.answer(TELCO, channel).await.unwrap_err();
+        assert_mentions(refusal, "its codes no longer hold");
+        assert!(!heard_by(far).await.contains("relay_secret"));
+    });
+    assert_eq!(files_in(folder.path()), ["bank.key"]);
 }
 
 #[test]

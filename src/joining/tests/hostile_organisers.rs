@@ -1,5 +1,6 @@
 use std::cell::RefCell;
 use std::fs;
+use std::os::unix::fs::chown;
 use std::time::Duration;
 
 use serde_json::{Value, json};
@@ -163,6 +164,44 @@ fn terms_that_change_after_consent_are_refused_even_after_a_restart() {
         telco.refuses(&[&changed, &changed], part);
         assert_eq!(telco.shown.borrow().len(), 1);
         assert!(!telco.sent.borrow().contains("agreed"));
+    }
+}
+
+#[test]
+fn consent_does_not_pass_to_a_code_with_another_organiser_or_relay() {
+    let mut telco = Telco::new();
+    telco.refuses(&[&[offer()]], "gone");
+    telco.agrees = false;
+    let code = telco.code.clone();
+    for (organiser, relay, part) in [
+        (STRANGER, relay(), "declined"),
+        (BANK, "127.0.0.1:4002".parse().unwrap(), "declined"),
+        (BANK, relay(), "gone"),
+    ] {
+        telco.code = Code {
+            organiser,
+            relay,
+            ..code.clone()
+        };
+        telco.refuses(&[&[offer()]], part);
+        assert_eq!(telco.sent.take().contains("agreed"), part == "gone");
+    }
+}
+
+#[test]
+fn files_of_another_user_are_not_adopted() {
+    // Only root can give a file away.
+    if !rustix::process::geteuid().is_root() {
+        return;
+    }
+    for name in ["telco.key", "telco.toml"] {
+        let telco = Telco::new();
+        let unconfirmed = [offer(), telco.roster()];
+        telco.join(&[&[offer()], &unconfirmed]).unwrap();
+        telco.join(&[&unconfirmed]).unwrap();
+        chown(telco.folder.path().join(name), Some(65534), None).unwrap();
+        let refusal = telco.join(&[&unconfirmed]).unwrap_err();
+        assert_mentions(refusal, &format!("{name} belongs to another user"));
     }
 }
 
