@@ -35,8 +35,7 @@ impl PartyFiles {
     }
 
     pub fn load_or_create_key(&self) -> Result<Identity> {
-        refuse_foreign(&self.key)?;
-        if exists(&self.key) {
+        if exists_as_ours(&self.key)? {
             tracing::info!("using the key {}", self.key.display());
             return key_file::load(&self.key);
         }
@@ -52,10 +51,10 @@ impl PartyFiles {
         roster: &[Fingerprint],
         relay: &Relay,
     ) -> Result<Membership> {
-        refuse_foreign(&self.node_file)?;
         let ring_code = terms.clone().fingerprints(roster.to_vec()).ring_code();
-        let is_written = NodeConfig::load(&self.node_file)
-            .is_ok_and(|node| node.name == self.name && node.terms.ring_code() == ring_code);
+        let is_written = exists_as_ours(&self.node_file)?
+            && NodeConfig::load(&self.node_file)
+                .is_ok_and(|node| node.name == self.name && node.terms.ring_code() == ring_code);
         if !is_written {
             let position = terms
                 .position_of(&self.name)
@@ -71,14 +70,16 @@ impl PartyFiles {
     }
 }
 
-/// Whoever plants a file in a shared folder could take this party's place, or choose its settings.
-fn refuse_foreign(path: &Path) -> Result<()> {
-    let found = path.symlink_metadata();
-    if found.is_ok_and(|found| !files::is_owned_by_this_user(&found)) {
+/// Refuses another user's file: whoever plants one could take this party's place, or choose its settings.
+fn exists_as_ours(path: &Path) -> Result<bool> {
+    let Ok(found) = path.symlink_metadata() else {
+        return Ok(false);
+    };
+    if !files::is_owned_by_this_user(&found) {
         let fault = Error::config(format!("{} belongs to another user", path.display()));
         return Err(fault.with_hint("give --dir a folder of your own"));
     }
-    Ok(())
+    Ok(true)
 }
 
 /// A link that leads nowhere counts too.

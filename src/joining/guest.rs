@@ -40,6 +40,7 @@ struct Agreement {
 impl Guest {
     pub fn new(code: Code, settings: Settings) -> Self {
         // The tag covers the whole code, so that one with another organiser or relay finds no consent.
+        // It is long, because a thief who knows the secret could search for a short one.
         let tag = hex::encode(&code.secret.hash("file name", code.to_string().as_bytes())[..16]);
         Self {
             consent_file: settings.folder.join(format!("join-{tag}.consent")),
@@ -71,8 +72,8 @@ impl Guest {
         sleep(SILENCE.min(self.settings.timeout / 2)).await;
         if self.rendezvous.trouble().is_none() {
             tracing::warn!(
-                "nobody answers this code. Ask the organiser whether its `invite` is running. If that \
-                 has taken a key for you that is not yours, someone else has the code"
+                "nobody answers this code. Ask the organiser whether its `invite` is running. If the \
+                 organiser says that you have agreed, and you have not, someone else has the code"
             );
         }
         pending().await

@@ -70,7 +70,7 @@ fn a_used_code_gets_the_roster_only_with_the_first_key() {
 }
 
 #[test]
-fn removing_the_invitation_withdraws_its_codes_at_once() {
+fn removing_the_invitation_stops_a_running_organiser_from_taking_keys() {
     let folder = TempDir::new().unwrap();
     let organiser = open(&folder);
     agree(&organiser, RETAIL, &Identity::generate());
